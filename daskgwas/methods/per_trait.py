@@ -19,7 +19,7 @@ from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.linear import Calls, LinearFits, LinearModel
 from daskgwas.models.marginal import MarginalModel
 from daskgwas.nulls.distributions import LOG_10, chi2_neglog10p, wilks_neglog10p
-from daskgwas.nulls.tates import tates_neglog10p
+from daskgwas.nulls.tates import Tates
 from daskgwas.options.methods import MethodOptions
 
 MOST_TATES_TRAITS = 200
@@ -125,6 +125,7 @@ def prepare_fisher(data: StudyData) -> Callable[[VariantBlock], Outcome]:
 
 def prepare_tates(data: StudyData) -> Callable[[VariantBlock], Outcome]:
     tests, study = TraitTests.of(data), AnalyticStudy.of(data)
+    shared = Tates(to_correlations(study.scaled.trait_products[None]))
 
     def test(block: VariantBlock) -> Outcome:
         tally = Tally(len(block.genotypes))
@@ -134,8 +135,8 @@ def prepare_tates(data: StudyData) -> Callable[[VariantBlock], Outcome]:
         tally.fail(np.flatnonzero(np.isnan(neglog10p).all(axis=1)), "constant_traits")
         for fits in linear_fits(study.scaled, block, tally, matrices=True):
             each = neglog10p[fits.rows]
-            combined = tates_neglog10p(each, to_correlations(fits.trait_products()))
-            tally.record(fits.rows, np.fmax.reduce(each, axis=1), combined)
+            tates = shared if fits.complete else Tates(to_correlations(fits.trait_products()))
+            tally.record(fits.rows, np.fmax.reduce(each, axis=1), tates.neglog10p(each))
         return tally.outcome()
 
     return test

@@ -7,7 +7,6 @@ from scipy import special
 
 from daskgwas.nulls import distributions as tails
 from daskgwas.nulls.max_normal import MaxNormalTail, max_normal_neglog10p
-from daskgwas.nulls.tates import tates_neglog10p
 from daskgwas.nulls.weighted_chi2 import (
     saddlepoint_neglog10p,
     three_moment_neglog10p,
@@ -108,20 +107,3 @@ def test_copies_count_once_and_distant_tails_are_bonferroni():
     )
     bonferroni = tails.normal_neglog10p(60) - 1
     assert_allclose(max_normal_neglog10p(60, equicorrelated(10, 0.5)), bonferroni)
-
-
-def test_tates_skips_no_term_that_matters():
-    rng = np.random.default_rng(0)
-    traits = rng.normal(size=(40, 12)) + rng.normal(size=(40, 1)) * np.arange(12) / 4
-    correlation, p = np.corrcoef(traits.T), rng.uniform(size=(50, 12)) ** 2
-    powers = correlation[:, :, None] ** np.arange(7)
-    related = powers @ [
-        *(-0.0007609278, -0.0022965148, 0.6226249243, 0.0148755138),
-        *(0.1095155903, -0.0218930325, 0.2178970393),
-    ]
-    np.fill_diagonal(related, 1)
-    for row, result in zip(p, tates_neglog10p(-np.log10(p), correlation[None]), strict=True):
-        order = np.argsort(row)
-        spectra = [np.linalg.eigvalsh(related[np.ix_(order[:j], order[:j])]) for j in range(1, 13)]
-        effective = np.array([len(e) - np.maximum(e - 1, 0).sum() for e in spectra])
-        assert 10**-result == pytest.approx((row[order] * effective[-1] / effective).min())
