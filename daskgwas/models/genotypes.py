@@ -49,11 +49,15 @@ class Genotypes:
 
     def probabilities(self) -> Floats:
         """Return P(0), P(1) and P(2) as (variants, 3, samples), all zero where missing."""
-        dosages, one = self.dosages.astype(np.float64), self.one_copy().astype(np.float64)
-        two = (dosages - one) / 2
-        probabilities = np.stack([1 - one - two, one, two], axis=1).clip(0, 1)
-        np.copyto(probabilities, 0.0, where=np.isnan(dosages)[:, None, :])
-        return probabilities
+        probabilities = np.empty((len(self), 3, self.dosages.shape[1]))
+        none, one, two = probabilities.transpose(1, 0, 2)
+        one[:] = self.one_copy()
+        np.subtract(self.dosages, one, out=two)
+        two /= 2
+        np.subtract(1, one, out=none)
+        none -= two
+        np.copyto(probabilities, 0.0, where=np.isnan(self.dosages)[:, None, :])
+        return probabilities.clip(0, 1, out=probabilities)
 
     def best_guess(self) -> "Genotypes":
         """Return the most probable calls."""

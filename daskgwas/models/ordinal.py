@@ -13,7 +13,7 @@ import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.models.batched import Columns, transposed
-from daskgwas.models.logistic import binomial_terms, bounded, chances
+from daskgwas.models.logistic import bounded, chances
 from daskgwas.models.newton import Maximum, maximise
 
 # A genotype is absent when its probabilities add up to less than this.
@@ -48,14 +48,15 @@ class Family:
     ----------
     intercepts
         The fit without slopes, from (variants, genotypes) counts.
-    fitted
-        (variants, genotypes, samples) probabilities.
+    expected
+        From the log odds and the observed probabilities: those at which the information is the
+        expected information.
     terms
-        From the log odds and the observed probabilities.
+        From the same.
     """
 
     intercepts: Callable[[Floats], Floats]
-    fitted: Callable[[Floats], Floats]
+    expected: Callable[[Floats, Floats], Floats]
     terms: Callable[[Floats, Floats], Terms]
 
 
@@ -74,7 +75,8 @@ def fit_ordinal(
     """Fit the intercepts and then the slopes. `nested` gives the first few to start from."""
 
     def objective(rows: Integers, coefficients: Floats) -> tuple[Floats, Floats, Floats]:
-        terms = family.terms(log_odds(coefficients, columns), probabilities[rows])
+        observed = probabilities if len(rows) == len(probabilities) else probabilities[rows]
+        terms = family.terms(log_odds(coefficients, columns), observed)
         information = _assemble(terms.weights, terms.corner, columns)
         return terms.loglik, _gradient(terms.scores, columns), information
 
@@ -95,7 +97,7 @@ def gradient(family: Family, probabilities: Floats, odds: Floats, columns: Colum
 def expected_information(
     family: Family, probabilities: Floats, odds: Floats, columns: Columns
 ) -> Floats:
-    terms = family.terms(odds, family.fitted(odds) * probabilities.sum(axis=1, keepdims=True))
+    terms = family.terms(odds, family.expected(odds, probabilities))
     return _assemble(terms.weights, terms.corner, columns)
 
 
@@ -141,17 +143,24 @@ def _pom_intercepts(counts: Floats) -> Floats:
     return np.log(above[:, 1:] / below[:, :-1])
 
 
-def _pom_fitted(odds: Floats) -> Floats:
+def _pom_expected(odds: Floats, probabilities: Floats) -> Floats:
+    if odds.shape[1] == 1:
+        return probabilities
     above, below = chances(odds)
-    middle = above[:, :-1] * below[:, 1:] * -np.expm1(np.diff(odds[:, :, :1], axis=1))
-    return np.concatenate([below[:, :1], middle, above[:, -1:]], axis=1)
+    middle = above[:, :1] * below[:, 1:] * -np.expm1(np.diff(odds[:, :, :1], axis=1))
+    fitted = np.concatenate([below[:, :1], middle, above[:, 1:]], axis=1)
+    fitted *= probabilities.sum(axis=1, keepdims=True)
+    return fitted
 
 
 def _pom_terms(odds: Floats, probabilities: Floats) -> Terms:
+    from daskgwas.models.ordinal_kernels import binomial_steps
+
     # P(G = 1) = P(G ≥ 1)·P(G < 2)·(1 - exp(-gap)), where gap is the difference of the intercepts.
     # So the likelihood is a binomial one for each step, and a term in the gap alone.
-    trials = probabilities[:, 1:] + probabilities[:, :-1]
-    loglik, scores, weights = binomial_terms(odds, probabilities[:, 1:], trials)
+    limited = bounded(odds)
+    scores, weights, failures, trials = binomial_steps(np.exp(limited), probabilities)
+    loglik = np.vecdot(probabilities[:, 1:], limited) + _weighted_logs(trials, failures)
     loglik, corner = loglik.sum(axis=1), weights.sum(axis=2)[:, :, None] * np.eye(odds.shape[1])
     if odds.shape[1] == 2:
         gap, middle = odds[:, 0, 0] - odds[:, 1, 0], probabilities[:, 1]
@@ -168,34 +177,30 @@ def _acl_intercepts(counts: Floats) -> Floats:
     return np.diff(np.log(counts), axis=1)
 
 
-def _acl_fitted(odds: Floats) -> Floats:
-    if odds.shape[1] == 1:
-        return _pom_fitted(odds)
-    fitted = np.empty((len(odds), 3, odds.shape[2]))
-    np.exp(bounded(odds), out=fitted[:, 1:])
-    fitted[:, 2] *= fitted[:, 1]
-    np.reciprocal(fitted[:, 1] + fitted[:, 2] + 1, out=fitted[:, 0])
-    fitted[:, 1:] *= fitted[:, :1]
-    return fitted
+def _acl_expected(odds: Floats, probabilities: Floats) -> Floats:
+    # The link is canonical, so the observed information is the expected.
+    return probabilities
 
 
 def _acl_terms(odds: Floats, probabilities: Floats) -> Terms:
+    from daskgwas.models.ordinal_kernels import adjacent_steps
+
     if odds.shape[1] == 1:
         return _pom_terms(odds, probabilities)
-    fitted, called = _acl_fitted(odds), probabilities.sum(axis=1)
-    loglik = np.vecdot(probabilities, np.log(fitted)).sum(axis=1)
-    scores = probabilities[:, 1:] - fitted[:, 1:] * called[:, None]
-    scores[:, 0] += scores[:, 1]
-    # The covariance of the indicators of G ≥ 1 and G ≥ 2.
-    none, one, two = fitted[:, 0], fitted[:, 1], fitted[:, 2] * called
-    shared = none * two
-    weights = np.stack([none * one * called, one * two], axis=1) + 2 * shared[:, None]
-    between = shared.sum(axis=1)[:, None, None]
+    odds, between = bounded(odds), np.empty(len(odds))
+    scores, weights, nones, called = adjacent_steps(np.exp(odds), probabilities, between)
+    loglik = np.vecdot(probabilities[:, 1:], odds).sum(axis=1) + _weighted_logs(called, nones)
+    loglik += np.vecdot(probabilities[:, 2], odds[:, 0])
+    between = between[:, None, None]
     corner = between + (weights.sum(axis=2)[:, :, None] - 2 * between) * np.eye(2)
     return Terms(loglik, scores, weights, corner)
 
 
+def _weighted_logs(counts: Floats, spent: Floats) -> Floats:
+    return np.vecdot(counts, np.log(spent, out=spent))
+
+
 # logit P(G ≥ j) = α_j + x'β
-PROPORTIONAL_ODDS = Family(_pom_intercepts, _pom_fitted, _pom_terms)
+PROPORTIONAL_ODDS = Family(_pom_intercepts, _pom_expected, _pom_terms)
 # log P(G = j) / P(G = j - 1) = α_j + x'β
-ADJACENT_CATEGORIES = Family(_acl_intercepts, _acl_fitted, _acl_terms)
+ADJACENT_CATEGORIES = Family(_acl_intercepts, _acl_expected, _acl_terms)
