@@ -7,6 +7,8 @@ import numpy as np
 from daskgwas.arrays import Booleans, Floats
 from daskgwas.models.design import residualise
 
+_MARGIN = 1e-10
+
 
 @dataclass(frozen=True)
 class GowerFactor:
@@ -53,9 +55,12 @@ def gower_factor(
             adjusted = np.transpose(np.linalg.qr(adjusted.T, mode="r"))
         return GowerFactor(adjusted, 0.0, basis)
 
+    from scipy.linalg import eigvalsh
     from scipy.spatial.distance import pdist, squareform
 
     gower = adjust(adjust(-0.5 * squareform(pdist(traits, "cityblock")) ** 2).T)
-    sizes, axes = np.linalg.eigh(gower)
-    shift = max(0.0, -sizes[0])
-    return GowerFactor(residualise(axes * np.sqrt((sizes + shift).clip(0)), basis), shift, basis)
+    lowest = eigvalsh(gower, subset_by_index=(0, 0))[0]
+    # A little more than the least that would do lets Cholesky's method serve.
+    shift = max(0.0, -lowest) + _MARGIN * (np.linalg.norm(gower) or 1)
+    gower[np.diag_indices_from(gower)] += shift
+    return GowerFactor(residualise(np.linalg.cholesky(gower), basis), shift, basis)
