@@ -91,6 +91,8 @@ def _use_probabilities(
 
     Return the heterozygote's, and the variants that are out of range.
     """
+    # htslib's missing values are signalling NaNs, on which arithmetic warns.
+    probabilities[np.isnan(probabilities)] = np.nan
     # Before version 4.3 the standard had them Phred-scaled, and some callers still do.
     phred = (probabilities > 1 + _ROUNDING).any(axis=(1, 2))
     out_of_range = np.count_nonzero(probabilities < -_ROUNDING, axis=(1, 2)) > 0
