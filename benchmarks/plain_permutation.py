@@ -21,7 +21,8 @@ from daskgwas.statistics.power_sums import DEFAULT_POWERS
 
 N_PEOPLE = 134
 ALLELE_COUNTS = {"common": 80, "rare": 10}
-_BATCH = 10_000
+_BATCH, _PILOT_BATCHES = 10_000, 20
+_KEPT_SHARE = 3e-4
 
 
 def real_correlations(n_regions: int) -> tuple[Floats, Floats]:
@@ -53,7 +54,7 @@ def studentised(vectors: Floats, basis: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class PlainDraws:
-    """The draws, out of `n_draws`, in which any candidate was among its largest 0.2%."""
+    """The draws, out of `n_draws`, in which any candidate was among its largest 0.03%."""
 
     extremes: Floats
     n_draws: int
@@ -61,7 +62,7 @@ class PlainDraws:
     def p_values(self, statistics: Floats) -> Floats:
         """Return adaptive p-values: over the panels for each power, then over the powers.
 
-        They are right below 5e-4.
+        They are right below 2e-4.
         """
         by_power, union = self._nulls
         observed = _fewest(by_power, self._by_power(statistics))
@@ -103,14 +104,18 @@ def plain_draws(
     """
     if not cache.exists():
         rng = np.random.default_rng(1)
-        bank, kept, cut = rng.permuted(np.tile(residual, (_BATCH, 1)), axis=1), [], None
-        for _ in range(n_draws // _BATCH):
+        bank = rng.permuted(np.tile(residual, (_BATCH, 1)), axis=1)
+
+        def batch() -> Floats:
             order = rng.permutation(len(basis))
             moved = [Panel([tile[order] for tile in each.tiles], each.powers) for each in panels]
             norms = np.sqrt(1 - np.square(bank @ basis[order].astype(bank.dtype)).sum(axis=1))
-            statistics = candidate_statistics(bank, moved) / norms[:, None]
-            cut = np.quantile(statistics, 0.998, axis=0) if cut is None else cut
-            kept.append(statistics[(statistics > cut).any(axis=1)])
+            return candidate_statistics(bank, moved) / norms[:, None]
+
+        pilot = np.concatenate([batch() for _ in range(_PILOT_BATCHES)])
+        cut = np.quantile(pilot, 1 - _KEPT_SHARE, axis=0)
+        batches = (batch() for _ in range(n_draws // _BATCH))
+        kept = [each[(each > cut).any(axis=1)].astype(np.float32) for each in batches]
         cache.parent.mkdir(parents=True, exist_ok=True)
         np.save(cache, np.concatenate(kept))
     return PlainDraws(np.load(cache), n_draws)

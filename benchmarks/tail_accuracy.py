@@ -64,7 +64,7 @@ def planted(
 
 
 def against_plain(
-    name: str, panels: list[Panel], basis: Floats, p_values: list[float], cache: Path
+    name: str, panels: list[Panel], basis: Floats, p_values: list[float], n_draws: int, cache: Path
 ) -> Iterator[Case]:
     edges = panels[0].tiles[0]
     families = np.tile(np.arange(len(DEFAULT_POWERS)), len(panels))
@@ -72,8 +72,8 @@ def against_plain(
     patterns["sparse"] = edges[:, edges.shape[1] // 2]
     for frequency, allele_count in ALLELE_COUNTS.items():
         residual = variant_residual(allele_count, basis)
-        file = cache / f"{name}-{edges.shape[1]}-{frequency}.npy"
-        truth = plain_draws(residual, panels, basis, round(120 / min(p_values)), file)
+        file = cache / f"{name}-{edges.shape[1]}-{frequency}-{n_draws}.npy"
+        truth = plain_draws(residual, panels, basis, n_draws, file)
         effects = [(effect, p) for effect in patterns for p in p_values]
         statistics = np.array(
             [planted(residual, patterns[effect], panels, basis, truth, p) for effect, p in effects]
@@ -88,7 +88,7 @@ def plain_cases(cache: Path) -> Iterator[Case]:
     for n_regions, p_values in ((18, [1e-4, 1e-5, 1e-6]), (116, [1e-4, 1e-5])):
         correlations, basis = real_correlations(n_regions)
         panels = [Panel([adjusted(np.arctanh(correlations), basis)], DEFAULT_POWERS)]
-        yield from against_plain("aspu", panels, basis, p_values, cache)
+        yield from against_plain("aspu", panels, basis, p_values, round(120 / min(p_values)), cache)
 
 
 def thresholded_cases(cache: Path) -> Iterator[Case]:
@@ -97,7 +97,8 @@ def thresholded_cases(cache: Path) -> Iterator[Case]:
     matrices = [thresholded(tenths / 10).build(tile, "permutation") for tenths in range(10)]
     tiles = [np.ascontiguousarray(matrix, dtype=np.float32) for matrix in matrices if matrix.size]
     panels = [Panel([tile], DEFAULT_POWERS) for tile in tiles]
-    yield from against_plain("daspu", panels, basis, [1e-4, 1e-5], cache)
+    # A p-value of 1e-5 rests on a candidate's own of about 4e-7.
+    yield from against_plain("daspu", panels, basis, [1e-4, 1e-5], 150_000_000, cache)
 
 
 def real_gaussian_squares(depths: list[float]) -> ExactTail:
