@@ -71,4 +71,5 @@ def import_traits(
 
 def _was_interrupted(store: Path) -> bool:
     attributes = layout.store_attributes(store)
-    return not attributes["complete"] and attributes["provenance"].get("command") == "import-traits"
+    command = attributes.get("provenance", {}).get("command")
+    return not attributes["complete"] and command == "import-traits"

@@ -5,6 +5,7 @@ from click.testing import CliRunner
 
 import daskgwas
 from daskgwas.cli.main import main
+from daskgwas.stores.layout import create_store
 from daskgwas.stores.traits import TraitStore
 from tests.study.cohorts import IDS, assemble, saved, trait_frame, values
 
@@ -58,3 +59,11 @@ def test_a_store_survives_a_refused_or_faulty_import(tmp_path):
     assert list(TraitStore(out).traits["name"]) == ["b"]
     assert run(good, "--out", good, "--force").exit_code == 2
     assert good.is_file()
+
+
+def test_an_interrupted_import_of_connectomes_is_replaced_only_when_forced(tmp_path):
+    table, out = saved(tmp_path / "good.csv", trait_frame()), tmp_path / "store"
+    create_store(out, "traits", request="as import-connectomes leaves it during its survey")
+    refused = run(table, "--out", out)
+    assert refused.exit_code == 2 and "--force" in refused.output
+    assert run(table, "--out", out, "--force").exit_code == 0
