@@ -112,4 +112,5 @@ def _number(flag: str, spec: Option, value: Any) -> float:
         return number
     if not number.is_integer():
         raise InputError(f"{flag} takes a whole number, not {value}.")
-    return value if isinstance(value, int) else int(number)
+    # A float would round a seed beyond 2**53.
+    return int(value) if str(value).strip().isdecimal() else int(number)
