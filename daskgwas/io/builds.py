@@ -1,4 +1,4 @@
-"""The human genome build that a VCF header states."""
+"""The human genome build that a VCF header or a file's name states."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from daskgwas.io.chromosomes import normalise_chromosome
 
 _NAMES = {
-    "GRCh38": r"grch38|hg38|hs38|assembly38|(?<![a-z0-9])b38",
-    "GRCh37": r"grch37|hg19|hs37|g1k_v37|assembly19|(?<![a-z0-9])b37",
+    "GRCh38": r"grch38|ncbi38|hg38|hs38|assembly38|(?<![a-z0-9])b38",
+    "GRCh37": r"grch37|ncbi37|hg19|hs37|g1k_v37|assembly19|(?<![a-z0-9])b37",
     "NCBI36": r"ncbi36|hg18|assembly18|(?<![a-z0-9])b36",
     "T2T-CHM13": r"chm13",
 }
@@ -38,10 +38,11 @@ def build_from_header(lines: Iterable[str]) -> str | None:
                 lengths[fields.get("ID", "")] = int(fields["length"])
         elif line.startswith(("##reference", "##assembly")):
             references.add(line)
-    return build_from_lengths(lengths) or _named(assemblies) or _named(references)
+    return build_from_lengths(lengths) or named_build(*assemblies) or named_build(*references)
 
 
-def _named(texts: set[str]) -> str | None:
+def named_build(*texts: str) -> str | None:
+    """Return the build that some texts name, if they name exactly one."""
     text = " ".join(texts).lower()
     return _only({build for build, pattern in _NAMES.items() if re.search(pattern, text)})
 

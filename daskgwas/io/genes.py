@@ -10,6 +10,7 @@ import pandas as pd
 
 from daskgwas.arrays import Integers, Texts
 from daskgwas.errors import InputError, examples
+from daskgwas.io.builds import named_build
 from daskgwas.io.cells import NumberStyle
 from daskgwas.io.chromosomes import normalise_chromosomes
 from daskgwas.io.table import Table, TextTable
@@ -30,11 +31,6 @@ _CHROMOSOME = re.compile(r"chr.+|\d{1,2}|X|Y|XY|MT?", re.IGNORECASE)
 _LAST_POSITION = 2**31 - 1
 _LAYOUT = "Give the columns chromosome, start, end and name, as in glist-hg19 or a BED file."
 
-_BUILD_NAMES = {
-    "GRCh38": r"hg38|grch38|ncbi38|(?<![a-z])b38",
-    "GRCh37": r"hg19|grch37|ncbi37|(?<![a-z])b37",
-    "NCBI36": r"hg18|ncbi36|(?<![a-z])b36",
-}
 # A position inside each gene. The genes moved between builds by more than their length.
 _LANDMARKS = {
     "GRCh38": {"APOE": 44_908_000, "TP53": 7_676_000, "BRCA1": 43_090_000},
@@ -64,12 +60,12 @@ class Genes:
 
     def build_warning(self, genotype_build: str | None) -> str | None:
         """Describe a mismatch with the build of the genotypes, if both are known."""
-        theirs = _named_build(genotype_build or "")
-        if self.build is None or theirs in (None, self.build):
+        if self.build is None or genotype_build in (None, self.build):
             return None
         return (
-            f"{self.source} has positions on {self.build}, and the genotypes are on {theirs}, so "
-            f"variants fall in the wrong genes. Use a gene table for {theirs}."
+            f"{self.source} has positions on {self.build}, and the genotypes are on "
+            f"{genotype_build}, so variants fall in the wrong genes. Use a gene table for "
+            f"{genotype_build}."
         )
 
 
@@ -91,7 +87,7 @@ def read_genes(source: Any) -> Genes:
     for row in np.flatnonzero(names == ""):
         names[row] = f"{chromosomes[row]}:{start[row]}-{end[row]}"
     ranges = pd.DataFrame({"chromosome": chromosomes, "start": start, "end": end, "name": names})
-    return Genes(table.source, ranges, _build(ranges) or _named_build(file_name), zero_based)
+    return Genes(table.source, ranges, _build(ranges) or named_build(file_name), zero_based)
 
 
 def _track_table(source: Any) -> Table | None:
@@ -163,13 +159,13 @@ def _chromosomes(table: Table, column: str) -> Texts:
 
 
 def _build(ranges: pd.DataFrame) -> str | None:
+    """Return the build that most of the landmarks fit. One alone may fit an unlisted build."""
     known = ranges[ranges["name"].isin(_LANDMARKS["GRCh37"])]
+    spans = known.groupby(["name", "chromosome"], as_index=False).agg(
+        {"start": "min", "end": "max"}
+    )
     for build, inside in _LANDMARKS.items():
-        if known["name"].map(inside).astype(float).between(known["start"], known["end"]).any():
+        fits = spans["name"].map(inside).astype(float).between(spans["start"], spans["end"])
+        if 2 * fits.sum() > spans["name"].nunique():
             return build
     return None
-
-
-def _named_build(text: str) -> str | None:
-    named = [build for build, names in _BUILD_NAMES.items() if re.search(names, text.lower())]
-    return named[0] if len(named) == 1 else None

@@ -74,6 +74,17 @@ def test_known_genes_outrank_the_file_name_for_the_build(tmp_path):
     assert genes.build_warning("GRCh38") is genes.build_warning(None) is None
 
 
+def test_a_table_from_another_build_than_chm13_gets_a_warning(tmp_path):
+    genes = read_genes(write(tmp_path, "genes.txt", "19 44905796 44909393 APOE\n"))
+    assert "GRCh38" in genes.build_warning("T2T-CHM13")
+
+
+def test_one_gene_that_fits_a_build_by_chance_does_not_name_it(tmp_path):
+    text = "17 7572000 7592000 TP53\n19 47730000 47734000 APOE\n17 43900000 43990000 BRCA1\n"
+    assert read_genes(write(tmp_path, "genes.txt", text)).build is None
+    assert read_genes(write(tmp_path, "chm13.txt", text)).build_warning("T2T-CHM13") is None
+
+
 @needs_data
 def test_plinks_gene_list():
     genes = read_genes(DATA / "annotation" / "glist-hg19")
