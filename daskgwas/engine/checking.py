@@ -17,7 +17,7 @@ from daskgwas.methods.review import GAUSSIAN_MINOR_ALLELES, GAUSSIAN_SAMPLES, re
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import StudyOptions
 from daskgwas.stores.genotype_source import GenotypeSource
-from daskgwas.study.variant_qc import OK, REASONS, VariantFilter
+from daskgwas.study.variant_qc import OK, VariantFilter, describe_status
 from daskgwas.study.variant_stream import VariantStream
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ def _count_variants(
     counts = study.genotypes.count_statuses(study.cohort.genotype_rows, variant_filter)
     removed = {status: n for status, n in counts.statuses.items() if status != OK and n}
     lines = [
-        f"\n  {n:>11,}  {REASONS.get(status, status)}{_threshold(status, variant_filter)}"
+        f"\n  {n:>11,}  {describe_status(status)}{_threshold(status, variant_filter)}"
         for status, n in sorted(removed.items(), key=lambda item: -item[1])
     ]
     total = f"{counts.n_tested:,} of {counts.n_variants:,} variants pass the filters"

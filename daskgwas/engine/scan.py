@@ -20,7 +20,7 @@ from daskgwas.errors import InputError
 from daskgwas.methods.registry import find_methods
 from daskgwas.stores import layout
 from daskgwas.stores.result import VARIANT_COLUMNS, ResultStore, lay_out_rows
-from daskgwas.study.variant_qc import REASONS
+from daskgwas.study.variant_qc import describe_status
 
 
 def scan_stages(wanted_chunk: int | None, run: Run) -> Generator[Stage, None, Summary]:
@@ -88,7 +88,6 @@ def _require_tested(score: Stage) -> None:
             return
         statuses.update(summary["statuses"])
     reasons = ", ".join(
-        f"{count:,} {REASONS.get(status, status.replace('_', ' '))}"
-        for status, count in statuses.most_common()
+        f"{count:,} {describe_status(status)}" for status, count in statuses.most_common()
     )
     raise InputError(f"No variant can be tested: {reasons}. Check the filters, or pass --no-qc.")

@@ -12,8 +12,8 @@ from daskgwas.io.chromosomes import chromosome_ranks
 from daskgwas.io.tsv import p_text
 from daskgwas.options.base import flag_name
 from daskgwas.reporting.columns import outcome_of, variant_labels
+from daskgwas.reporting.scan_summary import status_text
 from daskgwas.stores.result import ResultStore
-from daskgwas.study.variant_qc import REASONS
 
 _LONGEST_CELL = 120
 
@@ -134,10 +134,9 @@ def corrected_cells(table: pd.DataFrame) -> list[Cell]:
 
 def statuses_table(store: ResultStore) -> Table:
     counts = pd.Series(store.attrs["summary"]["statuses"], dtype=int).sort_values(ascending=False)
-    meanings = REASONS | {"ok": "tested"}
     return {
         "Status": texts(counts.index),
-        "Meaning": texts(meanings.get(status, status.replace("_", " ")) for status in counts.index),
+        "Meaning": texts(status_text(store, status) for status in counts.index),
         "Rows" if store.unit == "sets" else "Variants": numbers(counts),
     }
 

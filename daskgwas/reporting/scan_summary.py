@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from daskgwas.errors import examples
 from daskgwas.io.tsv import p_text
 from daskgwas.stores.result import ResultStore
-from daskgwas.study.variant_qc import REASONS
+from daskgwas.study.variant_qc import OK, describe_status
+from daskgwas.study.wording import counted
 
 _N_SHOWN = 5
 
@@ -16,21 +18,34 @@ def scan_summary(result: ResultStore) -> str:
     summary = result.attrs["summary"]
     lines = [
         f"Tested {summary['n_tested']:,} of {result.n_rows:,} variants against "
-        f"{summary['n_traits']:,} traits in {summary['n_samples']:,} people.",
-        covariates_line(result),
+        f"{counted(summary['n_traits'], 'trait')} in {summary['n_samples']:,} people.",
+        *study_lines(result),
     ]
-    for status, count in summary["statuses"].items():
-        if status != "ok":
-            lines.append(f"Not tested: {count:,} {REASONS.get(status, status.replace('_', ' '))}.")
     for name in result.tests:
         lines += ["", *_test_lines(result, name, summary["tests"][name], summary["n_tested"])]
     return "\n".join(lines)
 
 
-def covariates_line(result: ResultStore) -> str:
-    covariates = ", ".join(result.study.design_names[1:9]) or "none"
-    more = len(result.study.design_names) - 9
-    return f"Covariates: {covariates}" + (f" and {more} more." if more > 0 else ".")
+def study_lines(result: ResultStore) -> list[str]:
+    """Name the covariates, and count the variants or sets that were not tested."""
+    covariates = examples(result.study.design_names[1:], 8) or "none"
+    statuses = result.attrs["summary"]["statuses"]
+    return [f"Covariates: {covariates}."] + [
+        f"Not tested: {count:,} {status_text(result, status)}."
+        for status, count in statuses.items()
+        if status != OK
+    ]
+
+
+def status_text(result: ResultStore, status: str) -> str:
+    if status == OK:
+        return "tested"
+    if result.unit == "variants":
+        return describe_status(status)
+    # Loading the set tests would slow the end of every other scan.
+    from daskgwas.methods.sets.outcomes import REASONS
+
+    return REASONS[status]
 
 
 def _test_lines(result: ResultStore, name: str, test: dict[str, Any], n_passed: int) -> list[str]:

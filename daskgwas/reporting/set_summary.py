@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from daskgwas.io.tsv import p_text
-from daskgwas.methods.sets.outcomes import GENE_LEVEL, REASONS
-from daskgwas.reporting.scan_summary import covariates_line
+from daskgwas.methods.sets.outcomes import GENE_LEVEL
+from daskgwas.reporting.scan_summary import study_lines
 from daskgwas.stores.result import ResultStore
+from daskgwas.study.wording import counted
 
 _N_SHOWN = 5
 
@@ -16,15 +17,12 @@ def set_summary(result: ResultStore) -> str:
     """Say who and what was tested, and each test's λ and top sets."""
     summary = result.attrs["summary"]
     unit = "sets" if result.n_rows == summary["n_sets"] else "rows (one for each set and trait)"
-    traits = f"{summary['n_traits']:,} trait{'s' * (summary['n_traits'] > 1)}"
+    traits = counted(summary["n_traits"], "trait")
     lines = [
         f"Tested {summary['n_tested']:,} of {result.n_rows:,} {unit}, against {traits} in "
         f"{summary['n_samples']:,} people.",
-        covariates_line(result),
+        *study_lines(result),
     ]
-    for status, count in summary["statuses"].items():
-        if status != "ok":
-            lines.append(f"Not tested: {count:,} {REASONS[status]}.")
     for name in result.tests:
         lines += ["", *_test_lines(result, name, summary["tests"][name])]
     return "\n".join(lines)

@@ -115,6 +115,11 @@ class VariantFilter:
         return VariantQC(frequency, n.astype(np.int32), status, minor, codes == 0)
 
 
+def describe_status(status: str) -> str:
+    """Say in words why a variant was not tested."""
+    return REASONS.get(status, status.replace("_", " "))
+
+
 def hardy_weinberg(genotypes: Genotypes) -> Floats:
     """Return exact p-values, from the diploid calls whose dosage is within 0.1 of a genotype."""
     from daskgwas.statistics.allele_counts import genotype_counts, hardy_weinberg_p

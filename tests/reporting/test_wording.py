@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from daskgwas.reporting.page_tables import statuses_table
 from daskgwas.reporting.wording import powers_texts
 
 
@@ -25,3 +28,9 @@ def powers(neglog10p, thresholds=(np.nan,)):
 def test_a_winning_power_or_threshold_is_not_overstated(table, said, unsaid):
     (text,) = powers_texts(table, n_traits=10)
     assert said in text and unsaid not in text
+
+
+def test_the_report_gives_the_meaning_of_a_sets_status():
+    store = SimpleNamespace(unit="sets", attrs={"summary": {"statuses": {"constant_sum": 2}}})
+    (meaning,) = statuses_table(store)["Meaning"]
+    assert meaning.text == "whose variants cancel when they are summed"
