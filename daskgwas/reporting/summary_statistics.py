@@ -1,6 +1,5 @@
 """Stream summary statistics: one test's for other programs, or each chosen trait's own."""
 
-import fnmatch
 import logging
 import re
 from collections import Counter
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from daskgwas.arrays import Booleans, Floats, Integers
-from daskgwas.errors import InputError, suggestion
+from daskgwas.errors import InputError
 from daskgwas.io.output import STANDARD_OUTPUT, check_output
 from daskgwas.io.summary_formats import (
     FUMA_SMALLEST_P,
@@ -21,7 +20,6 @@ from daskgwas.io.summary_formats import (
     metadata_path,
     write_ssf_metadata,
 )
-from daskgwas.io.tables import read_list
 from daskgwas.io.tsv import tsv_writer
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
@@ -33,6 +31,7 @@ from daskgwas.reporting.exporting import TABLE_WRITERS
 from daskgwas.reporting.opening import read_places
 from daskgwas.reporting.trait_effects import effect_columns
 from daskgwas.stores.result import ResultStore
+from daskgwas.study.column_lists import ColumnIndex
 
 logger = logging.getLogger(__name__)
 
@@ -124,7 +123,7 @@ def export_traits(
 ) -> None:
     """Write each chosen trait's least-squares statistics, for the variants that passed QC."""
     study = store.study
-    traits = study.trait_table.iloc[choose_traits(study.trait_table["name"], options.trait)]
+    traits = study.trait_table.iloc[_chosen_traits(study.trait_table["name"], options.trait)]
     files = dict(zip(traits.index, _file_names(file, list(traits["name"])), strict=True))
     metadata = _check_files(store, list(files.values()), format, options, force)
     if traits["kind"].isin(["binary", "ordinal"]).any():
@@ -193,22 +192,16 @@ def _row_blocks(store: ResultStore, format: str, size: int) -> Iterator[Integers
         yield from (np.arange(*store.chunk_rows(chunk)) for chunk in range(store.n_chunks))
 
 
-def choose_traits(names: pd.Series, patterns: Sequence[str]) -> list[int]:
+def _chosen_traits(names: pd.Series, patterns: Sequence[str]) -> list[int]:
     """Resolve names, lists with commas, globs and @files to places among the traits."""
-    places = {name: place for place, name in enumerate(names)}
-    chosen: dict[int, None] = {}
+    index, entries = ColumnIndex(names), []
     for given in patterns:
-        entries = [part.strip() for part in given.split(",") if part.strip()]
-        if given in places:
-            entries = [given]
-        elif given.startswith("@"):
-            entries = read_list(given[1:])
-        for entry in entries or [given]:
-            matches = [entry] if entry in places else fnmatch.filter(places, entry)
-            if not matches:
-                raise InputError(f"The scan has no trait {entry!r}.{suggestion(entry, places)}")
-            chosen |= dict.fromkeys(places[name] for name in matches)
-    return list(chosen)
+        # A trait's name, or a file's, may hold a comma.
+        whole = index.find(given) or given.startswith("@")
+        parts = [] if whole else [part.strip() for part in given.split(",") if part.strip()]
+        entries += parts or [given]
+    places = {name: place for place, name in enumerate(names)}
+    return [places[name] for name in index.select(entries, "--trait", "trait")]
 
 
 def _file_names(file: str, traits: list[str]) -> list[str]:

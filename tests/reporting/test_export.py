@@ -122,6 +122,12 @@ def test_each_trait_gets_a_file_inside_the_folder(table_study, tmp_path):
     assert table.set_index("SNP").loc[f"rs{table_study.hit + 1}", "BETA"] < -0.3
 
 
+def test_traits_are_named_as_in_any_other_column_list(table_study, tmp_path):
+    (tmp_path / "list").write_text("=1+1\n")
+    daskgwas.export(table_study.result, tmp_path / "{trait}.tsv", trait=f"A/B, @{tmp_path}/list")
+    assert {path.name for path in tmp_path.glob("*.tsv")} == {"a_b.tsv", "_1_1.tsv"}
+
+
 @pytest.mark.skipif(not shutil.which("gwas-ssf"), reason="gwas-sumstats-tools is not installed")
 @pytest.mark.parametrize(("trait", "valid"), [("=1+1", True), (None, False)])
 def test_the_catalogs_validator_passes_a_single_trait_alone(exported, tmp_path, trait, valid):
