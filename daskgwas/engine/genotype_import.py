@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from daskgwas.arrays import Integers
+from daskgwas.engine.runner import remove_partial_files
 from daskgwas.engine.stage import Stage, Summary
 from daskgwas.errors import InputError
 from daskgwas.io.genotype_file import Piece
@@ -140,8 +141,7 @@ def _prepare_arrays(
 
 
 def _finish(store: Path, haploid_shards: list[int]) -> None:
-    for leftover in store.glob("*/*.partial"):
-        leftover.unlink(missing_ok=True)
+    remove_partial_files(store)
     group = open_store(store, "genotypes", mode="r+", unfinished=True)
     mark_complete(group, haploid_shards=haploid_shards)
     shutil.rmtree(store / "scratch", ignore_errors=True)

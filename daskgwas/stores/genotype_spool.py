@@ -1,7 +1,6 @@
 """Scratch files for variants that are read before their rows in the store are known."""
 
 import json
-import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from daskgwas.errors import RunError
 from daskgwas.io.coded_genotypes import CodedGenotypes
 from daskgwas.io.genotype_file import PIECE_VARIANTS, VARIANT_COLUMNS, as_variant_table
 from daskgwas.stores.genotype_writer import Block
+from daskgwas.stores.whole_files import whole_file
 
 
 def spool_path(folder: Path, task: int, number: int) -> Path:
@@ -25,13 +25,14 @@ def write_spools(folder: Path, task: int, blocks: Iterable[Block]) -> list[int]:
     sizes: list[int] = []
     remaining = (block for block in blocks if len(block[0]))
     for first in remaining:
-        partial = folder / f"{uuid.uuid4().hex}.partial"
         compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
-        with compressor.stream_writer(partial.open("wb")) as file:
+        with (
+            whole_file(spool_path(folder, task, len(sizes))) as partial,
+            compressor.stream_writer(partial.open("wb")) as file,
+        ):
             size = _write_block(file, first)
             while size < PIECE_VARIANTS and (block := next(remaining, None)):
                 size += _write_block(file, block)
-        partial.replace(spool_path(folder, task, len(sizes)))
         sizes.append(size)
     return sizes
 
