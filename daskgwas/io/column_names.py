@@ -23,6 +23,12 @@ def simplified(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
+def first_named(columns: Sequence[str], names: Sequence[str]) -> str:
+    """Return the column that has the first of some `simplified` names, or ""."""
+    by_name = {simplified(column): column for column in reversed(columns)}
+    return next((by_name[name] for name in names if name in by_name), "")
+
+
 def bookkeeping(names: Sequence[str]) -> set[str]:
     """Return the columns that label a row, and measure nothing."""
     plain = {name: simplified(name) for name in names}

@@ -13,6 +13,7 @@ from daskgwas.errors import InputError, examples
 from daskgwas.io.builds import named_build
 from daskgwas.io.cells import NumberStyle
 from daskgwas.io.chromosomes import normalise_chromosomes
+from daskgwas.io.column_names import first_named, simplified
 from daskgwas.io.table import Table, TextTable
 from daskgwas.io.table_layout import find_layout, split_lines
 from daskgwas.io.tables import is_path, read_table
@@ -74,7 +75,9 @@ def read_genes(source: Any) -> Genes:
     table = _track_table(source) or read_table(source, name="the gene table")
     columns = _named_columns(table) or _positional_columns(table)
     file_name = Path(source).name.lower() if is_path(source) else ""
-    zero_based = ".bed" in Path(file_name).suffixes or _key(columns["start"]) in _ZERO_BASED_HEADERS
+    zero_based = (
+        ".bed" in Path(file_name).suffixes or simplified(columns["start"]) in _ZERO_BASED_HEADERS
+    )
     start, end = (_positions(table, columns[role]) for role in ("start", "end"))
     for row in np.flatnonzero(end < start)[:1]:
         raise InputError(
@@ -105,18 +108,8 @@ def _track_table(source: Any) -> Table | None:
     return TextTable(str(source), [""] * layout.width, False, rows, numbers, NumberStyle())
 
 
-def header_column(table: Table, names: str) -> str | None:
-    """Find the first of some names in a header, whatever their case and punctuation."""
-    by_key = {_key(column): column for column in reversed(table.columns)}
-    return next((by_key[name] for name in names.split() if name in by_key), None)
-
-
-def _key(column: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", column.lower())
-
-
 def _named_columns(table: Table) -> dict[str, str]:
-    found = {role: header_column(table, names) for role, names in _HEADERS.items()}
+    found = {role: first_named(table.columns, names.split()) for role, names in _HEADERS.items()}
     columns = {role: column for role, column in found.items() if column}
     if not {"chromosome", "start", "end"} <= set(columns):
         return {}

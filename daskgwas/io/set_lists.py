@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from daskgwas.errors import InputError, examples
-from daskgwas.io.genes import header_column
+from daskgwas.io.column_names import first_named
 from daskgwas.io.table import Table
 from daskgwas.io.tables import is_path, read_table
 from daskgwas.io.text_files import decode_lines, open_bytes
@@ -102,7 +102,8 @@ def _table_columns(source: Any, name: str) -> Columns:
 
 
 def _named_columns(table: Table) -> tuple[str, ...] | None:
-    sets, variants = header_column(table, _SET_HEADERS), header_column(table, _VARIANT_HEADERS)
+    sets = first_named(table.columns, _SET_HEADERS.split())
+    variants = first_named(table.columns, _VARIANT_HEADERS.split())
     if sets and variants:
         return sets, variants
     if variants and len(table.columns) == 2:

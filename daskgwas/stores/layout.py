@@ -109,6 +109,11 @@ def create_array(
     )
 
 
+def array_name(dimension: str, column: str) -> str:
+    """Name the array of a table's column. xarray takes one named as its dimension for the index."""
+    return dimension if column == "name" else f"{dimension}_{column}"
+
+
 def write_array(group: Any, name: str, dimensions: Sequence[str], values: Any) -> None:
     """Store a small array whole."""
     values = np.asarray(values)

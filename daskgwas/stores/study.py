@@ -42,11 +42,13 @@ def write_study(
     if groups is not None:
         layout.write_array(group, "permutation_group", ["sample"], groups)
     for column in _TRAIT_COLUMNS:
-        layout.write_array(group, _array_name("trait", column), ["trait"], trait_table[column])
+        layout.write_array(
+            group, layout.array_name("trait", column), ["trait"], trait_table[column]
+        )
     if regions is not None:
         for column, unknown in _REGION_COLUMNS.items():
             values = regions.get(column, pd.Series(unknown, regions.index)).fillna(unknown)
-            layout.write_array(group, _array_name("region", column), ["region"], values)
+            layout.write_array(group, layout.array_name("region", column), ["region"], values)
     shape = (len(sample_ids), len(trait_table))
     width = min(tile_width(shape[0]), shape[1])
     array = layout.create_array(
@@ -88,14 +90,16 @@ class StoredStudy:
     @cached_property
     def trait_table(self) -> pd.DataFrame:
         """`name`, `kind`, `n_observed`, and `region_a` and `region_b`: rows of `regions`, or -1."""
-        return pd.DataFrame({c: self._read(_array_name("trait", c)) for c in _TRAIT_COLUMNS})
+        return pd.DataFrame({c: self._read(layout.array_name("trait", c)) for c in _TRAIT_COLUMNS})
 
     @cached_property
     def regions(self) -> pd.DataFrame | None:
         """`name`, `network` (empty if unknown), and `x`, `y` and `z` (NaN if unknown)."""
         if not (self.path / "region").is_dir():
             return None
-        return pd.DataFrame({c: self._read(_array_name("region", c)) for c in _REGION_COLUMNS})
+        return pd.DataFrame(
+            {c: self._read(layout.array_name("region", c)) for c in _REGION_COLUMNS}
+        )
 
     @property
     def tiles(self) -> list[tuple[int, int]]:
@@ -119,8 +123,3 @@ class StoredStudy:
 
     def _optional(self, name: str) -> Any:
         return self._read(name) if (self.path / name).is_dir() else None
-
-
-def _array_name(dimension: str, column: str) -> str:
-    # xarray takes an array named after its dimension as the index.
-    return dimension if column == "name" else f"{dimension}_{column}"

@@ -174,7 +174,7 @@ class TraitStore:
     def _table(self, dimension: str, columns: Mapping[str, Any]) -> pd.DataFrame:
         table = {}
         for column, unknown in columns.items():
-            name = _array_name(dimension, column)
+            name = layout.array_name(dimension, column)
             with self._reporting_damage(name):
                 array = self._group[name]
                 self._require(f"{name}/c.0")
@@ -211,11 +211,6 @@ def _by_chunk(numbers: Integers, size: int) -> Iterator[tuple[int, Integers, Int
         yield int(chunk), places, offsets[places]
 
 
-def _array_name(dimension: str, column: str) -> str:
-    # xarray takes an array named after its dimension as the index.
-    return dimension if column == "name" else f"{dimension}_{column}"
-
-
 def _write_table(
     group: Any, dimension: str, table: pd.DataFrame, columns: Mapping[str, Any]
 ) -> None:
@@ -223,4 +218,4 @@ def _write_table(
         given = table[column] if column in table else pd.Series(unknown, index=table.index)
         known = given.astype(object).where(given.notna(), unknown)
         values = known.astype(type(unknown)).to_numpy()
-        layout.write_array(group, _array_name(dimension, column), (dimension,), values)
+        layout.write_array(group, layout.array_name(dimension, column), (dimension,), values)

@@ -9,13 +9,12 @@ import pandas as pd
 from daskgwas.arrays import Booleans, Floats, Integers, Texts
 from daskgwas.errors import InputError
 from daskgwas.findings import Findings
+from daskgwas.models.adjustment import fisher_z
 from daskgwas.stores.traits import TraitStore
 from daskgwas.study.missing_values import MissingCodes
 from daskgwas.study.roster import Roster
 from daskgwas.study.trait_columns import read_traits
 from daskgwas.study.visits import Selection
-
-_LARGEST_CORRELATION = 1 - 1e-7
 
 
 @dataclass(frozen=True)
@@ -152,8 +151,7 @@ def _average(stack: Floats, is_correlation: Booleans) -> Floats:
     """Average (people, observations, traits) over observations, correlations as Fisher's z."""
     if stack.shape[1] == 1:
         return stack[:, 0]
-    bounded = stack[..., is_correlation].clip(-_LARGEST_CORRELATION, _LARGEST_CORRELATION)
-    stack[..., is_correlation] = np.arctanh(bounded)
+    stack[..., is_correlation] = fisher_z(stack[..., is_correlation])
     # Sorted, so that the order of rows cannot change the rounding of the sum.
     stack.sort(axis=1)
     with np.errstate(invalid="ignore"):

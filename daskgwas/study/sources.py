@@ -13,7 +13,7 @@ import numpy as np
 from daskgwas.arrays import Integers, Texts
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
-from daskgwas.io.column_names import RUN, SESSION, bookkeeping, person_rank, simplified
+from daskgwas.io.column_names import RUN, SESSION, bookkeeping, first_named, person_rank
 from daskgwas.io.table import Table
 from daskgwas.io.tables import is_path, read_table
 from daskgwas.options.cohort import TableOptions
@@ -245,7 +245,7 @@ def _refuse_skipped_people(source: Source, known: People) -> None:
 def _source(
     table: Table, store: TraitStore | None, rules: InputRules, person: str, family: str
 ) -> Source:
-    session, run = _session_column(table, rules), _first_named(table, RUN)
+    session, run = _session_column(table, rules), first_named(table.columns, RUN)
     ids, families, sessions, runs = (
         table.text(name) if name else _blank(len(table)) for name in (person, family, session, run)
     )
@@ -273,12 +273,7 @@ def _session_column(table: Table, rules: InputRules) -> str:
         return ""
     if setting and (table.find(setting.value) or not setting.for_all):
         return table.columns[table.position(setting.value)]
-    return _first_named(table, SESSION)
-
-
-def _first_named(table: Table, names: Sequence[str]) -> str:
-    columns = {simplified(name): name for name in reversed(table.columns)}
-    return next((columns[name] for name in names if name in columns), "")
+    return first_named(table.columns, SESSION)
 
 
 def _is_positional(item: Any, table: Table, rules: InputRules, known: People) -> bool:

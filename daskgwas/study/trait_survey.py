@@ -9,6 +9,7 @@ import pandas as pd
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.errors import InputError, examples
+from daskgwas.models.adjustment import fisher_z
 from daskgwas.study.covariates import MIN_RESIDUAL_DEGREES
 from daskgwas.study.joined_traits import JoinedTraits
 
@@ -114,8 +115,8 @@ def _describe(
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         scores = np.where(missing, 0, tile / largest)
         if is_correlation.any():
-            bounded = tile[:, is_correlation].clip(-1 + 1e-7, 1 - 1e-7)
-            scores[:, is_correlation] = np.where(missing[:, is_correlation], 0, np.arctanh(bounded))
+            z = fisher_z(tile[:, is_correlation])
+            scores[:, is_correlation] = np.where(missing[:, is_correlation], 0, z)
         scores -= scores.sum(axis=0) / n_observed
         scores[missing] = 0
         scores /= np.sqrt(np.einsum("ij,ij->j", scores, scores) / n_observed)
