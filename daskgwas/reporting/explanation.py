@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -99,7 +99,7 @@ def explain_row(store: ResultStore, row: int, n_permutations: int) -> Explanatio
             f"{variant['status']}). Choose another variant."
         )
     connectome = Connectome.of(study)
-    null = _permute(store, row, dosages, connectome, n_permutations)
+    null = _permute(store, dosages, connectome, n_permutations)
 
     traits = effect_columns(effects, (0, slice(None)))
     traits.insert(0, "trait", study.trait_table["name"])
@@ -120,7 +120,7 @@ def explain_row(store: ResultStore, row: int, n_permutations: int) -> Explanatio
 
 
 def _permute(
-    store: ResultStore, row: int, dosages: Floats, connectome: Connectome | None, count: int
+    store: ResultStore, dosages: Floats, connectome: Connectome | None, count: int
 ) -> TraitNull:
     study = store.study
     return permute_variant(
@@ -152,7 +152,7 @@ def _powers(store: ResultStore, row: int) -> pd.DataFrame | None:
                 "threshold": pd.to_numeric(labels[2], errors="coerce"),
                 "p": p_values(neglog10p),
                 "neglog10p": neglog10p,
-                "bound": _candidate_bounds(store, test, row, neglog10p, outcome),
+                "bound": bool(outcome["bound"]) & (neglog10p >= np.nanmax(neglog10p) - 1e-4),
                 "winner": labels[0] == outcome["gamma"],
             }
         )
@@ -160,12 +160,6 @@ def _powers(store: ResultStore, row: int) -> pd.DataFrame | None:
             table["winner"] &= np.isclose(table["threshold"], float(outcome["threshold"]))
         tables.append(table.dropna(subset="neglog10p"))
     return pd.concat(tables, ignore_index=True) if tables else None
-
-
-def _candidate_bounds(
-    store: ResultStore, test: str, row: int, neglog10p: Floats, outcome: pd.Series
-) -> Any:
-    return bool(outcome["bound"]) & (neglog10p >= np.nanmax(neglog10p) - 1e-4)
 
 
 def draw_figure(explanation: Explanation, name: str) -> "Figure | None":

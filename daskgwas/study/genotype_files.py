@@ -127,7 +127,6 @@ class AlignedFile:
     reader: Reader
     people: People
     places: Integers
-    n_file_samples: int
     n_samples: int
     coding: Coding
 
@@ -136,7 +135,7 @@ class AlignedFile:
         """`rows` holds each chosen person's row in the file, or -1."""
         places = np.argsort(rows, kind="stable")[np.count_nonzero(rows < 0) :].astype(np.int32)
         people = People(rows[places].astype(np.int32), sex[places])
-        return cls(file.reader, people, places, len(file.samples), len(rows), coding)
+        return cls(file.reader, people, places, len(rows), coding)
 
     def batches(self, piece: Piece) -> Iterator[Batch]:
         return self.reader.batches(piece, self.people)

@@ -46,7 +46,6 @@ class VariantQC:
     effect_allele_frequency: Floats
     n: Integers
     status: Texts
-    minor_allele_count: Floats
     passed: Booleans
 
 
@@ -112,7 +111,7 @@ class VariantFilter:
             reasons["low_hwe_p"] = hardy_weinberg(genotypes) < self.min_hwe_p * _SLACK
         codes = np.select(list(reasons.values()), range(1, len(reasons) + 1), 0)
         status = np.array([OK, *reasons], dtype=object)[codes]
-        return VariantQC(frequency, n.astype(np.int32), status, minor, codes == 0)
+        return VariantQC(frequency, n.astype(np.int32), status, codes == 0)
 
 
 def describe_status(status: str) -> str:
