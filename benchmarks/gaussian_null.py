@@ -16,8 +16,8 @@ from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import genotype_residuals
 from daskgwas.models.sample_weights import row_moments, sample_weights
 from daskgwas.nulls.splitting import split
-from daskgwas.nulls.tail_curve import combine_runs
-from daskgwas.nulls.walks import gaussian_null, permutation_null
+from daskgwas.nulls.tail_estimate import combine_runs
+from daskgwas.nulls.walks import gaussian_nulls, permutation_nulls
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 
 SAMPLES = (134, 500, 2000, 10_000)
@@ -46,7 +46,7 @@ def main() -> None:
         study = (values, np.full(values.shape[1], "correlation"), basis, "unit")
         weights = sample_weights([row_moments(TraitTile(*study), 0, values.shape[1])], basis)
         panels = [make_panel(TraitTile(*study, weights).adjusted, DEFAULT_POWERS)]
-        null = gaussian_null(panels, basis)
+        (null,) = gaussian_nulls(panels, basis)
         # A pilot finds how far the runs must climb. SPU(1) is normal, and 7 deviations is 3e-12.
         far = np.zeros((1, len(DEFAULT_POWERS)))
         far[0, 0] = 7 * np.sqrt(np.mean(null.statistics(null.draw(1000, rng))[:, 0] ** 2))
@@ -57,7 +57,7 @@ def main() -> None:
             alleles = rng.permutation(2 * n_samples) < count
             calls = alleles.reshape(1, n_samples, 2).sum(axis=2).astype(np.float32)
             residual = genotype_residuals(Genotypes(calls), basis, "pom").unit[0]
-            null = permutation_null(residual, panels, basis)
+            (null,) = permutation_nulls(residual, panels, basis)
             runs = [split(null, reach, rng) for _ in range(RUNS)]
             p = 10 ** -curve.estimates(np.vstack([run.statistics for run in runs])).neglog10p
             mass = np.concatenate([run.weights for run in runs]) / RUNS

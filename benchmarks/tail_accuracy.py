@@ -24,10 +24,10 @@ from daskgwas.arrays import Floats
 from daskgwas.methods.transforms import thresholded
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.nulls.candidates import Panel, candidate_statistics
-from daskgwas.nulls.walks import gaussian_null, permutation_null
+from daskgwas.nulls.walks import gaussian_nulls, permutation_nulls
 from daskgwas.nulls.weighted_chi2 import weighted_chi2_neglog10p
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
-from tests.nulls.exact_tails import ExactTail, binary_traits, orthogonal_traits
+from tests.nulls.exact_tails import ExactTail, binary_traits, nested_panels, orthogonal_traits
 
 _FEWEST_EXCEEDANCES = 100
 
@@ -78,8 +78,8 @@ def against_plain(
         statistics = np.array(
             [planted(residual, patterns[effect], panels, basis, truth, p) for effect, p in effects]
         )
-        null = permutation_null(residual, panels, basis)
-        tail = ExactTail(null, statistics, -np.log10(truth.p_values(statistics)), families)
+        nulls = permutation_nulls(residual, panels, basis)
+        tail = ExactTail(nulls, statistics, -np.log10(truth.p_values(statistics)), families)
         label = f"{name}, {edges.shape[1]} edges, {frequency}"
         yield Case(label, tail, [effect for effect, _ in effects], truth.errors(statistics))
 
@@ -108,8 +108,8 @@ def real_gaussian_squares(depths: list[float]) -> ExactTail:
     squares = weights.sum() * np.linspace(1, 30, 3000)
     tails = weighted_chi2_neglog10p(squares, weights)
     nearest = np.searchsorted(tails, depths)
-    null = gaussian_null([Panel([edges], (2,))], basis)
-    return ExactTail(null, squares[nearest, None] ** 0.5, tails[nearest])
+    nulls = gaussian_nulls([Panel([edges], (2,))], basis)
+    return ExactTail(nulls, squares[nearest, None] ** 0.5, tails[nearest])
 
 
 def exact_cases() -> Iterator[Case]:
@@ -122,6 +122,7 @@ def exact_cases() -> Iterator[Case]:
         "largest of 200 binary traits": binary_traits(134, prevalences, 25, [6, 8, 12, 16]),
         "Gaussian SPU(2), 153 real edges": real_gaussian_squares(depths),
         "Gaussian largest of 40": orthogonal_traits(50, 40, np.inf, depths),
+        "Gaussian largest of five nested panels": nested_panels([40, 32, 16, 4, 1], depths),
     }
     for name, tail in tails.items():
         yield Case(name, tail)

@@ -17,8 +17,8 @@ from benchmarks.plain_permutation import (
 from daskgwas.nulls.candidates import Panel
 from daskgwas.nulls.permutation import Permutations, draw_statistics
 from daskgwas.nulls.splitting import split
-from daskgwas.nulls.tail_curve import combine_runs
-from daskgwas.nulls.walks import permutation_null
+from daskgwas.nulls.tail_estimate import combine_runs
+from daskgwas.nulls.walks import permutation_nulls
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 from tests.nulls.exact_tails import ExactTail
 
@@ -32,7 +32,7 @@ def main() -> None:
     panels = [Panel([adjusted(np.arctanh(correlations), basis)], DEFAULT_POWERS)]
     for frequency, allele_count in ALLELE_COUNTS.items():
         residual = variant_residual(allele_count, basis)
-        null = permutation_null(residual, panels, basis)
+        (null,) = permutation_nulls(residual, panels, basis)
         pilot_rngs = np.random.default_rng(1).spawn(2)
         pilot = combine_runs([split(null, np.eye(9)[-1:] * 7.5, rng) for rng in pilot_rngs])
         quantiles = pilot.quantiles[:, round(_CANDIDATE_DEPTH * 100)]
@@ -46,7 +46,7 @@ def main() -> None:
         for effect, candidate in (("dense", 1), ("sparse", 8)):
             observed = (np.eye(9)[candidate] * quantiles)[None]
             started = time.process_time()
-            found = ExactTail(null, observed, np.array([8.0])).estimate(seed=0)
+            found = ExactTail([null], observed, np.array([8.0])).estimate(seed=0)
             seconds = time.process_time() - started
             print(
                 f"{frequency}, {effect}: -log10 p {found.neglog10p[0]:.2f} "

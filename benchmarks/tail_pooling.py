@@ -12,8 +12,9 @@ from daskgwas.models.residuals import genotype_residuals
 from daskgwas.nulls.candidates import Panel
 from daskgwas.nulls.splitting import split
 from daskgwas.nulls.strata import kurtosis_strata
-from daskgwas.nulls.tail_curve import FIRST_RUNS, combine_runs
-from daskgwas.nulls.walks import permutation_null
+from daskgwas.nulls.tail_estimate import combine_runs
+from daskgwas.nulls.tail_rounds import FIRST_RUNS
+from daskgwas.nulls.walks import permutation_nulls
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 
 _N_VARIANTS = 8
@@ -31,7 +32,7 @@ def main() -> None:
         residuals = genotype_residuals(Genotypes(calls), basis, "pom")
         strata = kurtosis_strata(residuals.kurtosis)
         members = residuals.unit[strata == np.bincount(strata).argmax()][:_N_VARIANTS]
-        nulls = [permutation_null(member, panels, basis) for member in members]
+        nulls = [permutation_nulls(member, panels, basis)[0] for member in members]
         runs = [[split(null, reach, rng) for _ in range(FIRST_RUNS)] for null in nulls]
         shared = combine_runs([run for own in runs for run in own])
         curves = [combine_runs(own) for own in runs]

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from daskgwas.api.simulate import simulate
     from daskgwas.api.status import status
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "InputError",

@@ -90,11 +90,12 @@ class _Tiles(Sequence[Floats]):
             return [self[each] for each in range(len(self))[number]]
         return self._kept[number] if number in self._kept else self._load(number)
 
-    def rows(self, number: int, samples: Integers) -> Floats:
+    def rows(self, number: int, samples: Integers) -> tuple[Floats, Integers]:
         """Read only some samples of a tile, as a step of multilevel splitting needs."""
         if number in self._kept:
-            return self._kept[number][samples]
-        return self._rescaled(number, load_rows(self._file(number), samples))
+            return self._kept[number], samples
+        read = load_rows(self._file(number), samples)
+        return self._rescaled(number, read), np.arange(len(samples))
 
     def _load(self, number: int) -> Floats:
         return self._rescaled(number, load_arrays(self._file(number))["columns"])

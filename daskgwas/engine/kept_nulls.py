@@ -56,7 +56,7 @@ def _keep_curves(run: Run, finished: Sequence[tails.Tail], label: str, group: An
     )
     write = partial(layout.write_array, group)
     write(label, ["curve"], numbers)
-    write("n_runs", ["curve"], [each.n_runs for each in rounds])
+    write("n_runs", ["curve"], [each.n_runs.max() for each in rounds])
     write("reach", ["curve", "candidate"], np.array([each.reach for each in rounds], np.float32))
     for field, middle in (
         ("quantiles", ["candidate"]),

@@ -22,7 +22,7 @@ from daskgwas.io.chromosomes import chromosome_ranks
 from daskgwas.nulls.candidates import TIGHTEST_ERROR, PValues
 from daskgwas.nulls.permutation import stream_key
 from daskgwas.nulls.splitting import FLOOR
-from daskgwas.nulls.tail_curve import FIRST_RUNS, MOST_RUNS
+from daskgwas.nulls.tail_rounds import FIRST_RUNS, MOST_RUNS
 from daskgwas.study.clumping import clump
 
 # A variant may get its own tail beyond this -log10 p.
@@ -51,7 +51,7 @@ def refine_stages(run: Run, strata: Sequence[Stratum]) -> Generator[Stage, None,
         chosen = Stage("choose-leads", run.work, partial(_choose_leads, run, tests), len(tests))
         yield chosen
         for test, summary in zip(tests, chosen.summaries(), strict=True):
-            own += [_own_tail(test, row, key) for row, key in summary["leads"]]
+            own += [_own_tail(run, test, row, key) for row, key in summary["leads"]]
     yield from tails.tail_stages(run, OWN, own)
     yield Stage("keep-nulls", run.work, partial(keep_nulls, run, strata), 1)
 
@@ -81,11 +81,11 @@ def pooled_p_values(
 def _stratum_tail(run: Run, test: str, stratum: Stratum) -> Tail:
     n_runs = int(np.clip(stratum.census.n_variants // _VARIANTS_PER_RUN, FIRST_RUNS, MOST_RUNS))
     key = stream_key(run.options.seed, test, stratum.number)
-    return Tail(STRATUM, test, stratum.number, key, (n_runs,))
+    return tails.new_tail(run, STRATUM, test, stratum.number, key, n_runs)
 
 
-def _own_tail(test: str, row: int, key: int) -> Tail:
-    return Tail(OWN, test, row, key, (FIRST_RUNS,))
+def _own_tail(run: Run, test: str, row: int, key: int) -> Tail:
+    return tails.new_tail(run, OWN, test, row, key, FIRST_RUNS)
 
 
 def _strong_file(run: Run, name: int | str) -> Path:
@@ -147,7 +147,9 @@ def _choose_leads(run: Run, tests: Sequence[str], index: int) -> Summary:
     for (row, key), statistics in zip(chosen, strong["statistics"][leads], strict=True):
         block = scan_tests.variant_block(run, run.genotypes.read(row, row + 1))
         residual = block.residuals(tails.battery_of(run, test).model).unit
-        tails.prepare_tail(run, _own_tail(test, row, key), residual, statistics[None], statistics)
+        tails.prepare_tail(
+            run, _own_tail(run, test, row, key), residual, statistics[None], statistics
+        )
     return {"leads": chosen}
 
 

@@ -1,7 +1,7 @@
 """Stages that make tail curves by multilevel splitting: rounds of runs, each then summarised."""
 
 import json
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,15 +16,17 @@ from daskgwas.engine.workspace import Run
 from daskgwas.methods.resampling import Battery
 from daskgwas.nulls import splitting
 from daskgwas.nulls.candidates import Panel, PValues
-from daskgwas.nulls.tail_curve import TailCurve, combine_runs
+from daskgwas.nulls.panel_splitting import split_panels
+from daskgwas.nulls.tail_curve import TailCurve
+from daskgwas.nulls.tail_estimate import combine_runs
 from daskgwas.nulls.tail_rounds import Round, layered_p_values, next_round
-from daskgwas.nulls.walks import gaussian_null, permutation_null
+from daskgwas.nulls.walks import gaussian_nulls, permutation_nulls
 from daskgwas.stores.layout import DamagedStore
 
 # The two kinds of tail. Each names its stages and its folder.
 STRATUM, OWN = "refine-strata", "refine-variants"
 
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 12
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,29 @@ class Tail:
     key
         Of its random streams.
     ends
-        How many runs it has by the end of each round.
+        How many runs each panel has by the end of each round.
     """
 
     kind: str
     test: str
     number: int
     key: int
-    ends: tuple[int, ...]
+    ends: tuple[tuple[int, ...], ...]
 
     def file(self, run: Run, name: str) -> Path:
         return run.scratch / self.kind / f"{self.test}-{self.number}-{name}.npz"
+
+    def climbs(self, number: int) -> dict[int, list[int]]:
+        """Return the runs of a round, each with the panels that climb in it."""
+        before = self.ends[number - 1] if number else (0,) * len(self.ends[0])
+        spans = [range(*span) for span in zip(before, self.ends[number], strict=True)]
+        indices = sorted(set().union(*spans))
+        return {i: [panel for panel, span in enumerate(spans) if i in span] for i in indices}
+
+
+def new_tail(run: Run, kind: str, test: str, number: int, key: int, n_runs: int) -> Tail:
+    n_panels = len(battery_of(run, test).tests[test].parts)
+    return Tail(kind, test, number, key, ((n_runs,) * n_panels,))
 
 
 def prepare_tail(run: Run, tail: Tail, residuals: Floats, targets: Floats, reach: Floats) -> None:
@@ -64,15 +78,15 @@ def tail_stages(run: Run, kind: str, tails: Sequence[Tail]) -> Generator[Stage, 
     for number in range(1, _MOST_ROUNDS + 1):
         if not tails:
             break
-        runs = [(tail, index) for tail in tails for index in range(*(0, *tail.ends)[-2:])]
+        runs = [(tail, index) for tail in tails for index in tail.climbs(number - 1)]
         yield Stage(f"{kind}-{number}", run.work, partial(_climb_task, run, runs), len(runs))
         task = partial(_summarise, run, tails)
         summarised = Stage(f"{kind}-summarise-{number}", run.work, task, len(tails))
         yield summarised
         growing = []
         for tail, summary in zip(tails, summarised.summaries(), strict=True):
-            if summary["n_runs"] > tail.ends[-1] and number < _MOST_ROUNDS:
-                growing.append(replace(tail, ends=(*tail.ends, summary["n_runs"])))
+            if summary["n_runs"] and number < _MOST_ROUNDS:
+                growing.append(replace(tail, ends=(*tail.ends, tuple(summary["n_runs"]))))
             else:
                 finished.append(tail)
         tails = growing
@@ -84,7 +98,7 @@ def finished_tails(run: Run, kind: str, test: str) -> dict[int, Tail]:
 
     def read() -> list[Tail]:
         listed = json.loads((run.scratch / f"{kind}.json").read_text())
-        return [Tail(**fields | {"ends": tuple(fields["ends"])}) for fields in listed]
+        return [Tail(**fields | {"ends": tuple(map(tuple, fields["ends"]))}) for fields in listed]
 
     return {tail.number: tail for tail in run.once(kind, read) if tail.test == test}
 
@@ -111,42 +125,54 @@ def panels_of(run: Run, test: str) -> list[Panel]:
 
 
 def _round(run: Run, tail: Tail, number: int) -> Round:
-    return Round(tail.ends[number], **load_arrays(tail.file(run, f"reach-{number}")))
+    return Round(np.array(tail.ends[number]), **load_arrays(tail.file(run, f"reach-{number}")))
 
 
-def _climb_task(run: Run, runs: Sequence[tuple[Tail, int]], index: int) -> None:
-    _climb(run, *runs[index])
+def _climb_task(run: Run, runs: Sequence[tuple[Tail, int]], task: int) -> None:
+    tail, index = runs[task]
+    _climb(run, tail, len(tail.ends) - 1, index)
 
 
-def _climb(run: Run, tail: Tail, index: int) -> splitting.Run:
+def _climb(run: Run, tail: Tail, number: int, index: int) -> list[splitting.Run]:
     panels = panels_of(run, tail.test)
     if run.options.null == "gaussian":
-        null = gaussian_null(panels, run.basis)
+        nulls = gaussian_nulls(panels, run.basis)
     else:
         residuals = load_arrays(tail.file(run, "residuals"))["residuals"]
-        null = permutation_null(residuals[index % len(residuals)], panels, run.basis)
-    reach = _round(run, tail, sum(end <= index for end in tail.ends)).reach
-    climbed = splitting.split(null, reach[None], np.random.default_rng([tail.key, index]))
-    save_arrays(tail.file(run, f"run-{index}"), **vars(climbed))
-    return climbed
+        nulls = permutation_nulls(residuals[index % len(residuals)], panels, run.basis)
+    planned, chosen = _round(run, tail, number), tail.climbs(number)[index]
+    rng = np.random.default_rng([tail.key, index, number])
+    runs = split_panels(nulls, planned.reach[None], rng, chosen=chosen, depth=planned.depth)
+    arrays = {
+        f"{panel}/{name}": values
+        for panel, each in zip(chosen, runs, strict=True)
+        for name, values in vars(each).items()
+    }
+    save_arrays(tail.file(run, f"run-{number}-{index}"), **arrays)
+    return runs
 
 
-def _load_run(run: Run, tail: Tail, index: int) -> splitting.Run:
+def _load_runs(run: Run, tail: Tail) -> Iterator[splitting.Run]:
     """A damaged run is made again."""
-    try:
-        return splitting.Run(**load_arrays(tail.file(run, f"run-{index}")))
-    except DamagedStore:
-        return _climb(run, tail, index)
+    for number in range(len(tail.ends)):
+        for index, chosen in tail.climbs(number).items():
+            file = tail.file(run, f"run-{number}-{index}")
+            try:
+                runs = [splitting.Run(**load_arrays(file, f"{panel}/")) for panel in chosen]
+            except DamagedStore:
+                runs = _climb(run, tail, number, index)
+            yield from runs
 
 
 def _summarise(run: Run, tails: Sequence[Tail], index: int) -> Summary:
     tail = tails[index]
     number = len(tail.ends) - 1
-    last = _round(run, tail, number)
-    runs = [_load_run(run, tail, each) for each in range(last.n_runs)]
-    curve = combine_runs(runs, battery_of(run, tail.test).tests[tail.test].families)
+    families = battery_of(run, tail.test).tests[tail.test].families
+    curve = combine_runs(list(_load_runs(run, tail)), families)
     save_arrays(tail.file(run, f"curve-{number}"), **vars(curve))
     targets = load_arrays(tail.file(run, "targets"))["targets"]
-    following = next_round(curve, last, targets, crowded=tail.kind == STRATUM) or last
-    save_arrays(tail.file(run, f"reach-{number + 1}"), reach=following.reach)
-    return {"n_runs": following.n_runs}
+    following = next_round(curve, _round(run, tail, number), targets, crowded=tail.kind == STRATUM)
+    if following is None:
+        return {"n_runs": None}
+    save_arrays(tail.file(run, f"reach-{number + 1}"), reach=following.reach, depth=following.depth)
+    return {"n_runs": following.n_runs.tolist()}

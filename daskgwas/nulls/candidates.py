@@ -26,9 +26,12 @@ class Panel:
     tiles: Sequence[Floats]
     powers: tuple[float, ...]
 
-    def rows(self, samples: Integers) -> Iterator[Floats]:
-        """Yield some samples' rows of each tile. Tiles on disk can offer `rows` to read no more."""
-        read = getattr(self.tiles, "rows", lambda number, rows: self.tiles[number][rows])
+    def rows(self, samples: Integers) -> Iterator[tuple[Floats, Integers]]:
+        """Yield each tile, and these samples' rows in it.
+
+        Tiles on disk can offer `rows`, which does the same for one tile and may read no others.
+        """
+        read = getattr(self.tiles, "rows", lambda number, rows: (self.tiles[number], rows))
         return (read(number, samples) for number in range(len(self.tiles)))
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.statistics.compiled import kernel
-from daskgwas.statistics.power_kernels import add_any_powers, add_eight_powers
 
 # A permuted residual with less of its squared length outside the covariates has no score.
 SHORTEST_SQUARE = 1e-6
@@ -27,61 +26,6 @@ def shuffled_subset(states: Floats, subset: Integers, groups: Integers, uniforms
 
 
 @kernel
-def accept_scores(
-    scores: Floats,
-    changes: Floats,
-    loadings: Floats,
-    shifts: Floats,
-    layout: tuple[Integers, Integers, Integers],
-    levels: Floats,
-    sums: Floats,
-) -> Booleans:
-    """Move each chain whose move leaves any candidate above its level, and say which moved.
-
-    A move adds `changes` to the `scores`, and `shifts` to the `loadings` on the covariates.
-    `layout` gives the panels' bounds among the columns, then each candidate's panel and its power,
-    0 for infinity. `sums` and `levels` are |SPU(γ)| of the projected and renormalised vector.
-    """
-    edges, panels, powers = layout
-    highest = max(8, powers.max())
-    totals = np.empty((len(edges) - 1, highest + 1))
-    scales, trial = np.empty(highest + 1), np.empty(len(powers))
-    accepted = np.zeros(len(scores), dtype=np.bool_)
-    for chain in range(len(scores)):
-        moved, current = changes[chain], scores[chain]
-        for column in range(len(moved)):
-            moved[column] += current[column]
-        for panel in range(len(totals)):
-            for power in range(highest + 1):
-                totals[panel, power] = 0.0
-            part = changes[chain : chain + 1]
-            if len(totals) > 1:
-                part = moved[edges[panel] : edges[panel + 1]].reshape(1, -1)
-            if highest == 8:
-                add_eight_powers(part, totals[panel : panel + 1])
-            else:
-                add_any_powers(part, totals[panel : panel + 1])
-        square = 1.0
-        for column in range(loadings.shape[1]):
-            square -= (loadings[chain, column] + shifts[chain, column]) ** 2
-        scales[0] = scales[1] = 1 / np.sqrt(square) if square > SHORTEST_SQUARE else 0.0
-        for power in range(2, highest + 1):
-            scales[power] = scales[power - 1] * scales[0]
-        for candidate in range(len(powers)):
-            power = powers[candidate]
-            trial[candidate] = abs(totals[panels[candidate], power]) * scales[power]
-            accepted[chain] |= trial[candidate] > levels[candidate]
-        if accepted[chain]:
-            for column in range(len(moved)):
-                current[column] = moved[column]
-            for column in range(loadings.shape[1]):
-                loadings[chain, column] += shifts[chain, column]
-            for candidate in range(len(powers)):
-                sums[chain, candidate] = trial[candidate]
-    return accepted
-
-
-@kernel
 def differences_from(states: Floats, subset: Integers, values: Floats) -> Floats:
     differences = np.empty_like(values)
     for chain in range(len(states)):
@@ -91,8 +35,37 @@ def differences_from(states: Floats, subset: Integers, values: Floats) -> Floats
 
 
 @kernel
-def write_accepted(states: Floats, subset: Integers, values: Floats, accepted: Booleans) -> None:
+def accept_moves(
+    moves: tuple[Integers, Floats, Floats, Floats],
+    powers: Integers,
+    levels: Floats,
+    chains: tuple[Floats, Floats, Floats],
+) -> Booleans:
+    """Make each move that leaves any candidate above its level, and say which those are.
+
+    `moves` is the samples that change, then for each chain their values, its loadings on the
+    covariates and its power sums, with infinity as power 0. `chains` is the states, their loadings
+    and their candidates. Those and the `levels` are |SPU(γ)| after projecting and renormalising.
+    """
+    subset, values, moved_loadings, totals = moves
+    states, loadings, sums = chains
+    scales, trial = np.empty(totals.shape[1]), np.empty(len(powers))
+    accepted = np.zeros(len(states), dtype=np.bool_)
     for chain in range(len(states)):
+        square = 1.0
+        for column in range(loadings.shape[1]):
+            square -= moved_loadings[chain, column] ** 2
+        scales[0] = scales[1] = 1 / np.sqrt(square) if square > SHORTEST_SQUARE else 0.0
+        for power in range(2, len(scales)):
+            scales[power] = scales[power - 1] * scales[0]
+        for candidate, power in enumerate(powers):
+            trial[candidate] = abs(totals[chain, power]) * scales[power]
+            accepted[chain] |= trial[candidate] > levels[candidate]
         if accepted[chain]:
-            for place in range(len(subset)):
-                states[chain, subset[place]] = values[chain, place]
+            for place, sample in enumerate(subset):
+                states[chain, sample] = values[chain, place]
+            for column in range(loadings.shape[1]):
+                loadings[chain, column] = moved_loadings[chain, column]
+            for candidate in range(len(powers)):
+                sums[chain, candidate] = trial[candidate]
+    return accepted

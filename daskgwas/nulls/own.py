@@ -6,11 +6,11 @@ import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.candidates import Panel, PValues
+from daskgwas.nulls.panel_splitting import split_panels
 from daskgwas.nulls.permutation import Permutations, draw_statistics
-from daskgwas.nulls.splitting import split
 from daskgwas.nulls.table import NullTable, draws_needed, summarise
-from daskgwas.nulls.tail_curve import resolve
-from daskgwas.nulls.walks import permutation_null
+from daskgwas.nulls.tail_rounds import resolve
+from daskgwas.nulls.walks import permutation_nulls
 from daskgwas.options.methods import MethodOptions
 
 
@@ -60,9 +60,9 @@ def own_p_value(
     if needed <= len(draws) or not options.splits_tails:
         return p_values, table, False
     assert sampler.basis is not None
-    null = permutation_null(sampler.members[0], panels, sampler.basis, sampler.groups)
+    nulls = permutation_nulls(sampler.members[0], panels, sampler.basis, sampler.groups)
     curve = resolve(
-        lambda run: split(null, observed, np.random.default_rng([sampler.key, run])),
+        lambda run: split_panels(nulls, observed, np.random.default_rng([sampler.key, run])),
         observed,
         families,
     )

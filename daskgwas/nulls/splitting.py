@@ -1,12 +1,12 @@
 """Multilevel splitting: a weighted sample of the null that reaches far into its tail.
 
-One population serves every candidate statistic. It is uniform over the draws in which any
-candidate passes its level, and the levels rise together so that each stays equally rare. Chains
+One population serves all of a panel's candidate statistics. It is uniform over the draws in which
+any candidate passes its level, and the levels rise together so that each stays equally rare. Chains
 are few and long, and the states along them all count (Dau and Chopin 2022).
 """
 
 import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -58,11 +58,21 @@ class Null(Protocol):
 class Run:
     """Draws whose weights sum to 1. The weight of those in any event estimates its probability.
 
-    `statistics` is (draws, candidates).
+    Attributes
+    ----------
+    statistics
+        (draws, candidates), for one panel's candidates.
+    first
+        The place of its first candidate among those of all the panels.
+    joint_statistics, joint_weights
+        Where there are other panels: a few of the draws, with every panel's candidates.
     """
 
     statistics: Floats
     weights: Floats
+    first: int = 0
+    joint_statistics: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    joint_weights: Floats = field(default_factory=lambda: np.empty(0))
 
 
 def split(null: Null, targets: Floats, rng: np.random.Generator, floor: float = FLOOR) -> Run:
@@ -70,28 +80,93 @@ def split(null: Null, targets: Floats, rng: np.random.Generator, floor: float = 
 
     `targets` holds the observed statistics that need p-values, as (variants, candidates).
     """
-    n_chains = _n_chains(targets.shape[1])
-    states = null.draw(n_chains * _STATES_PER_CHAIN, rng)
-    statistics = null.statistics(states)
-    levels = np.full(targets.shape[1], -1.0)
-    longest_stride = max(8.0, states.shape[1] / 8)
-    mass, stride = 1.0, longest_stride
-    dropped, weights = [], []
-    while True:
-        levels = _next_levels(statistics, levels)
-        survives = np.asarray((statistics > levels).any(axis=1))
-        targets = targets[(targets > levels).any(axis=1)]
-        if not len(targets) or mass * survives.mean() < 10**-floor:
-            survives[:] = False
-        dropped.append(statistics[~survives])
-        weights.append(np.full(len(dropped[-1]), mass / len(states)))
-        if not survives.any():
-            return Run(np.concatenate(dropped, dtype=np.float32), np.concatenate(weights))
-        mass *= survives.mean()
-        starts = states[_resample(survives, n_chains, rng)]
-        statistics, acceptance = _walk(null.chains(starts, levels, rng), stride, states, rng)
+    climb = Climb(null, targets.shape[1], rng, floor)
+    climb.pass_targets(targets)
+    return Run(*climb.draws())
+
+
+@dataclass(frozen=True)
+class _Shell:
+    """The draws of a population between two levels, their probability, and a few of them whole."""
+
+    statistics: Floats
+    mass: float
+    sample: States
+
+
+class Climb:
+    """One run in the making. Between levels it holds only the starts of its next chains.
+
+    Attributes
+    ----------
+    mass
+        The probability of the event that the latest population was drawn from.
+    """
+
+    def __init__(
+        self, null: Null, n_candidates: int, rng: np.random.Generator, floor: float, n_kept: int = 0
+    ) -> None:
+        """`n_kept` states of each level are kept for `sample`."""
+        self._null, self._rng, self._floor, self._n_kept = null, rng, floor, n_kept
+        self._n_chains = _n_chains(n_candidates)
+        self._levels = np.full(n_candidates, -1.0)
+        self._shells: list[_Shell] = []
+        self.mass = 1.0
+        states = null.draw(self._n_chains * _STATES_PER_CHAIN, rng)
+        self._stride = self._longest_stride = max(8.0, states.shape[1] / 8)
+        self._raise_levels(states, null.statistics(states))
+
+    def pass_targets(self, targets: Floats) -> None:
+        while self._can_rise and (targets > self._levels).any():
+            self._rise()
+
+    def pass_mass(self, mass: float) -> None:
+        while self._can_rise and self.mass > mass:
+            self._rise()
+
+    def draws(self) -> tuple[Floats, Floats]:
+        """Return the statistics of all the draws, and their weights."""
+        return self._weighted([shell.statistics for shell in self._shells])
+
+    def sample(self) -> tuple[States, Floats]:
+        """Return the kept states, and weights with which they stand for all the draws."""
+        return self._weighted([shell.sample for shell in self._shells])
+
+    @property
+    def _can_rise(self) -> bool:
+        return self._shells[-1].mass >= 10**-self._floor
+
+    def _weighted(self, parts: list[States]) -> tuple[States, Floats]:
+        sizes = np.array([len(part) for part in parts])
+        weights = [shell.mass for shell in self._shells] / np.maximum(sizes, 1)
+        return np.concatenate(parts), np.repeat(weights, sizes)
+
+    def _rise(self) -> None:
+        # A new population takes the place of the survivors.
+        self.mass = self._shells.pop().mass
+        chains = self._null.chains(self._starts, self._levels, self._rng)
+        states, statistics, acceptance = _walk(chains, self._stride, self._rng)
         change = np.clip(acceptance / _TARGET_ACCEPTANCE, 0.5, 1.5)
-        stride = float(np.clip(stride * change, 0.05, longest_stride))
+        self._stride = float(np.clip(self._stride * change, 0.05, self._longest_stride))
+        self._raise_levels(states, statistics)
+
+    def _raise_levels(self, states: States, statistics: Floats) -> None:
+        self._levels = _next_levels(statistics, self._levels)
+        survives = np.asarray((statistics > self._levels).any(axis=1))
+        for inside in (~survives, survives):
+            kept = states[self._pick(inside, self._n_kept)]
+            own = statistics[inside].astype(np.float32)
+            self._shells.append(_Shell(own, self.mass * inside.mean(), kept))
+        self._starts: States = states[self._pick(survives, self._n_chains)]
+
+    def _pick(self, among: Booleans, count: int) -> NDArray[np.intp]:
+        """Pick draws at even intervals, chain by chain, which keeps the most lines of descent."""
+        if not count or not among.any():
+            return np.empty(0, dtype=np.intp)
+        by_chain = np.arange(len(among)).reshape(-1, self._n_chains).T.ravel()
+        eligible = by_chain[among[by_chain]]
+        places = (np.arange(count) + self._rng.random()) * (len(eligible) / count)
+        return eligible[np.minimum(places.astype(np.intp), len(eligible) - 1)]
 
 
 def _n_chains(n_candidates: int) -> int:
@@ -128,21 +203,12 @@ def _next_levels(statistics: Floats, levels: Floats) -> Floats:
     return lowest + (1 - overlap) * gaps
 
 
-def _resample(survives: Booleans, n_chains: int, rng: np.random.Generator) -> NDArray[np.intp]:
-    """Pick survivors at even intervals, chain by chain, which keeps the most lines of descent."""
-    by_chain = np.arange(len(survives)).reshape(-1, n_chains).T.ravel()
-    survivors = by_chain[survives[by_chain]]
-    places = (np.arange(n_chains) + rng.random()) * (len(survivors) / n_chains)
-    return survivors[np.minimum(places.astype(np.intp), len(survivors) - 1)]
-
-
-def _walk(
-    chains: Chains, stride: float, states: States, rng: np.random.Generator
-) -> tuple[Floats, float]:
-    """Fill `states` along the chains. Return their statistics, and the share of moves accepted."""
+def _walk(chains: Chains, stride: float, rng: np.random.Generator) -> tuple[States, Floats, float]:
+    """Return states along the chains, their statistics, and the share of moves accepted."""
+    states = np.empty((_STATES_PER_CHAIN, *chains.states.shape), chains.states.dtype)
     statistics, accepted = [], []
-    for block in np.split(states, _STATES_PER_CHAIN):
+    for block in states:
         accepted += [chains.step(stride, rng) for _ in range(_STEPS_PER_STATE)]
         block[:] = chains.states
         statistics.append(np.array(chains.statistics))
-    return np.concatenate(statistics), float(np.mean(accepted))
+    return states.reshape(-1, states.shape[2]), np.concatenate(statistics), float(np.mean(accepted))

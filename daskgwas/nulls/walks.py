@@ -11,18 +11,19 @@ from daskgwas.nulls.moves import Jitters, Shuffles
 from daskgwas.nulls.splitting import Null, States
 
 
-def permutation_null(
+def permutation_nulls(
     residual: Floats, panels: Sequence[Panel], basis: Floats, groups: Integers | None = None
-) -> Null:
+) -> list["ScoreNull"]:
     """Permute a residual, within `groups` if given, project it off `basis` and renormalise it."""
     unit = (residual / np.linalg.norm(residual)).astype(np.float32)
-    return _ScoreNull(Shuffles(unit, groups), panels, basis)
+    return [ScoreNull(Shuffles(unit, groups), panel, basis) for panel in panels]
 
 
-def gaussian_null(panels: Sequence[Panel], basis: Floats) -> Null:
+def gaussian_nulls(panels: Sequence[Panel], basis: Floats) -> list["ScoreNull"]:
     """Draw z / sqrt(df), with z standard normal, and leave its length as it falls."""
     n_samples, n_columns = basis.shape
-    return _ScoreNull(Jitters(n_samples, (n_samples - n_columns) ** -0.5), panels, basis[:, :0])
+    deviation = (n_samples - n_columns) ** -0.5
+    return [ScoreNull(Jitters(n_samples, deviation), panel, basis[:, :0]) for panel in panels]
 
 
 def reordering_null(
@@ -36,11 +37,11 @@ def reordering_null(
 
 
 @dataclass(frozen=True)
-class _ScoreNull:
-    """Power sums of scores. The panels are orthogonal to `basis`, so it changes only the length."""
+class ScoreNull:
+    """Power sums of scores. The panel is orthogonal to `basis`, which changes only the length."""
 
     moves: Shuffles | Jitters
-    panels: Sequence[Panel]
+    panel: Panel
     basis: Floats
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> States:
@@ -51,7 +52,7 @@ class _ScoreNull:
 
         squares = 1 - np.square(states @ self.basis.astype(states.dtype)).sum(axis=1)
         lengths = np.sqrt(np.where(squares > SHORTEST_SQUARE, squares, np.inf))
-        return candidate_statistics(states, self.panels) / lengths[:, None]
+        return candidate_statistics(states, [self.panel]) / lengths[:, None]
 
     def chains(self, starts: States, levels: Floats, rng: np.random.Generator) -> "_ScoreChains":
         return _ScoreChains(self, starts, levels)
@@ -60,26 +61,22 @@ class _ScoreNull:
 class _ScoreChains:
     """Chains that keep their scores, so that a step costs only the samples that it changes."""
 
-    def __init__(self, null: _ScoreNull, states: States, levels: Floats) -> None:
+    def __init__(self, null: ScoreNull, states: States, levels: Floats) -> None:
         from daskgwas.nulls import move_kernels
+        from daskgwas.statistics.moving_scores import MovingScores
 
         self._null, self._kernels = null, move_kernels
         self.states = states
-        by_panel = [[states @ tile for tile in panel.tiles] for panel in null.panels]
-        widths = [sum(part.shape[1] for part in parts) for parts in by_panel]
-        powers = np.concatenate([panel.powers for panel in null.panels])
+        powers = np.array(null.panel.powers)
         self._exponents = np.where(np.isinf(powers), 1.0, powers)
-        self._layout = (
-            np.cumsum([0, *widths]),
-            np.repeat(np.arange(len(widths)), [len(panel.powers) for panel in null.panels]),
-            np.where(np.isinf(powers), 0, powers).astype(np.int64),
-        )
+        self._powers = np.where(np.isinf(powers), 0, powers).astype(np.int64)
         self._levels = levels**self._exponents
-        self._loadings = np.zeros((len(states), null.basis.shape[1]))
-        self._changes = np.hstack([part for parts in by_panel for part in parts])
-        self._scores = np.zeros_like(self._changes)
+        self._scores = MovingScores(states, null.panel.tiles, int(self._powers.max()))
+        self._loadings = states @ null.basis
         self._sums = np.empty((len(states), len(powers)))
-        self._accept(states @ null.basis, np.full(len(powers), -1.0))
+        # A step that changes nothing measures the starts.
+        nobody = np.zeros(1, dtype=np.intp)
+        self._try(nobody, states.take(nobody, axis=1), np.full(len(powers), -1.0))
 
     @property
     def statistics(self) -> Floats:
@@ -87,21 +84,20 @@ class _ScoreChains:
 
     def step(self, stride: float, rng: np.random.Generator) -> Booleans:
         subset, values = self._null.moves.propose(self.states, stride, rng)
-        differences = self._kernels.differences_from(self.states, subset, values)
-        start = 0
-        for panel in self._null.panels:
-            for rows in panel.rows(subset):
-                stop = start + rows.shape[1]
-                np.matmul(differences, rows, out=self._changes[:, start:stop])
-                start = stop
-        accepted = self._accept(differences @ self._null.basis[subset], self._levels)
-        self._kernels.write_accepted(self.states, subset, values, accepted)
-        return accepted
+        return self._try(subset, values, self._levels)
 
-    def _accept(self, shifts: Floats, levels: Floats) -> Booleans:
-        return self._kernels.accept_scores(
-            self._scores, self._changes, self._loadings, shifts, self._layout, levels, self._sums
+    def _try(self, subset: Integers, values: Floats, levels: Floats) -> Booleans:
+        changes = self._kernels.differences_from(self.states, subset, values)
+        totals = self._scores.try_changes(changes, self._null.panel.rows(subset))
+        loadings = self._loadings + changes @ self._null.basis[subset]
+        accepted = self._kernels.accept_moves(
+            (subset, values, loadings, totals),
+            self._powers,
+            levels,
+            (self.states, self._loadings, self._sums),
         )
+        self._scores.keep(accepted)
+        return accepted
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from daskgwas.arrays import Floats, Integers
+from daskgwas.arrays import Floats
 from daskgwas.engine.scan_tests import resampling_methods
 from daskgwas.engine.stage import Summary
 from daskgwas.engine.work_files import load_arrays
 from daskgwas.errors import InputError
-from daskgwas.methods.resampling import Candidates, batteries
+from daskgwas.methods.resampling import Battery, batteries
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.nulls.candidates import Panel, candidate_statistics
+from daskgwas.nulls.panel_splitting import split_panels
 from daskgwas.nulls.permutation import stream_key
-from daskgwas.nulls.splitting import Run, split
-from daskgwas.nulls.tail_curve import combine_runs
-from daskgwas.nulls.walks import gaussian_null, permutation_null
+from daskgwas.nulls.splitting import Run
+from daskgwas.nulls.tail_estimate import combine_runs
+from daskgwas.nulls.walks import gaussian_nulls, permutation_nulls
 from daskgwas.options.methods import MethodOptions
 from daskgwas.simulation import effects
 from daskgwas.simulation.block_scan import BlockScan
@@ -100,70 +101,60 @@ class Trials:
 
     def _null_levels(self) -> list[float]:
         """A table of draws resolves no p-value below its number of candidates over its size."""
-        candidates = self._candidates()
-        smallest = 2 * len(candidates.labels) / (_NULL_DRAWS + 1) if candidates else 0
+        battery = self._battery()
+        smallest = 2 * len(battery.tests[self.test].labels) / (_NULL_DRAWS + 1) if battery else 0
         return [level for level in sorted({*_NULL_LEVELS, self.alpha})[::-1] if level >= smallest]
 
-    def _candidates(self) -> Candidates | None:
+    def _battery(self) -> Battery | None:
+        """It has every threshold, though some studies may have no edges above one."""
         found = batteries(resampling_methods(self.options), self.options)
-        return found[0].tests[self.test] if found else None
+        return found[0] if found else None
 
     def p_values(self, studies: Iterator[Study], rng: np.random.Generator) -> Floats:
         """A resampling test's studies share a tail curve, made from the nulls of the first few."""
-        if (candidates := self._candidates()) is None:
+        if (battery := self._battery()) is None:
             return np.concatenate([scan.test(variant, rng)[self.test] for scan, variant in studies])
         rows: list[Floats] = []
         first: list[_Scored] = []
         for scan, variant in studies:
-            scored = _Scored.of(scan, variant, candidates)
+            scored = _Scored.of(scan, variant, battery)
             rows.append(scored.statistics())
             if len(first) < _RUNS_PER_BATCH:
                 first.append(scored)
         observed, depth = np.vstack(rows), _MARGIN - np.log10(self.alpha)
-        runs = [first[n % len(first)].run(observed, depth, rng) for n in range(_RUNS_PER_BATCH)]
-        return combine_runs(runs, candidates.families).estimates(observed).neglog10p
+        sources = [first[n % len(first)] for n in range(_RUNS_PER_BATCH)]
+        runs = [run for source in sources for run in source.runs(observed, depth, rng)]
+        return combine_runs(runs, battery.tests[self.test].families).estimates(observed).neglog10p
 
 
 @dataclass(frozen=True)
 class _Scored:
-    """One study's variant under a resampling test, in units that all the studies share.
-
-    `places` are those of its candidates among the test's: a threshold may leave it no edges.
-    """
+    """One study's variant under a resampling test, in units that all the studies share."""
 
     null: str
     basis: Floats
     residual: Floats
     panels: list[Panel]
     units: Floats
-    places: Integers
-    n_candidates: int
 
     @classmethod
-    def of(cls, scan: BlockScan, variant: Genotypes, candidates: Candidates) -> "_Scored":
+    def of(cls, scan: BlockScan, variant: Genotypes, wanted: Battery) -> "_Scored":
         (battery,) = scan.batteries
-        labels = battery.tests[candidates.method.name].labels
-        if not labels:
+        if not battery.parts:
             raise InputError("No edge passes the --thresholds in enough people. Add lower ones.")
-        places = np.array([candidates.labels.index(label) for label in labels])
         residual = scan.block(variant).residuals(battery.model).unit
-        panels, units = scan.panels(battery), scan.units(battery)
-        return cls(
-            scan.options.null, scan.basis, residual, panels, units, places, len(candidates.labels)
-        )
+        return cls(scan.options.null, scan.basis, residual, scan.panels(wanted), scan.units(wanted))
 
     def statistics(self) -> Floats:
-        return self._shared(candidate_statistics(self.residual, self.panels))
+        return candidate_statistics(self.residual, self.panels) * self.units
 
-    def run(self, targets: Floats, depth: float, rng: np.random.Generator) -> Run:
+    def runs(self, targets: Floats, depth: float, rng: np.random.Generator) -> Iterator[Run]:
         if self.null == "gaussian":
-            null = gaussian_null(self.panels, self.basis)
+            nulls = gaussian_nulls(self.panels, self.basis)
         else:
-            null = permutation_null(self.residual[0], self.panels, self.basis)
-        run = split(null, targets[:, self.places] / self.units, rng, floor=depth)
-        return Run(self._shared(run.statistics), run.weights)
-
-    def _shared(self, statistics: Floats) -> Floats:
-        shared = np.zeros((len(statistics), self.n_candidates), dtype=np.float32)
-        shared[:, self.places] = statistics * self.units
-        return shared
+            nulls = permutation_nulls(self.residual[0], self.panels, self.basis)
+        for run in split_panels(nulls, targets / self.units, rng, floor=depth):
+            joint = run.joint_statistics * self.units[: run.joint_statistics.shape[1]]
+            yield replace(
+                run, statistics=run.statistics * self.units[run.first], joint_statistics=joint
+            )

@@ -9,15 +9,20 @@ from numba.extending import intrinsic
 
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz", "arcp"}
+_SETTINGS = {"nogil": True, "fastmath": _REORDER, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    settings = {"nogil": True, "fastmath": _REORDER, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **settings)(function)
+        return numba.njit(cache=True, **_SETTINGS)(function)
     except RuntimeError:
         # Neither the package's folder nor the home folder can be written.
-        return numba.njit(**settings)(function)
+        return numba.njit(**_SETTINGS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a part of a kernel into its callers."""
+    return numba.njit(forceinline=True, **_SETTINGS)(function)
 
 
 @intrinsic

@@ -166,17 +166,17 @@ def test_other_tests_reach_small_p_values(awkward, test):
 def test_workers_chunks_and_interruptions_change_nothing(awkward, baseline, tmp_path, monkeypatch):
     climbed, climb = [], tails._climb
 
-    def interrupted_once(run, tail, index):
+    def interrupted_once(run, tail, number, index):
         climbed.append((tail.kind, tail.number, index))
         if climbed[-1] == (tails.OWN, 1050, 5) and climbed.count(climbed[-1]) == 1:
             raise OSError("The node went away.")
-        return climb(run, tail, index)
+        return climb(run, tail, number, index)
 
     monkeypatch.setattr(tails, "_climb", interrupted_once)
     options = {"out": tmp_path / "result", "chunk_size": 1024}
     with pytest.raises((OSError, daskgwas.RunError)):
         daskgwas.scan(**awkward, **options, workers=2)
-    damaged = next((tmp_path / "result").rglob("*-1050-run-0.npz"))
+    damaged = next((tmp_path / "result").rglob("*-1050-run-0-0.npz"))
     damaged.write_bytes(damaged.read_bytes()[:1000])
     resumed = columns(daskgwas.scan(**awkward, **options, workers=2))
     pd.testing.assert_frame_equal(resumed, baseline, check_exact=True)

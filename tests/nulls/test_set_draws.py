@@ -12,7 +12,7 @@ from daskgwas.nulls.set_tally import Tally, sequential_p_value
 from daskgwas.nulls.set_walk import walking_null
 from daskgwas.nulls.splitting import split
 from daskgwas.nulls.table import summarise
-from daskgwas.nulls.tail_curve import resolve
+from daskgwas.nulls.tail_rounds import resolve
 from daskgwas.statistics.set_powers import SET_POWERS, power_pairs
 
 
@@ -118,7 +118,7 @@ def test_splitting_agrees_with_plain_draws():
     draws = study(60, 6, 5, effect=0.14)[0]
     plain = sequential_p_value(draws, np.random.default_rng(0), 1000, 2 * 10**6).found
     observed, null = draws.observed[None], walking_null(draws)
-    curve = resolve(lambda run: split(null, observed, np.random.default_rng(run)), observed)
+    curve = resolve(lambda run: [split(null, observed, np.random.default_rng(run))], observed)
     tail = curve.p_values(observed)
     assert plain.neglog10p[0] > 2.5 and not (plain.bound[0] or tail.bound[0])
     assert abs(tail.neglog10p - plain.neglog10p) < 3 * np.hypot(tail.log10_se, plain.log10_se)

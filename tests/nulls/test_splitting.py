@@ -5,13 +5,21 @@ import pytest
 
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.nulls.candidates import Panel, candidate_statistics, promised_error
+from daskgwas.nulls.panel_splitting import split_panels
 from daskgwas.nulls.permutation import Permutations, draw_statistics
-from daskgwas.nulls.splitting import FLOOR, Run, split
+from daskgwas.nulls.splitting import FLOOR, Run
 from daskgwas.nulls.table import summarise
-from daskgwas.nulls.tail_curve import FIRST_RUNS, combine_runs, resolve, runs_needed
-from daskgwas.nulls.walks import gaussian_null, permutation_null, reordering_null
+from daskgwas.nulls.tail_estimate import combine_runs
+from daskgwas.nulls.tail_rounds import FIRST_RUNS, resolve, runs_needed
+from daskgwas.nulls.walks import gaussian_nulls, permutation_nulls, reordering_null
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
-from tests.nulls.exact_tails import ExactTail, binary_traits, orthogonal_traits, standardised
+from tests.nulls.exact_tails import (
+    ExactTail,
+    binary_traits,
+    nested_panels,
+    orthogonal_traits,
+    standardised,
+)
 
 
 def small_study(n_samples=60, n_traits=24, frequency=0.3):
@@ -27,8 +35,9 @@ def small_study(n_samples=60, n_traits=24, frequency=0.3):
     return residual / np.linalg.norm(residual), standardised(residualise(traits, basis)), basis
 
 
-def runs_of(null, targets, count):
-    return [split(null, targets, np.random.default_rng(index)) for index in range(count)]
+def runs_of(nulls, targets, count):
+    rngs = map(np.random.default_rng, range(count))
+    return [run for rng in rngs for run in split_panels(nulls, targets, rng)]
 
 
 @pytest.mark.parametrize("kind", ["permutation", "groups", "gaussian"])
@@ -36,10 +45,10 @@ def runs_of(null, targets, count):
 def test_updated_statistics_match_those_computed_afresh(kind, powers):
     residual, traits, basis = small_study()
     tiles = [np.ascontiguousarray(tile) for tile in np.split(traits, [5], axis=1)]
-    panels = [Panel(tiles, powers), Panel(tiles[:1], (2,))]
+    panels = [Panel(tiles, powers)]
     groups = np.arange(60) % 7 if kind == "groups" else None
-    null = permutation_null(residual, panels, basis, groups)
-    null = gaussian_null(panels, basis) if kind == "gaussian" else null
+    nulls = permutation_nulls(residual, panels, basis, groups)
+    (null,) = gaussian_nulls(panels, basis) if kind == "gaussian" else nulls
     rng = np.random.default_rng(0)
     starts = null.draw(50, rng)
     levels = null.statistics(starts).min(axis=0) + 1e-3
@@ -77,7 +86,7 @@ def test_small_p_values_agree_with_plain_permutation(frequency, groups, families
     observed = draws[np.argpartition(-draws, 100, axis=0)[100]]
     plain = summarise(draws, families).p_values(observed)
 
-    runs = runs_of(permutation_null(residual, panels, basis, groups), observed, 24)
+    runs = runs_of(permutation_nulls(residual, panels, basis, groups), observed, 24)
     found = combine_runs(runs, families).p_values(observed)
 
     errors = found.neglog10p - plain.neglog10p
@@ -88,8 +97,12 @@ def test_small_p_values_agree_with_plain_permutation(frequency, groups, families
 
 @pytest.mark.parametrize(
     "tail",
-    [lambda: binary_traits(200, [80], 60, [8, 20]), lambda: orthogonal_traits(80, 30, 2, [8, 20])],
-    ids=["hypergeometric", "chi-square"],
+    [
+        lambda: binary_traits(200, [80], 60, [8, 20]),
+        lambda: orthogonal_traits(80, 30, 2, [8, 20]),
+        lambda: nested_panels([24, 20, 1], [5, 8, 11]),
+    ],
+    ids=["hypergeometric", "chi-square", "nested panels"],
 )
 def test_far_tails_match_exact_answers(tail):
     tail = tail()
@@ -109,14 +122,14 @@ def test_any_statistic_of_an_order_has_its_enumerated_tail():
     everything = statistics(np.array(list(itertools.permutations(range(8)))))
     observed = np.array([[130.0], [137.0], [138.0]])
     depths = -np.log10((observed <= everything.T).mean(axis=1))
-    found = ExactTail(reordering_null(statistics, 8), observed, depths).estimate(0)
+    found = ExactTail([reordering_null(statistics, 8)], observed, depths).estimate(0)
     np.testing.assert_allclose(found.neglog10p, depths, atol=0.1)
 
 
 def test_a_rare_allele_is_a_bound_where_its_arrangements_run_out():
     tail = binary_traits(100, [10], 4, [30])
     observed = tail.statistics * [[1.0], [1.5]]
-    found = ExactTail(tail.null, observed, tail.depths).estimate(0)
+    found = ExactTail(tail.nulls, observed, tail.depths).estimate(0)
     assert found.bound.all()
     np.testing.assert_allclose(found.neglog10p, tail.depths[0], atol=0.15)
 
@@ -127,17 +140,19 @@ def test_past_the_floor_is_a_bound():
     assert found.neglog10p[1:].tolist() == [FLOOR, FLOOR]
 
 
-def test_a_statistic_that_no_permutation_changes_has_p_of_1():
+@pytest.mark.parametrize("n_panels", [1, 2])
+def test_a_statistic_that_no_permutation_changes_has_p_of_1(n_panels):
     residual, traits, basis = small_study()
-    null = permutation_null(residual, [Panel([traits], (2,))], basis, groups=np.arange(60))
-    observed = candidate_statistics(residual[None], [Panel([traits], (2,))])
-    curve = resolve(lambda index: split(null, observed, np.random.default_rng(index)), observed)
+    panels = [Panel([traits], (2,)), Panel([traits], (1,))][:n_panels]
+    nulls = permutation_nulls(residual, panels, basis, groups=np.arange(60))
+    observed = candidate_statistics(residual[None], panels)
+    curve = resolve(lambda run: split_panels(nulls, observed, np.random.default_rng(run)), observed)
     assert curve.p_values(observed).neglog10p[0] == 0
 
 
 def test_runs_that_disagree_ask_for_more_and_give_only_a_bound():
     tail = orthogonal_traits(80, 3, 2, [6])
-    runs = runs_of(tail.null, tail.statistics * 1.3, FIRST_RUNS)
+    runs = runs_of(tail.nulls, tail.statistics * 1.3, FIRST_RUNS)
     assert runs_needed(combine_runs(runs), tail.statistics, FIRST_RUNS) == FIRST_RUNS
 
     runs[0] = Run(runs[0].statistics * 1.2, runs[0].weights)
@@ -145,3 +160,22 @@ def test_runs_that_disagree_ask_for_more_and_give_only_a_bound():
     found = curve.p_values(tail.statistics)
     assert runs_needed(curve, tail.statistics, FIRST_RUNS) > FIRST_RUNS
     assert found.bound[0] and found.neglog10p[0] < curve.estimates(tail.statistics).neglog10p[0]
+
+
+def test_panels_may_have_different_numbers_of_runs():
+    tail = nested_panels([24, 20, 6, 1], [6, 6, 6, 6])
+    runs = runs_of(tail.nulls, tail.statistics, FIRST_RUNS)
+    before = combine_runs(runs, tail.families).p_values(tail.statistics)
+    for rng in np.random.default_rng(0).spawn(40):
+        runs += split_panels(tail.nulls, tail.statistics, rng, chosen=[2], depth=6.5)
+    after = combine_runs(runs, tail.families).p_values(tail.statistics)
+    assert (abs(after.neglog10p - tail.depths) < 3.5 * after.log10_se).all()
+    assert after.log10_se[2] < 0.7 * before.log10_se[2]
+
+
+def test_a_panel_without_a_strong_statistic_climbs_as_far_as_the_others():
+    tail = nested_panels([24, 1], [15])
+    strong, weak = split_panels(tail.nulls, tail.statistics, np.random.default_rng(0))
+    assert weak.weights.min() < 4 * strong.weights.min() < 1e-15
+    for run in (strong, weak):
+        np.testing.assert_allclose([run.weights.sum(), run.joint_weights.sum()], 1)

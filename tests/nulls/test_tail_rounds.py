@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 
 from daskgwas.nulls.candidates import promised_error
 from daskgwas.nulls.splitting import Run
-from daskgwas.nulls.tail_curve import combine_runs
+from daskgwas.nulls.tail_estimate import combine_runs
 from daskgwas.nulls.tail_rounds import Round, layered_p_values, next_round
 
 DEPTHS = np.arange(0, 22, 0.002)
@@ -18,9 +20,9 @@ def runs_with_spread(n_runs, spread):
 
 
 def settle(spread, targets, crowded):
-    layers, planned = [], Round(8, targets.max(axis=0))
+    layers, planned = [], Round(np.array([8]), targets.max(axis=0))
     while planned:
-        layers.append((planned, combine_runs(runs_with_spread(planned.n_runs, spread))))
+        layers.append((planned, combine_runs(runs_with_spread(planned.n_runs[0], spread))))
         planned = next_round(layers[-1][1], planned, targets, crowded)
     return layers
 
@@ -58,3 +60,23 @@ def test_a_stronger_statistic_never_gets_a_weaker_bound():
     found = curve.p_values(np.arange(1, 20, 0.05)[:, None])
     assert found.bound.any() and not found.bound.all()
     assert (np.diff(found.neglog10p) > -0.02).all()
+
+
+def test_only_the_panel_that_lacks_precision_gets_more_runs():
+    def panel(first, spread, every):
+        """The panels' statistics are equal, and every few draws are measured on both."""
+        joint = np.column_stack([DEPTHS[::every]] * 2), -np.diff(10 ** -DEPTHS[::every], append=0)
+        runs = runs_with_spread(8, lambda depths: spread * depths)
+        return [
+            replace(r, first=first, joint_statistics=joint[0], joint_weights=joint[1]) for r in runs
+        ]
+
+    def following(spread, every):
+        curve = combine_runs(panel(0, 0.001, every) + panel(1, spread, every), np.array([0, 0]))
+        targets = np.array([[2.9, 0], [0, 2.9]])
+        return next_round(curve, Round(np.array([8, 8]), targets.max(axis=0)), targets, False)
+
+    assert following(0.001, every=5) is None
+    assert (following(0.08, every=5).n_runs > 8).tolist() == [False, True]
+    # Too few draws to tell the overlap take more runs of both.
+    assert (following(0.001, every=200).n_runs > 8).all()

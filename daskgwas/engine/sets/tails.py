@@ -16,7 +16,7 @@ from daskgwas.methods.sets.base import PermutedSetMethod
 from daskgwas.nulls import splitting
 from daskgwas.nulls.set_draws import SetDraws
 from daskgwas.nulls.set_walk import walking_null
-from daskgwas.nulls.tail_curve import FIRST_RUNS, resolve
+from daskgwas.nulls.tail_rounds import FIRST_RUNS, resolve
 from daskgwas.stores.layout import DamagedStore
 
 
@@ -82,7 +82,8 @@ def _first_run(run: Run, task: int) -> None:
 def _finish(run: Run, number: int) -> Summary:
     draws = _draws(run, _jobs(run)[number])
     observed = draws.observed[None]
-    found = resolve(partial(_climb, run, number, draws), observed).p_values(observed)
+    curve = resolve(lambda repeat: [_climb(run, number, draws, repeat)], observed)
+    found = curve.p_values(observed)
     return {name: values.tolist() for name, values in vars(found).items()}
 
 
