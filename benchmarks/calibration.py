@@ -37,13 +37,11 @@ def minor_counts(calls: np.ndarray) -> np.ndarray:
 
 
 def scan(calls: np.ndarray, traits: np.ndarray, covariates: pd.DataFrame, test: str) -> np.ndarray:
-    # Rates at 0.001 need no variant's own tail, and for pom-daspu's 90 candidates no splitting.
-    draws = {"refine": 0, "max_draws": 100_000 if test == "pom-daspu" else None}
     # pom-daspu takes correlations, and makes Fisher's z itself.
     values = traits if test == "pom-daspu" else np.arctanh(traits)
-    result = daskgwas.scan(
-        calls.T, values, covariates=covariates.to_numpy(float), test=test, **draws
-    )
+    design = covariates.to_numpy(float)
+    # Rates at 0.001 need no variant's own tail.
+    result = daskgwas.scan(calls.T, values, covariates=design, test=test, refine=0)
     return result[f"{test.replace('-', '_')}_p"].values
 
 

@@ -11,10 +11,12 @@ PAIRS = {
     "variants": [(134, 578_175, 116), (134, 5_781_750, 116)],
     "traits": [(134, 57_818, 116), (134, 57_818, 360)],
     "samples": [(1000, 32_768, 116), (10_000, 32_768, 116)],
+    "splitting": [(10_000, 32_768, 116)],
 }
 # With few variants, a fixed number of draws keeps the null from swamping the comparison.
 FEW_DRAWS = ["--max-draws", "4096", "--refine", "0"]
-FLAGS = {"traits": FEW_DRAWS, "samples": ["--null", "gaussian", *FEW_DRAWS]}
+GAUSSIAN = ["--null", "gaussian"]
+FLAGS = {"traits": FEW_DRAWS, "samples": [*GAUSSIAN, *FEW_DRAWS], "splitting": GAUSSIAN}
 
 
 def measure(n_samples: int, n_variants: int, n_regions: int, flags: list[str]) -> None:
@@ -24,11 +26,12 @@ def measure(n_samples: int, n_variants: int, n_regions: int, flags: list[str]) -
     with tempfile.TemporaryDirectory() as folder:
         result = Path(folder) / "result"
         scan = common.time_daskgwas("scan", *study.flags, *flags, "--out", result)
-        score = common.stage_seconds(result)["score"]
+        stages = common.stage_seconds(result)
         files = [path.stat().st_size for path in result.rglob("*") if path.is_file()]
     print(
         f"| {n_samples:,} x {n_variants:,} x {n_traits:,} | {floor:.1f} | {scan.wall:.0f} "
-        f"| {scan.wall / floor:.1f} | {score / floor:.2f} | {scan.peak_mb:.0f} "
+        f"| {scan.wall / floor:.1f} | {stages['score'] / floor:.2f} "
+        f"| {stages.get('refine-strata', 0):.0f} | {scan.peak_mb:.0f} "
         f"| {len(files):,} | {sum(files) / 1e6:.0f} |",
         flush=True,
     )
@@ -41,7 +44,7 @@ def main() -> None:
     arguments = parser.parse_args()
     print(
         "| Samples x variants x traits | Floor, s | Scan, s | Scan / floor | Score / floor "
-        "| Largest process, MB | Files | MB |\n" + "|---" * 8 + "|"
+        "| Tail curves, s | Largest process, MB | Files | MB |\n" + "|---" * 9 + "|"
     )
     for name in arguments.pairs:
         for size in PAIRS[name]:

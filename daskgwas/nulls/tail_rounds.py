@@ -121,8 +121,8 @@ def _more_runs(n_runs: int, shortfall: float, most: int) -> int:
     """Return the next number of runs, when an error is `shortfall` times what it should be."""
     if shortfall <= 1 or n_runs >= most:
         return n_runs
-    # An error from few runs is itself rough, so it is not trusted far.
-    return int(min(max(n_runs + 4, n_runs * shortfall**2), 2.5 * n_runs, most))
+    # An error from few runs is itself rough, so it is not trusted far. Small steps waste rounds.
+    return int(min(max(n_runs + 4, 1.25 * n_runs, n_runs * shortfall**2), 2.5 * n_runs, most))
 
 
 def _probes(curve: TailCurve, reach: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Every test holds its level under confounding, or warns.."""
+"""Every test holds its level under confounding, or warns."""
 
 import numpy as np
 import pytest
