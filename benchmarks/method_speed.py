@@ -3,7 +3,8 @@
     python -m benchmarks.method_speed [--missing RATE] [TEST ... | wide-manova]
 
 A scan of 1,000 samples, 10 traits and 3 covariates runs from a .bed file at two sizes, on one
-thread. The difference in CPU time is divided by the difference in variants.
+thread. The difference in CPU time is divided by the difference in variants. plink2 and the
+closed forms are so quick that each size takes the least of three runs.
 """
 
 import argparse
@@ -93,7 +94,7 @@ def beside_plink(folder: Path, tests: list[str], missing: float) -> None:
     for test in tests:
         closed_form = getattr(all_methods()[test], "closed_form", False)
         sizes = (TINY, SHORT) if test in FITTED else (SMALL, LARGE if closed_form else MEDIUM)
-        seconds = added_seconds(partial(scan, studies, test), *sizes)
+        seconds = added_seconds(partial(scan, studies, test), *sizes, 3 if closed_form else 1)
         target = 3 if closed_form else 100
         print(
             f"| `{test}` | {seconds * 1e6:.1f} | {seconds / baseline:.1f} | {target} |", flush=True

@@ -1,12 +1,30 @@
-"""The compiled loops of `batched`. LAPACK has no Cholesky that skips a pivot in place."""
+"""The compiled loops of batched fits. LAPACK has no Cholesky that skips a pivot in place."""
 
 import math
 
-from daskgwas.arrays import Floats
+import numpy as np
+
+from daskgwas.arrays import Floats, Integers
 from daskgwas.statistics.compiled import kernel
 
 # With fewer right sides than this, it is quicker to take them one at a time.
 _NARROW = 8
+
+
+@kernel
+def fill_missing(dosages: Floats, filled: Floats) -> tuple[Integers, Floats]:
+    """Copy with 0 for NaN. Return each row's number of those, and its sum of squares."""
+    n_missing, squares = np.empty(len(dosages), dtype=np.int64), np.empty(len(dosages))
+    for row in range(len(dosages)):
+        count, total = 0, 0.0
+        for column in range(dosages.shape[1]):
+            value = np.float64(dosages[row, column])
+            count += value != value
+            known = value if value == value else 0.0
+            filled[row, column] = known
+            total += known * known
+        n_missing[row], squares[row] = count, total
+    return n_missing, squares
 
 
 @kernel

@@ -31,23 +31,30 @@ class Calls:
     """(variants, samples) dosages in float64, with 0 for a missing call."""
 
     def __init__(self, dosages: Floats) -> None:
-        self.missing = np.isnan(dosages)
-        self.filled = np.array(dosages, dtype=float, order="C")
-        gaps = np.flatnonzero(self.missing)
-        self.filled.ravel()[gaps] = 0
-        variants, self._missing_samples = np.divmod(gaps, dosages.shape[1])
-        self.n_missing = np.bincount(variants, minlength=len(dosages))
-        self._first_missing = np.cumsum(self.n_missing) - self.n_missing
-        self.sum_of_squares = np.vecdot(self.filled, self.filled)
+        from daskgwas.models.batched_kernels import fill_missing
+
+        self._dosages = np.ascontiguousarray(dosages)
+        self.filled = np.empty(dosages.shape)
+        self.n_missing, self.sum_of_squares = fill_missing(self._dosages, self.filled)
 
     def __len__(self) -> int:
         return len(self.filled)
 
+    @cached_property
+    def missing(self) -> Booleans:
+        return np.isnan(self._dosages)
+
+    @cached_property
+    def _gaps(self) -> tuple[Integers, Integers]:
+        """Every variant's missing samples, and where each variant's begin among them."""
+        samples = np.flatnonzero(self.missing) % self.filled.shape[1]
+        return samples, np.cumsum(self.n_missing) - self.n_missing
+
     def missing_samples(self, rows: Integers, width: int) -> Integers:
         """List each variant's missing samples in `width` columns, padded with -1."""
-        places = np.arange(width)
-        samples = self._missing_samples.take(self._first_missing[rows, None] + places, mode="clip")
-        return np.where(places < self.n_missing[rows, None], samples, -1)
+        (samples, firsts), places = self._gaps, np.arange(width)
+        listed = samples.take(firsts[rows, None] + places, mode="clip")
+        return np.where(places < self.n_missing[rows, None], listed, -1)
 
 
 class LinearModel:
@@ -87,7 +94,7 @@ class LinearModel:
             for width in np.unique(widths[slab]):
                 size = count * (width + self.n_covariates + matrices * count)
                 alike = slab[widths[slab] == width]
-                for rows in in_chunks(alike, max(size, self.n_samples), _CHUNK):
+                for rows in in_chunks(alike, max(size, self.n_samples // 4), _CHUNK):
                     yield self._fit_chunk(calls, rows, products[rows - slab[0]], width)
 
     def _fit_chunk(
