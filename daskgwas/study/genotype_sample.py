@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.io.chromosomes import SEX_AND_MITOCHONDRIAL
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.study.variant_selection import VariantSelection
 
 N_VARIANTS = 8192
-_NOT_AUTOSOMES = ("X", "Y", "MT")
 
 Blocks = Iterable[tuple[pd.DataFrame, Genotypes]]
 
@@ -104,7 +104,7 @@ def _pack(
     for variants, genotypes in blocks:
         n_read += len(variants)
         chromosome = variants["chromosome"]
-        packer.add(_common_calls(genotypes[~chromosome.isin(_NOT_AUTOSOMES).to_numpy()]))
+        packer.add(_common_calls(genotypes[~chromosome.isin(SEX_AND_MITOCHONDRIAL).to_numpy()]))
         if genotypes.haploid is not None:
             tested_on_x = (chromosome == "X").to_numpy() & selection.selects(variants)
             haploid |= genotypes.haploid[tested_on_x].any(axis=0)
