@@ -152,14 +152,19 @@ def _battery_seconds(
         min(shape.n_traits, shape.n_samples) if part.transform.whole else shape.n_traits
         for part in battery.parts
     ]
-    score = speed.score(battery.parts[0].powers, widths[0]) * sum(widths) / widths[0]
+    # Fewer edges pass a higher threshold: roughly 1 - threshold of them.
+    shares = np.ones(len(widths))
+    for test in battery.tests.values():
+        if test.method.thresholds:
+            shares[list(test.parts)] = 1 - np.array(test.method.thresholds(options))
+    score = speed.score(battery.parts[0].powers, widths[0]) * (shares @ widths) / widths[0]
     n_candidates = sum(len(part.powers) for part in battery.parts)
     ranking = _CANDIDATE_SECONDS * n_candidates
     if _own_draws(study):
         n_draws = n_tested * np.clip(_OWN_DRAWS, options.min_draws, options.most_draws)
         extra = n_tested * _OWN_SECONDS
     else:
-        n_draws, extra = _pooled_draws(study, n_tested, n_candidates), 0.0
+        n_draws, extra = _pooled_draws(study, n_tested, battery), 0.0
     each_variant = speed.fit(battery.model) + score + ranking
     return n_tested * each_variant + n_draws * (speed.draw() + score + ranking) + extra
 
@@ -174,7 +179,7 @@ def _n_strata(study: PreparedStudy, n_tested: int) -> int:
     return max(1, round(min(count, 1 + 2 * math.log2(max(1, n_tested)))))
 
 
-def _pooled_draws(study: PreparedStudy, n_tested: int, n_candidates: int) -> float:
+def _pooled_draws(study: PreparedStudy, n_tested: int, battery: Battery) -> float:
     """Count the draws, with each tail curve as the number of draws that take as long."""
     options, n_strata = study.options.methods, _n_strata(study, n_tested)
     shares = 0.7 ** np.arange(n_strata)
@@ -187,7 +192,10 @@ def _pooled_draws(study: PreparedStudy, n_tested: int, n_candidates: int) -> flo
     n_curves = np.minimum(1, members / _VARIANTS_FOR_A_CURVE).sum()
     if options.null == "permutation":
         n_curves += min(options.refine, n_tested * 1e-5)
-    return float(draws.sum() + n_curves * _CURVE_DRAWS * n_candidates**0.5)
+    n_powers = max(len(part.powers) for part in battery.parts)
+    # Each panel's tail must go further than one panel's alone would.
+    curve = _CURVE_DRAWS * n_powers**0.5 * len(battery.parts) ** 0.2
+    return float(draws.sum() + n_curves * curve)
 
 
 def _with_study(study: PreparedStudy, n_variants: int, cost: Cost) -> Cost:

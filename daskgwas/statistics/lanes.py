@@ -7,14 +7,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, models, register_model
 
 from daskgwas.arrays import Floats
 
-LANES = 16 if "+avx512f" in binding.get_host_cpu_features().flatten() else 8
+# The features that key numba's cache, so that nodes which share a cache agree on the width.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 16 if "+avx512f" in _FEATURES else 8
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
