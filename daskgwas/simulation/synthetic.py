@@ -1,7 +1,9 @@
 """Write a connectome study with LD, ancestry, imputation and one causal variant."""
 
+import logging
 import math
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,8 @@ from daskgwas.simulation import effects, genotypes, traits
 from daskgwas.simulation.example import example_regions
 from daskgwas.stores.layout import clear_output
 from daskgwas.stores.traits import write_trait_store
+
+logger = logging.getLogger(__name__)
 
 _MOST_VALUES = 10**8
 # How far the second ancestry's edges lie above the first's, in standard deviations.
@@ -49,6 +53,11 @@ def write_study(out: Path, study: SyntheticOptions, effect: EffectOptions) -> di
     causal, calls = _nearest(batches(), effect.maf)
     steps = np.zeros(len(edges))
     if study.effect:
+        if abs((found := calls.mean() / 2) - effect.maf) > effect.maf / 4:
+            logger.warning(
+                f"The causal variant has a frequency of {found:.2g}, the nearest to --maf "
+                f"{effect.maf:g}. Variants are drawn with frequencies of 0.05 to 0.5."
+            )
         code = effects.coded(calls, effect.inheritance)
         steps = effects.slope(study.effect, code) * signs * deviations
         z += np.outer(code, steps)
@@ -68,9 +77,9 @@ def write_study(out: Path, study: SyntheticOptions, effect: EffectOptions) -> di
 
 def _nearest(batches: Iterator[Integers], frequency: float) -> tuple[int, Integers]:
     """Return the number and calls of the early variant whose frequency is nearest."""
-    calls = next(batches)[:_CAUSAL_CHOICES]
-    nearest = int(np.abs(calls.mean(axis=1) / 2 - frequency).argmin())
-    return nearest, calls[nearest]
+    # With many people a batch is one block, whose variants all have much the same frequency.
+    early = enumerate(islice(chain.from_iterable(batches), _CAUSAL_CHOICES))
+    return min(early, key=lambda variant: abs(variant[1].mean() / 2 - frequency))
 
 
 def _write_genotypes(

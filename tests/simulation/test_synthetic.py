@@ -8,6 +8,7 @@ from daskgwas.cli.main import main
 from daskgwas.engine.genotype_input import open_genotypes
 from daskgwas.options.cohort import CohortOptions
 from daskgwas.options.variants import VariantOptions
+from daskgwas.simulation import genotypes
 from daskgwas.simulation.pilot import Pilot, read_cohort
 
 
@@ -48,6 +49,27 @@ def test_the_planted_effect_is_the_one_in_the_truth_table(tmp_path, inheritance)
     )
     explained = shift.var(axis=0) / (shift.var(axis=0) + edges(null).var(axis=0))
     np.testing.assert_allclose(explained[moved], 0.2, rtol=1e-3)
+
+
+def test_the_causal_variant_has_the_maf_although_a_batch_holds_one_block(tmp_path, monkeypatch):
+    def one_block_at_a_time(rng, n_variants, n_samples, ancestry):
+        blocks = range(0, n_variants, genotypes.BLOCK)
+        return (genotypes.linked_calls(rng, genotypes.BLOCK, n_samples) for _ in blocks)
+
+    # As in a study of 70,000 people or more.
+    monkeypatch.setattr(genotypes, "linked_batches", one_block_at_a_time)
+    for maf in (0.1, 0.45):
+        files = daskgwas.simulate("study", tmp_path / str(maf), variants=900, regions=6, maf=maf)
+        causal = pd.read_csv(tmp_path / str(maf) / "truth.tsv", sep="\t")["variant_id"][0]
+        calls = dosages(files, 200)[int(causal.removeprefix("snp")) - 1]
+        assert calls.mean() / 2 == pytest.approx(maf, abs=0.01)
+
+
+def test_a_maf_that_no_variant_has_gives_a_warning(tmp_path, caplog):
+    daskgwas.simulate("study", tmp_path / "common", variants=900, regions=6)
+    assert "--maf" not in caplog.text
+    daskgwas.simulate("study", tmp_path / "rare", variants=900, regions=6, samples=2000, maf=0.005)
+    assert "nearest to --maf 0.005" in caplog.text
 
 
 def test_ancestries_differ_by_the_fst_and_imputation_blurs_the_same_calls(tmp_path):
