@@ -76,6 +76,10 @@ def marginal_slopes(scores: SetScores) -> Iterator[tuple[Floats, Floats]]:
 
 
 def _logistic_slopes(scores: SetScores) -> tuple[Floats, Floats]:
+    return scores.shared(_logistic_slopes, lambda: _fit_logistic_slopes(scores))
+
+
+def _fit_logistic_slopes(scores: SetScores) -> tuple[Floats, Floats]:
     adjusted, basis = scores.adjusted, scores.model.basis
     spreads = adjusted.std(axis=1, keepdims=True)
     own, columns = adjusted / spreads, Columns(basis * np.sqrt(len(basis)))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
+from daskgwas.methods.base import Sharing
 from daskgwas.methods.sets.null_models import NullModel
 from daskgwas.models.batched import sum_of_squares
 from daskgwas.models.least_squares import RELATIVE_TOLERANCE
@@ -69,7 +70,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class SetScores:
+class SetScores(Sharing):
     """The testable variants of one set, in the order of the genotypes."""
 
     block: VariantScores
