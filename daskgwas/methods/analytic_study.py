@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.arrays import Floats, Integers
 from daskgwas.errors import InputError
 from daskgwas.methods.base import StudyData, VariantBlock
 from daskgwas.methods.tally import Tally
 from daskgwas.models.batched import Columns, factorise, sum_of_squares
-from daskgwas.models.design import orthonormal_basis, residualise
+from daskgwas.models.design import by_missing_pattern, orthonormal_basis, residualise
 from daskgwas.models.linear import Calls, LinearFits, LinearModel
 from daskgwas.models.logistic import null_probabilities
 from daskgwas.models.marginal import MarginalModel
@@ -151,12 +151,3 @@ def explain(study: AnalyticStudy, block: VariantBlock, tally: Tally) -> Explaine
         n[fits.rows], df[fits.rows] = fits.n, fits.df
     tally.fail(np.flatnonzero(df <= rank), "too_few_samples")
     return Explained(share, rank, n, df)
-
-
-def by_missing_pattern(observed: Booleans) -> Iterator[tuple[Booleans, Integers]]:
-    """Yield each distinct column of (samples, traits), and the traits that have it."""
-    groups: dict[bytes, list[int]] = {}
-    for trait, pattern in enumerate(np.packbits(observed.T, axis=1)):
-        groups.setdefault(pattern.tobytes(), []).append(trait)
-    for traits in groups.values():
-        yield observed[:, traits[0]], np.array(traits)

@@ -1,8 +1,10 @@
 """Least squares on the covariates."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from daskgwas.arrays import Floats
+from daskgwas.arrays import Booleans, Floats, Integers
 
 _RANK_TOLERANCE = 1e-9
 
@@ -24,3 +26,12 @@ def orthonormal_basis(design: Floats) -> Floats:
 def residualise(columns: Floats, basis: Floats) -> Floats:
     """Project (samples, columns) off an orthonormal basis."""
     return columns - basis @ (basis.T @ columns)
+
+
+def by_missing_pattern(observed: Booleans) -> Iterator[tuple[Booleans, Integers]]:
+    """Yield each distinct column of (samples, traits), and the traits that have it."""
+    groups: dict[bytes, list[int]] = {}
+    for trait, pattern in enumerate(np.packbits(observed.T, axis=1)):
+        groups.setdefault(pattern.tobytes(), []).append(trait)
+    for traits in groups.values():
+        yield observed[:, traits[0]], np.array(traits)

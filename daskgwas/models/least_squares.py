@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.models.design import by_missing_pattern, residualise
 
 # What is left of a column after projection counts as nothing below this share of its squares.
 RELATIVE_TOLERANCE = 1e-9
@@ -57,12 +58,7 @@ def t_neglog10p(t: Floats, df: Integers | int) -> Floats:
 
 def observed_patterns(traits: Floats) -> Iterator[tuple[Booleans, Integers]]:
     """Yield each set of observed people, with the traits that share it."""
-    observed = ~np.isnan(traits)
-    columns: dict[bytes, list[int]] = {}
-    for column, packed in enumerate(np.packbits(observed, axis=0).T):
-        columns.setdefault(packed.tobytes(), []).append(column)
-    for members in columns.values():
-        yield observed[:, members[0]], np.array(members)
+    return by_missing_pattern(~np.isnan(traits))
 
 
 def restricted_basis(basis: Floats, people: Booleans) -> Floats:
@@ -77,7 +73,7 @@ def restricted_basis(basis: Floats, people: Booleans) -> Floats:
 def adjusted_traits(traits: Floats, basis: Floats) -> Floats:
     """Project complete traits off the covariates, leaving exact zeros where nothing remains."""
     centred = traits - traits[:1]
-    adjusted = centred - basis @ (basis.T @ centred)
+    adjusted = residualise(centred, basis)
     return adjusted * ((adjusted**2).sum(axis=0) > 1e-20 * (centred**2).sum(axis=0))
 
 

@@ -9,6 +9,7 @@ from daskgwas.methods.sets.null_models import NullModel
 from daskgwas.methods.sets.score_tests import CONSTANT_SUM
 from daskgwas.methods.sets.scores import SetScores, Untestable
 from daskgwas.models.batched import Columns
+from daskgwas.models.design import residualise
 from daskgwas.models.least_squares import RELATIVE_TOLERANCE
 from daskgwas.models.logistic import fit_logistic
 from daskgwas.options.methods import MethodOptions
@@ -50,7 +51,7 @@ def _likelihood_ratio(model: NullModel, span: Floats) -> SetOutcome:
 
 
 def _unexplained(model: NullModel, span: Floats) -> Floats:
-    residuals = model.values - model.basis @ (model.basis.T @ model.values)
+    residuals = residualise(model.values, model.basis)
     explained = np.square(span @ residuals).sum(axis=0) / np.square(residuals).sum(axis=0)
     return np.maximum(1 - explained, 1e-15)
 
