@@ -128,3 +128,9 @@ def coded_probabilities(genotypes: Genotypes, coding: str) -> Floats:
         probabilities[:, 2 if coding == "dominant" else 0] += probabilities[:, 1]
         probabilities[:, 1] = 0
     return probabilities
+
+
+def coded_dosages(genotypes: Genotypes, coding: str) -> Floats:
+    """Return the chance of the "dominant" or "recessive" genotype, NaN where missing."""
+    chances = coded_probabilities(genotypes, coding)[:, 2]
+    return np.where(np.isnan(genotypes.dosages), np.nan, chances)

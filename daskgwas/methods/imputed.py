@@ -14,12 +14,7 @@ from daskgwas.arrays import Floats, Integers
 from daskgwas.methods import reviews
 from daskgwas.methods.analytic_study import AnalyticStudy, linear_fits
 from daskgwas.methods.base import AnalyticMethod, Outcome, StudyData, StudyShape, VariantBlock
-from daskgwas.methods.genotype_fits import (
-    GenotypeFits,
-    Predictors,
-    coded_probabilities,
-    genotype_fits,
-)
+from daskgwas.methods.genotype_fits import GenotypeFits, Predictors, coded_dosages, genotype_fits
 from daskgwas.methods.tally import Tally
 from daskgwas.models import ordinal
 from daskgwas.models.batched import diagonals, factorise, factorise_information, transposed
@@ -97,9 +92,7 @@ def coded_block(block: VariantBlock, coding: str, tally: Tally) -> VariantBlock:
         return block
 
     def recode() -> VariantBlock:
-        dosages = coded_probabilities(block.genotypes, coding)[:, 2]
-        dosages[np.isnan(block.genotypes.dosages)] = np.nan
-        return VariantBlock(Genotypes(dosages), block.basis)
+        return VariantBlock(Genotypes(coded_dosages(block.genotypes, coding)), block.basis)
 
     coded = block.shared((coded_block, coding), recode)
     dosages = coded.genotypes.dosages

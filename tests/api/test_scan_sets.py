@@ -38,6 +38,18 @@ def assert_within_draws(found, expected, n_draws, multiple, ties=0.0):
     assert (np.abs(found - expected) <= multiple * spread + 10 / n_draws + ties).all()
 
 
+@pytest.mark.parametrize(("coding", "copies"), [("dominant", 1), ("recessive", 2)])
+def test_a_coding_is_a_recoding_of_the_genotypes(coding, copies):
+    calls = reference_table("snp_set", "genotypes").astype(float)
+    calls.iloc[:3, 0] = np.nan
+    traits = reference_table("snp_set", "traits")[["status"]]
+    options = {"sets": REFERENCE / "snp_set" / "sets.tsv", "test": "ssu", **ONE_CORE}
+    coded = daskgwas.scan_sets(calls, traits, coding=coding, **options)
+    plain = daskgwas.scan_sets((1.0 * (calls >= copies)).where(calls.notna()), traits, **options)
+    assert np.isfinite(plain["ssu_stat"]).any()
+    np.testing.assert_allclose(coded["ssu_stat"], plain["ssu_stat"])
+
+
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     """Forty sets of ten variants. The fourth acts on the traits."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
+from daskgwas.methods.genotype_fits import coded_dosages
 from daskgwas.methods.sets.base import OneTraitMethod, PermutedSetMethod
 from daskgwas.methods.sets.null_models import NullModel
 from daskgwas.methods.sets.outcomes import CODES, SetRows, record_draws
@@ -159,9 +160,7 @@ class SetBattery:
             genotypes = genotypes.best_guess()
         if self.options.coding == "additive":
             return genotypes
-        fewest_copies = 1 if self.options.coding == "dominant" else 2
-        chance = genotypes.probabilities()[:, fewest_copies:].sum(axis=1)
-        return Genotypes(np.where(np.isnan(genotypes.dosages), np.nan, chance).astype(np.float32))
+        return Genotypes(coded_dosages(genotypes, self.options.coding).astype(np.float32))
 
 
 def _outcome(method: OneTraitMethod, scores: SetScores) -> dict[str, Any]:
