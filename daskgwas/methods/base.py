@@ -2,10 +2,8 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
-
-import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Texts
 from daskgwas.models.genotypes import Genotypes
@@ -81,15 +79,13 @@ class VariantBlock(Sharing):
     def __init__(self, genotypes: Genotypes, basis: Floats) -> None:
         self.genotypes = genotypes
         self.basis = basis
-        self._residuals: dict[str, Residuals] = {}
 
     def residuals(self, model: str) -> "Residuals":
         """Return unit residuals under "pom" or "linear", fitted once."""
         from daskgwas.models.residuals import genotype_residuals
 
-        if model not in self._residuals:
-            self._residuals[model] = genotype_residuals(self.genotypes, self.basis, model)
-        return self._residuals[model]
+        fit = partial(genotype_residuals, self.genotypes, self.basis, model)
+        return self.shared((genotype_residuals, model), fit)
 
 
 @dataclass(frozen=True)
@@ -147,7 +143,3 @@ class AnalyticMethod(Method):
     prepare: Callable[[StudyData], Callable[[VariantBlock], Outcome]]
     extra_p_values: tuple[str, ...] = ()
     closed_form: bool = False
-
-
-def all_ok(n_variants: int) -> Texts:
-    return np.full(n_variants, "ok", dtype=object)

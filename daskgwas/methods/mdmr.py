@@ -50,12 +50,7 @@ def _pseudo_f(tile: "TraitTile", options: MethodOptions) -> Callable[[VariantBlo
 
 
 def _review(shape: StudyShape, options: MethodOptions) -> list[str]:
-    if shape.n_incomplete_traits:
-        raise InputError(
-            f"mdmr needs complete traits, and {shape.n_incomplete_traits:,} have missing values. "
-            f"--missing-traits complete keeps {shape.n_complete_samples:,} of the "
-            f"{shape.n_samples:,} samples; gee-aspu and pom-aspu use them all."
-        )
+    reviews.require_complete_traits("mdmr", shape, "gee-aspu")
     if options.distance == "manhattan" and "permutation" not in options.null:
         raise InputError(
             f"mdmr with Manhattan distances has no {options.null} null. "

@@ -1,4 +1,4 @@
-"""Reasons to refuse an analytic test for a study, or to doubt it. Each names a test that works."""
+"""Reasons to refuse a test for a study, or to doubt it. Each names a test that works."""
 
 from daskgwas.errors import InputError
 from daskgwas.methods.base import StudyShape

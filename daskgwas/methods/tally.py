@@ -3,7 +3,7 @@
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.methods.base import Outcome, all_ok
+from daskgwas.methods.base import Outcome
 from daskgwas.models.residuals import NOTHING_LEFT
 
 # Why an analytic test can fail for one variant.
@@ -23,7 +23,7 @@ class Tally:
     """Statistics and reasons for failure. A variant keeps the first reason that it is given."""
 
     def __init__(self, n_variants: int, extras: tuple[str, ...] = ()) -> None:
-        self._status = all_ok(n_variants)
+        self._status = np.full(n_variants, "ok", dtype=object)
         self._failed = np.zeros(n_variants, dtype=bool)
         self._values = {name: np.full(n_variants, np.nan) for name in ("stat", "p", *extras)}
 
