@@ -69,7 +69,7 @@ METHODS = (
     AnalyticMethod(
         name="pom-lrt",
         paper="Kim and Pan (2017)",
-        summary="Likelihood ratio test in that model, which is MultiPhen; liberal",
+        summary="Likelihood ratio test in the proportional odds model (MultiPhen); liberal",
         review=_review_likelihood_ratio,
         prepare=partial(_prepare, _likelihood_ratio),
     ),
