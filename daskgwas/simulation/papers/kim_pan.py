@@ -97,7 +97,7 @@ EXPERIMENTS = (
         name="kim-5",
         title="Kim and Pan (2017), Table 5: 12 traits",
         designs=[partial(_effect_sizes, phi) for phi in (0, 0.1, 0.2, 0.3, 0.5, 0.7, 1)],
-        batches=10,
+        batches=20,
         batch_size=100,
     ),
     _experiment(
@@ -107,14 +107,14 @@ EXPERIMENTS = (
             partial(_sparsity, 0, 0),
             *(partial(_sparsity, f, n) for f in (0.4, 0.5, 0.6) for n in (68, 53, 45, 38, 27, 12)),
         ],
-        batches=10,
+        batches=20,
         batch_size=50,
     ),
     _experiment(
         name="kim-9",
         title="Kim and Pan (2017), Table 9: more traits than the 200 people",
         designs=[partial(_wide, phi, p) for phi in (0, 0.05, 0.1) for p in range(300, 1501, 200)],
-        batches=10,
+        batches=40,
         batch_size=100,
     ),
 )

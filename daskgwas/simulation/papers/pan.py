@@ -126,7 +126,7 @@ def choose_region(dosages: Floats, source: str) -> Floats:
 def experiments(region: Floats) -> tuple[Experiment, ...]:
     """`region` is (SNPs, people), and its middle SNP is the causal one."""
     ratios = (1.0, 1.2, 1.4, 1.6, 1.8, 2.0)
-    table = partial(Experiment, batches=10, batch_size=25, their_replicates=1000)
+    table = partial(Experiment, batches=40, batch_size=25, their_replicates=1000)
     return (
         table(
             name="pan-1",

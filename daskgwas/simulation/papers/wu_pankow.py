@@ -69,7 +69,7 @@ EXPERIMENTS = (
         name="wu-1",
         title="Wu and Pankow (2017), Table 1: type I error",
         designs=[partial(_level, rho, tau) for tau in (0.8, 0.95) for rho in (0.2, 0.5)],
-        batches=20,
+        batches=40,
         batch_size=500,
         their_replicates=1_000_000,
     ),

@@ -31,7 +31,7 @@ _COLUMNS = {
 _ANALYTIC = ("average", "pom-lrt", "tates", "manova", "gee-score", "gee-uminp")
 
 
-def _study(
+def draw_study(
     rng: np.random.Generator, size: int, covariance: Floats, effect: str
 ) -> tuple[Floats, Floats]:
     """Return traits, and the causal SNP's two nearest neighbours as (2, replicates, samples)."""
@@ -59,7 +59,7 @@ def _gee(traits: Floats, *tests: str) -> BlockScan:
 def _all_tests(
     structure: str, r: float, k: int, effect: str, rng: np.random.Generator, size: int
 ) -> Counts:
-    traits, markers = _study(rng, size, _STRUCTURES[structure](k, r), effect)
+    traits, markers = draw_study(rng, size, _STRUCTURES[structure](k, r), effect)
     genotypes = Genotypes(markers.reshape(-1, _PEOPLE))
     wald = ["gee-wald"] if (structure, effect) == ("CS", "null") else []
     found = _gee(traits, *_ANALYTIC, *wald, "gee-aspu").test(genotypes, rng)
@@ -76,7 +76,7 @@ def _all_tests(
 
 
 def _with_score(effect: str, k: int, rng: np.random.Generator, size: int) -> Counts:
-    traits, markers = _study(rng, size, sampling.exchangeable(k, 0.3), effect)
+    traits, markers = draw_study(rng, size, sampling.exchangeable(k, 0.3), effect)
     columns = {"Score": "gee-score", "aSPU": "gee-aspu", "aSPU.Sco": "gee-aspu-sco"}
     # The table names no SNP. Its figures repeat SNP 1 of Table 5, and SNP 2 of Table 4.
     genotypes = Genotypes(np.ascontiguousarray(markers[int(effect == "strong")]))
@@ -95,7 +95,7 @@ def _table(
             for r in correlations
             for k in (5, *range(10, most + 1, 10))
         ],
-        batches=10 if effect == "null" else 20,
+        batches=20,
         batch_size=50,
         their_replicates=1000,
     )
