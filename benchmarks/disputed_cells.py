@@ -1,6 +1,7 @@
 """Third opinions on the cells in which `daskgwas simulate papers` and a paper differ.
 
-Each setting is run by a plain implementation, and again by daskgwas with new random numbers.
+Each setting is run by a plain implementation. Where that leaves our own run in doubt, daskgwas runs
+it again with new random numbers. `benchmarks.batch_sampler` takes the cells of Zhang's Table 7.
 
     python -m benchmarks.disputed_cells [TABLE...]
 """
@@ -22,28 +23,35 @@ BATCHES = 40
 
 @dataclass(frozen=True)
 class Dispute:
-    """`design` is the setting's place in its experiment."""
+    """`design` is the setting's place in its experiment, if daskgwas is to run it again."""
 
     table: str
     row: str
-    design: int
     replicate: Callable[[plain.Rng], plain.Rejected]
     replicates: int
+    design: int | None = None
 
 
 DISPUTES = (
-    Dispute("zhang-5", "r=0.3 SNP=1 k=5", 0, partial(plain.zhang, "CS", 0.3, 5), 5000),
-    Dispute("zhang-7", "r=0.5 SNP=1 k=10", 1, partial(plain.zhang, "AR-1", 0.5, 10), 5000),
+    Dispute("zhang-5", "r=0.3 SNP=1 k=5", partial(plain.zhang, "CS", 0.3, 5), 5000, design=0),
+    Dispute(
+        "zhang-6", "r=0.5 SNP=1 k=5", partial(plain.zhang_null, "AR-1", 0.5, 5), 10_000, design=0
+    ),
+    *(
+        Dispute("pan-1", f"{name} OR={ratio}", partial(plain.pan, ratio, equal), 3000)
+        for name, equal in (("Rand", False), ("All 0.5", True))
+        for ratio in (1.8, 2.0)
+    ),
     Dispute(
         "wu-3",
         "rho=0.5 gamma=0.3,0.2,0.1,0",
-        5,
         partial(plain.wu_pankow, 0.5, 0.95, (0.3, 0.2, 0.1, 0)),
         5000,
+        design=5,
     ),
     *(
-        Dispute("kim-9", f"phi=0 p={p}", design, partial(plain.kim_pan_wide, p), 1000)
-        for design, p in ((4, 1100), (5, 1300), (6, 1500))
+        Dispute("kim-9", f"phi=0 p={p}", partial(plain.kim_pan_wide, p), 1500)
+        for p in (500, 1100, 1300, 1500)
     ),
 )
 
@@ -68,15 +76,15 @@ def main(tables: list[str]) -> None:
     for dispute in DISPUTES:
         if tables and dispute.table not in tables:
             continue
-        again = rerun(dispute)
-        for test, rate in plain_rates(dispute).items():
-            ours, theirs = (
-                f"{100 * each.rate:.2f} ± {100 * each.standard_error:.2f}%"
-                for each in (again[test], rate)
-            )
-            print(
-                f"{dispute.table} {dispute.row} {test}: daskgwas {ours}, plain {theirs}", flush=True
-            )
+        found = {"plain": plain_rates(dispute)}
+        if dispute.design is not None:
+            found["daskgwas"] = rerun(dispute)
+        for test in found["plain"]:
+            texts = [
+                f"{name} {100 * rates[test].rate:.2f} ± {100 * rates[test].standard_error:.2f}%"
+                for name, rates in found.items()
+            ]
+            print(f"{dispute.table} {dispute.row} {test}: {', '.join(texts)}", flush=True)
 
 
 if __name__ == "__main__":
