@@ -65,6 +65,10 @@ def write_study(out: Path, study: SyntheticOptions, effect: EffectOptions) -> di
     files = {"traits": out / "connectomes.zarr", "covariates": out / "covariates.tsv"}
     clear_output(files["traits"], "traits", force=True)
     out.mkdir(parents=True, exist_ok=True)
+    if (out / "truth.tsv").exists():
+        # An earlier study's genotypes in the other format would pass for this one's.
+        for ending in ("bed", "bim", "fam", "vcf.gz"):
+            (out / f"genotypes.{ending}").unlink(missing_ok=True)
     values, observations = np.tanh(z).astype(np.float32), people.index.to_frame(name="person")
     write_trait_store(
         files["traits"], values, observations, edges, regions, provenance={"simulated": True}

@@ -106,3 +106,10 @@ def test_a_folder_with_files_is_left_alone(tmp_path):
     with pytest.raises(daskgwas.InputError, match="--force"):
         daskgwas.simulate("study", tmp_path)
     assert (tmp_path / "covariates.tsv").read_text() == "mine"
+
+
+def test_a_replaced_study_leaves_no_genotypes_of_the_old_one(tmp_path):
+    settings = {"samples": 30, "variants": 30, "regions": 6, "effect": 0, "force": True}
+    daskgwas.simulate("study", tmp_path, **settings)
+    daskgwas.simulate("study", tmp_path, **settings, certainty=0.9, seed=1)
+    assert [path.name for path in tmp_path.glob("genotypes.*")] == ["genotypes.vcf.gz"]
