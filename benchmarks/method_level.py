@@ -21,9 +21,9 @@ import daskgwas
 from daskgwas.errors import InputError
 from daskgwas.methods.base import StudyShape
 from daskgwas.methods.registry import all_methods
-from daskgwas.nulls.distributions import chi2_quantile
 from daskgwas.options.methods import MethodOptions
 from daskgwas.simulation import genotypes, traits
+from daskgwas.statistics.distributions import chi2_quantile
 from daskgwas.stores.traits import write_trait_store
 
 LEVELS = (0.05, 0.01, 0.001)

@@ -66,7 +66,7 @@ def merge_summaries(chunks: Iterable[Summary]) -> Summary:
 
 def _inflation(histogram: Counter[int]) -> float | None:
     """Return the median p-value's chi-square with one degree of freedom, over its expectation."""
-    from daskgwas.nulls.distributions import chi2_quantile
+    from daskgwas.statistics.distributions import chi2_quantile
 
     if not histogram:
         return None

@@ -14,9 +14,9 @@ from daskgwas.methods.gee_scores import GeeScores
 from daskgwas.methods.tally import Tally
 from daskgwas.models.batched import diagonals, factorise, to_correlations
 from daskgwas.models.working_correlation import times_inverse
-from daskgwas.nulls.distributions import chi2_neglog10p
 from daskgwas.nulls.max_normal import MaxNormalTail
 from daskgwas.options.methods import MethodOptions
+from daskgwas.statistics.distributions import chi2_neglog10p
 
 # With more traits, the tail of gee-uminp takes the whole study's correlation for every variant.
 _MOST_TRAITS_FOR_OWN_TAIL = 50

@@ -21,8 +21,8 @@ from daskgwas.models.batched import diagonals, factorise, factorise_information,
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.linear import LinearFits
 from daskgwas.models.ordinal import ADJACENT_CATEGORIES, PROPORTIONAL_ODDS, Family
-from daskgwas.nulls.distributions import chi2_neglog10p, normal_neglog10p
 from daskgwas.options.methods import MethodOptions
+from daskgwas.statistics.distributions import chi2_neglog10p, normal_neglog10p
 
 ONE_DEGREE_TESTS = ("common", "scaled")
 

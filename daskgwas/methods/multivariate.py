@@ -11,9 +11,9 @@ from daskgwas.methods.base import AnalyticMethod, Outcome, StudyData, StudyShape
 from daskgwas.methods.tally import Tally
 from daskgwas.models.linear import SMALLEST_SHARE, LinearFits, LinearModel
 from daskgwas.nulls import usat
-from daskgwas.nulls.distributions import chi2_quantile, t_neglog10p, wilks_neglog10p
 from daskgwas.nulls.weighted_chi2 import three_moment_neglog10p, weighted_chi2_neglog10p
 from daskgwas.options.methods import MethodOptions
+from daskgwas.statistics.distributions import chi2_quantile, t_neglog10p, wilks_neglog10p
 
 # A perfect fit leaves this much, so that its statistic is finite.
 _ROUNDING = 1e-16

@@ -6,21 +6,16 @@ import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.methods import reviews
-from daskgwas.methods.analytic_study import (
-    AnalyticStudy,
-    block_calls,
-    by_missing_pattern,
-    linear_fits,
-)
+from daskgwas.methods.analytic_study import AnalyticStudy, block_calls, linear_fits
 from daskgwas.methods.base import AnalyticMethod, Outcome, StudyData, StudyShape, VariantBlock
 from daskgwas.methods.tally import Tally
 from daskgwas.models.batched import in_chunks, to_correlations
-from daskgwas.models.design import orthonormal_basis
+from daskgwas.models.design import by_missing_pattern, orthonormal_basis
 from daskgwas.models.linear import Calls, LinearFits, LinearModel
 from daskgwas.models.marginal import MarginalModel
-from daskgwas.nulls.distributions import LOG_10, chi2_neglog10p, wilks_neglog10p
 from daskgwas.nulls.tates import Tates
 from daskgwas.options.methods import MethodOptions
+from daskgwas.statistics.distributions import LOG_10, chi2_neglog10p, wilks_neglog10p
 
 MOST_TATES_TRAITS = 200
 _LOGISTIC_CHUNK = 2**16

@@ -13,8 +13,8 @@ from daskgwas.methods.genotype_fits import GenotypeFits, Predictors, genotype_fi
 from daskgwas.methods.tally import Tally
 from daskgwas.models import ordinal
 from daskgwas.models.ordinal import PROPORTIONAL_ODDS
-from daskgwas.nulls.distributions import chi2_neglog10p
 from daskgwas.options.methods import MethodOptions
+from daskgwas.statistics.distributions import chi2_neglog10p
 
 
 def _score(fits: GenotypeFits, tally: Tally) -> Floats:

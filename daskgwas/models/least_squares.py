@@ -7,6 +7,7 @@ import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.models.design import by_missing_pattern, residualise
+from daskgwas.statistics.distributions import t_neglog10p
 
 # What is left of a column after projection counts as nothing below this share of its squares.
 RELATIVE_TOLERANCE = 1e-9
@@ -33,27 +34,6 @@ class Effects:
     @property
     def neglog10p(self) -> Floats:
         return t_neglog10p(self.z, self.df)
-
-
-def t_neglog10p(t: Floats, df: Integers | int) -> Floats:
-    """Return -log10 of the two-sided p-value of Student's t, however small it is."""
-    from scipy import special
-
-    size, degrees = np.broadcast_arrays(np.abs(t, dtype=float), np.asarray(df, dtype=float))
-    with np.errstate(divide="ignore"):
-        log_p = np.log(2 * special.stdtr(degrees, -size))
-    far = log_p < -600
-    if far.any():
-        # The incomplete beta function by its series, whose terms then fall at least as x^k.
-        a, x = degrees[far] / 2, degrees[far] / (degrees[far] + size[far] ** 2)
-        term, total = np.ones_like(x), np.ones_like(x)
-        k = 0
-        while term.max() > 1e-12:
-            term *= x * (a + 0.5 + k) / (a + 1 + k)
-            total += term
-            k += 1
-        log_p[far] = a * np.log(x) + np.log1p(-x) / 2 + np.log(total / a) - special.betaln(a, 0.5)
-    return -log_p / np.log(10) + 0.0
 
 
 def observed_patterns(traits: Floats) -> Iterator[tuple[Booleans, Integers]]:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from daskgwas.arrays import Floats
 from daskgwas.models.batched import factorise
-from daskgwas.nulls.distributions import normal_neglog10p
+from daskgwas.statistics.distributions import normal_neglog10p
 
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)
 # With more normals than this, each point serves a rotating subset of them.

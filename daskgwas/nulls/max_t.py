@@ -12,8 +12,8 @@ from daskgwas.models.least_squares import (
     adjusted_traits,
     observed_patterns,
     restricted_basis,
-    t_neglog10p,
 )
+from daskgwas.statistics.distributions import t_neglog10p
 
 _BATCH = 250
 # Statistics this close, relatively, are ties that float32 has split.

@@ -9,13 +9,13 @@ import numpy as np
 import scipy
 
 from daskgwas.arrays import Floats
-from daskgwas.nulls.distributions import LOG_10, chi2_neglog10p, to_neglog10
 from daskgwas.nulls.weighted_chi2 import (
     saddlepoint_neglog10p,
     three_moment_neglog10p,
     three_moment_quantile,
     weighted_chi2_neglog10p,
 )
+from daskgwas.statistics.distributions import LOG_10, chi2_neglog10p, to_neglog10
 
 OMEGAS = np.linspace(0, 1, 11)
 _NEARLY_ONE = 1e-9

@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from daskgwas.arrays import Floats
-from daskgwas.nulls.distributions import chi2_neglog10p, chi2_quantile, to_neglog10
+from daskgwas.statistics.distributions import chi2_neglog10p, chi2_quantile, to_neglog10
 
 
 def weighted_chi2_neglog10p(stat: ArrayLike, weights: ArrayLike) -> Floats:

@@ -8,7 +8,7 @@ from daskgwas.errors import InputError
 from daskgwas.methods.registry import all_methods
 from daskgwas.methods.tally import REASONS
 from daskgwas.models.genotypes import Genotypes
-from daskgwas.nulls.distributions import chi2_neglog10p, t_neglog10p
+from daskgwas.statistics.distributions import chi2_neglog10p, t_neglog10p
 from tests.methods.analytic_studies import (
     ANALYTIC,
     block_of,

@@ -15,7 +15,7 @@ from daskgwas.models import ordinal
 from daskgwas.models.batched import Columns
 from daskgwas.models.ordinal import ADJACENT_CATEGORIES, PROPORTIONAL_ODDS
 from daskgwas.nulls import usat
-from daskgwas.nulls.distributions import chi2_neglog10p
+from daskgwas.statistics.distributions import chi2_neglog10p
 from tests.methods.analytic_studies import block_of, reference_study, run, study_data
 from tests.shared_files import assert_matches, reference_values
 

@@ -3,7 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 from daskgwas.models.design import orthonormal_basis
-from daskgwas.models.least_squares import least_squares, t_neglog10p
+from daskgwas.models.least_squares import least_squares
+from daskgwas.statistics.distributions import t_neglog10p
 
 
 def plain_fit(dosages, trait, design):

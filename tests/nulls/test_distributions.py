@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from daskgwas.nulls import distributions as tails
 from daskgwas.nulls.max_normal import MaxNormalTail, max_normal_neglog10p
 from daskgwas.nulls.weighted_chi2 import (
     saddlepoint_neglog10p,
@@ -13,6 +12,7 @@ from daskgwas.nulls.weighted_chi2 import (
     three_moment_quantile,
     weighted_chi2_neglog10p,
 )
+from daskgwas.statistics import distributions as tails
 
 LEVELS = np.array([1e-6, 0.01, 0.2, 0.3, 0.5, 2, 7.3, 30, 199, 201, 400, 5000])
 LOG_10 = np.log(10)

@@ -32,7 +32,7 @@ def lrt(scores: SetScores) -> SetOutcome:
 
 def hotelling(scores: SetScores) -> SetOutcome:
     """T² of cases against controls is the F test of a linear regression, which takes covariates."""
-    from daskgwas.nulls.distributions import wilks_neglog10p
+    from daskgwas.statistics.distributions import wilks_neglog10p
 
     span = scores.linear_span.rows
     unexplained, df = _unexplained(scores.model, span), scores.model.residual_df
@@ -41,7 +41,7 @@ def hotelling(scores: SetScores) -> SetOutcome:
 
 
 def _likelihood_ratio(model: NullModel, span: Floats) -> SetOutcome:
-    from daskgwas.nulls.distributions import chi2_neglog10p
+    from daskgwas.statistics.distributions import chi2_neglog10p
 
     if model.kind == "binary":
         stat = np.array([_deviance_drop(model, span)])

@@ -24,7 +24,7 @@ def weighted_score_test(scores: SetScores) -> SetOutcome:
 
 
 def _one_degree(scores: SetScores, weights: Floats) -> SetOutcome:
-    from daskgwas.nulls.distributions import chi2_neglog10p
+    from daskgwas.statistics.distributions import chi2_neglog10p
 
     variance = np.square(weights @ scores.factor).sum()
     if variance <= RELATIVE_TOLERANCE * (weights**2 @ scores.information):
@@ -50,7 +50,7 @@ def ssuw(scores: SetScores) -> SetOutcome:
 
 
 def score_test(scores: SetScores) -> SetOutcome:
-    from daskgwas.nulls.distributions import chi2_neglog10p
+    from daskgwas.statistics.distributions import chi2_neglog10p
 
     linear = scores.model.kind == "quantitative"
     whitening = (scores.linear_span if linear else scores.span(scores.factor)).whitening
