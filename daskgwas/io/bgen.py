@@ -72,7 +72,7 @@ class BgenReader:
         query = "SELECT file_start_position, size_in_bytes FROM Variant"
         try:
             with closing(sqlite3.connect(f"{index.as_uri()}?immutable=1&mode=ro", uri=True)) as db:
-                places = np.fromiter(db.execute(query), np.dtype((np.int64, 2)))
+                places: Integers = np.fromiter(db.execute(query), np.dtype((np.int64, 2)))
         except sqlite3.Error:
             return None
         if len(places) != self.n_variants or places.sum(axis=1).max() != self.path.stat().st_size:

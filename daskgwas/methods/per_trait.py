@@ -38,7 +38,7 @@ class TraitTests:
         for samples, places in by_missing_pattern(study.observed[:, quantitative]):
             traits = quantitative[places]
             basis = orthonormal_basis(study.design[samples])
-            model = LinearModel(basis, study.residuals[np.ix_(samples, traits)])
+            model = LinearModel(basis, study.residuals[np.ix_(np.flatnonzero(samples), traits)])
             self._linear.append((samples, traits, model))
 
     @staticmethod

@@ -61,6 +61,6 @@ def gower_factor(
     gower = adjust(adjust(-0.5 * squareform(pdist(traits, "cityblock")) ** 2).T)
     lowest = eigvalsh(gower, subset_by_index=(0, 0))[0]
     # A little more than the least that would do lets Cholesky's method serve.
-    shift = max(0.0, -lowest) + _MARGIN * (np.linalg.norm(gower) or 1)
+    shift = max(0.0, -lowest) + _MARGIN * (float(np.linalg.norm(gower)) or 1)
     gower[np.diag_indices_from(gower)] += shift
     return GowerFactor(residualise(np.linalg.cholesky(gower), basis), shift, basis)

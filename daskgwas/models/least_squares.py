@@ -77,7 +77,7 @@ def least_squares(dosages: Floats, traits: Floats, basis: Floats) -> Effects:
         if not people.any():
             continue
         own_basis = restricted_basis(basis, people)
-        adjusted = adjusted_traits(traits[np.ix_(people, columns)], own_basis)
+        adjusted = adjusted_traits(traits[np.ix_(np.flatnonzero(people), columns)], own_basis)
         rank = own_basis.shape[1]
         batch = max(1, _BATCH_VALUES // max(len(people), rank * max(rank, len(columns))))
         for start in range(0, len(dosages), batch):

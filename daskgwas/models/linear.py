@@ -47,7 +47,7 @@ class Calls:
     @cached_property
     def _gaps(self) -> tuple[Integers, Integers]:
         """Every variant's missing samples, and where each variant's begin among them."""
-        samples = np.flatnonzero(self.missing) % self.filled.shape[1]
+        samples = np.flatnonzero(self.missing) % self._dosages.shape[1]
         return samples, np.cumsum(self.n_missing) - self.n_missing
 
     def missing_samples(self, rows: Integers, width: int) -> Integers:

@@ -67,7 +67,7 @@ class MaxNormalTail:
         level = min(level, 30.0)
         single = scipy.special.ndtr(-level)
         count = self._size * np.minimum(tails, single).mean() / single
-        return _multiplier(level, count, 2 * self._size * tails.mean())
+        return _multiplier(level, count, 2 * self._size * float(tails.mean()))
 
     def _bounded(self, largest: Floats, multiplier: Floats) -> Floats:
         return np.maximum(normal_neglog10p(largest) - np.log10(multiplier.clip(1, self._size)), 0)

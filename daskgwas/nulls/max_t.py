@@ -138,7 +138,7 @@ def _patterns(traits: Floats, basis: Floats) -> Iterator[_Pattern]:
         df = int(people.sum()) - own_basis.shape[1] - 1
         if df < 1:
             continue
-        adjusted = adjusted_traits(traits[np.ix_(people, columns)], own_basis)
+        adjusted = adjusted_traits(traits[np.ix_(np.flatnonzero(people), columns)], own_basis)
         lengths = np.linalg.norm(adjusted, axis=0)
         padded_basis = np.zeros((len(people), own_basis.shape[1]), np.float32)
         padded_basis[people] = own_basis

@@ -70,7 +70,7 @@ def paper_counts(
     n_draws = len(draws)
     counts = (draws >= observed * (1 - tolerance)).sum(axis=0)
 
-    def as_extreme(smallest: Integers, count: int) -> int:
+    def as_extreme(smallest: Integers, count: int | np.integer) -> int:
         return int((smallest * (n_draws + 1) <= (count + 1) * n_draws).sum())
 
     by_family = []

@@ -58,7 +58,7 @@ def merge(censuses: Iterable[Census]) -> Census:
     chosen = np.argsort(keys, kind="stable")[:N_MEMBERS]
     return Census(
         sum(census.n_variants for census in censuses),
-        np.max([census.largest for census in censuses], axis=0),
+        np.stack([census.largest for census in censuses]).max(axis=0),
         rows[chosen],
         keys[chosen],
     )

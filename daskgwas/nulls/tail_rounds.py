@@ -64,10 +64,10 @@ def next_round(curve: TailCurve, last: Round, targets: Floats, crowded: bool) ->
     for p_values, allowed, most in needs:
         n_runs = _runs_for(curve, p_values, allowed, last.n_runs, most)
         if (n_runs > last.n_runs).any():
-            depth = p_values.candidates[p_values.log10_se > allowed].max()
+            depth = float(p_values.candidates[p_values.log10_se > allowed].max())
             if p_values is deep:
                 # Later rounds reach no further than this one.
-                depth = max(depth, shallow.candidates.max(initial=0))
+                depth = float(shallow.candidates.max(initial=depth))
             reach = np.minimum(last.reach, curve.statistics_at(depth + _MARGIN))
             return Round(n_runs, reach, min(depth + _MARGIN, last.depth or np.inf))
     return None

@@ -92,7 +92,7 @@ def _integrate(weights: Floats, x: float, low: float, high: float) -> tuple[floa
 @kernel
 def log_tail_and_density(weights: Floats, x: float) -> tuple[float, float]:
     """Return log P(Q > x) and the log density at x, for weights that are not negative."""
-    largest = weights.max()
+    largest = float(weights.max())
     if not (largest > 0 and math.isfinite(x)):
         return math.nan, math.nan
     scaled, x = weights / largest, x / largest

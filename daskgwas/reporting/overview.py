@@ -61,7 +61,7 @@ def manhattan_figure(
 
 def noteworthy(scan: Associations, threshold: float) -> np.ndarray:
     """Say which rows are significant, or may be: at a bound that chance would seldom reach."""
-    rare = reaches(scan.neglog10p, 1 / max(1, scan.tested.sum()))
+    rare = reaches(scan.neglog10p, 1 / max(1, int(scan.tested.sum())))
     return reaches(scan.neglog10p, threshold) | (scan.bound & rare)
 
 

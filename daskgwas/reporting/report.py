@@ -119,7 +119,7 @@ def write_report(
     clumping = replace(clumping, test=scan.test)
     if scan.bound.any() and not reaches(scan.neglog10p, clumping.clump_p1).any():
         # The draws were too few to reach the threshold, and the hits are all at their bound.
-        clumping = replace(clumping, clump_p1=10 ** -scan.neglog10p[scan.bound].min())
+        clumping = replace(clumping, clump_p1=10 ** -float(scan.neglog10p[scan.bound].min()))
     report = _Report(store, files_folder(file), options, scan)
     loci = _loci(report, clumping)
 

@@ -59,7 +59,7 @@ def time_series(
     rng: np.random.Generator, networks: Integers, strength: float, length: int
 ) -> Floats:
     """Return one person's (time, regions) signal: each region follows its network's."""
-    n_networks, n_regions = networks.max() + 1, len(networks)
+    n_networks, n_regions = int(networks.max()) + 1, len(networks)
     coherence = strength * rng.lognormal(0, 0.1, n_networks)
     loadings = 0.2 * rng.normal(size=(n_networks, n_regions))
     loadings[networks, np.arange(n_regions)] += coherence[networks]

@@ -143,4 +143,5 @@ def _is_far(code: float, others: Floats) -> bool:
     if low == high or (code in _SMALL_CODES and low <= 0):
         return False
     gap = max(low - code, code - high)
-    return gap > (high - low) / 2 and abs(code - others.mean()) > _FAR_IN_DEVIATIONS * others.std()
+    is_far = abs(code - others.mean()) > _FAR_IN_DEVIATIONS * others.std()
+    return bool(gap > (high - low) / 2 and is_far)

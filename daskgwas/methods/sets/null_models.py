@@ -90,7 +90,7 @@ def _models_of(
     if len(basis) - basis.shape[1] < 2:
         return
     discrete = (data.binary | ordinal)[traits]
-    residuals = adjusted_traits(data.traits[np.ix_(people, traits)], basis)
+    residuals = adjusted_traits(data.traits[np.ix_(np.flatnonzero(people), traits)], basis)
     varies = residuals.any(axis=0)
     if (chosen := varies & ~discrete).any():
         yield _linear(traits[chosen], people, basis, residuals[:, chosen], data.options.scale)

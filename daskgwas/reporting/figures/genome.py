@@ -51,7 +51,7 @@ def manhattan(scan: Associations, threshold: float, labels: Mapping[int, str]) -
         rows = rows[thin(x[rows], scan.neglog10p[rows])]
         shown.append(np.column_stack([x[rows], scan.neglog10p[rows]]))
         shade = np.searchsorted(drawn, scan.chromosomes[rows]) % 2
-        looks = [bound_style(style.VERMILION)] * 2 if bound else _dots(_SHADES, placed.sum())
+        looks = [bound_style(style.VERMILION)] * 2 if bound else _dots(_SHADES, int(placed.sum()))
         for number, look in enumerate(looks):
             own = rows[shade == number]
             axes.scatter(x[own], scan.neglog10p[own], rasterized=True, **look)
