@@ -36,12 +36,15 @@ def minor_counts(calls: np.ndarray) -> np.ndarray:
     return np.minimum(counts, 2 * calls.shape[1] - counts)
 
 
-def scan(calls: np.ndarray, traits: np.ndarray, covariates: pd.DataFrame, test: str) -> np.ndarray:
+def scan(
+    calls: np.ndarray, traits: np.ndarray, covariates: pd.DataFrame, options: dict
+) -> np.ndarray:
+    test = options["test"]
     # pom-daspu takes correlations, and makes Fisher's z itself.
     values = traits if test == "pom-daspu" else np.arctanh(traits)
     design = covariates.to_numpy(float)
     # Rates at 0.001 need no variant's own tail.
-    result = daskgwas.scan(calls.T, values, covariates=design, test=test, refine=0)
+    result = daskgwas.scan(calls.T, values, covariates=design, **options, refine=0)
     return result[f"{test.replace('-', '_')}_p"].values
 
 
@@ -55,40 +58,44 @@ def design(covariates: pd.DataFrame, name: str) -> pd.DataFrame:
     return pd.get_dummies(covariates[DESIGNS[name]], drop_first=True)
 
 
-def by_band(test: str, n_tests: int) -> None:
+def by_band(options: dict, n_tests: int) -> None:
     correlations, covariates, calls = load()
     rng, counts = np.random.default_rng(0), minor_counts(calls)
     for name in DESIGNS:
         pools = [calls[(low <= counts) & (counts <= high)] for low, high in BANDS.values()]
         shuffled = np.vstack([rng.permuted(rng.choice(pool, n_tests), axis=1) for pool in pools])
-        p = scan(shuffled, correlations, design(covariates, name), test)
+        p = scan(shuffled, correlations, design(covariates, name), options)
         for band, found in zip(BANDS, np.split(p, len(BANDS)), strict=True):
             report(f"{name} | {band}", found[~np.isnan(found)])
 
 
-def noisy_group(test: str, n_tests: int) -> None:
-    """Double the variance of a random half, in which the variants are five times commoner."""
+def noisy_group(options: dict, n_tests: int) -> None:
+    """Double the variance of a random half, and make variants five times commoner in either."""
     correlations, covariates, _ = load()
     rng = np.random.default_rng(1)
     noisy = rng.permutation(len(covariates)) < len(covariates) // 2
     z = np.arctanh(correlations)
     z[noisy] = np.nanmean(z, axis=0) + np.sqrt(2) * (z[noisy] - np.nanmean(z, axis=0))
-    frequency = rng.uniform(0.2, 0.5, (n_tests, 1)) * np.where(noisy, 1, 0.2)
+    commoner = np.repeat([noisy, ~noisy], n_tests, axis=0)
+    frequency = rng.uniform(0.2, 0.5, (2 * n_tests, 1)) * np.where(commoner, 1, 0.2)
     calls = rng.binomial(2, frequency).astype(np.int8)
-    p = scan(calls, np.tanh(z), design(covariates, "age, sex").assign(noisy=noisy), test)
-    report("age, sex, noisy group | commoner there", p)
+    p = scan(calls, np.tanh(z), design(covariates, "age, sex").assign(noisy=noisy), options)
+    for where, found in zip(("there", "in the others"), np.split(p, 2), strict=True):
+        report(f"age, sex, noisy group | commoner {where}", found)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--test", default="pom-aspu")
     parser.add_argument("--tests-per-band", type=int, default=100_000)
+    parser.add_argument("--max-draws", type=int, help="Use plain draws alone, which is quicker.")
     arguments = parser.parse_args()
+    options = {"test": arguments.test, "max_draws": arguments.max_draws}
     logging.getLogger("daskgwas").setLevel(logging.ERROR)
     print("| Covariates | Minor alleles | Tests | λ | Rate / 0.01 | Rate / 0.001 |")
     print("|---|---|---|---|---|---|")
-    by_band(arguments.test, arguments.tests_per_band)
-    noisy_group(arguments.test, arguments.tests_per_band // 2)
+    by_band(options, arguments.tests_per_band)
+    noisy_group(options, arguments.tests_per_band // 2)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Columns with fewer non-zero people make a rare variant's p-values liberal.
 FEWEST_ABOVE_THRESHOLD = 10
+_SHARES_ABOVE = (0.02, 0.04, 0.08, 0.12, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9)
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,14 @@ def _thresholded(threshold: float, tile: "TraitTile", null: str) -> Floats:
         return columns[:, kept]
     from daskgwas.models.sample_weights import level_by_covariates
 
-    # A covariate that moves the edges' means moves their variance above a threshold.
-    return level_by_covariates(columns[:, kept], tile.observed[:, kept], tile.basis)
+    # A covariate that moves an edge's mean or spread moves its variance above a threshold. By how
+    # much, and which way, depends on the share of people who pass, so like edges go together.
+    columns, observed = columns[:, kept], tile.observed[:, kept]
+    bands = np.digitize(above[:, kept].sum(axis=0) / observed.sum(axis=0), _SHARES_ABOVE)
+    for band in np.unique(bands):
+        alike = bands == band
+        columns[:, alike] = level_by_covariates(columns[:, alike], observed[:, alike], tile.basis)
+    return columns
 
 
 def _working(structure: str, standardise: bool, tile: "TraitTile", null: str) -> Floats:

@@ -37,3 +37,14 @@ def test_weights_level_the_variance_that_a_shifted_group_gains_above_a_threshold
 
     assert variance_ratio(None) > 3
     assert 0.8 < variance_ratio(np.ones(2000)) < 1.25
+
+
+def test_a_noisy_group_is_levelled_in_edges_that_many_pass_as_in_those_that_few_do():
+    rng, noisy = np.random.default_rng(0), np.arange(2000) % 2
+    spread = 0.15 * np.sqrt(1 + noisy)[:, None]
+    values = np.tanh(rng.normal(np.repeat([0.2, 0.55], [100, 20]), spread))
+    basis = orthonormal_basis(np.column_stack([np.ones(2000), noisy]))
+    tile = TraitTile(values, np.full(120, "correlation"), basis, weights=(1 + noisy) ** -0.5)
+    squares = thresholded(0.5).build(tile, "permutation") ** 2
+    for edges_alike in (squares[:, :100], squares[:, 100:]):
+        assert 0.8 < edges_alike[1::2].mean() / edges_alike[::2].mean() < 1.25
