@@ -4,9 +4,16 @@ import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.statistics.compiled import kernel
+from daskgwas.statistics.moving_scores import TileScores, try_tile
 
 # A permuted residual with less of its squared length outside the covariates has no score.
 SHORTEST_SQUARE = 1e-6
+
+# The covariates' basis, the candidates' powers with infinity as 0, and their levels.
+Rules = tuple[Floats, Integers, Floats]
+# The states, their loadings on the basis, and their candidates. Those and the levels are
+# |SPU(γ)| after projecting and renormalising.
+ChainArrays = tuple[Floats, Floats, Floats]
 
 
 @kernel
@@ -36,25 +43,25 @@ def differences_from(states: Floats, subset: Integers, values: Floats) -> Floats
 
 @kernel
 def accept_moves(
-    moves: tuple[Integers, Floats, Floats, Floats],
-    powers: Integers,
-    levels: Floats,
-    chains: tuple[Floats, Floats, Floats],
+    subset: Integers, values: Floats, totals: Floats, rules: Rules, chains: ChainArrays
 ) -> Booleans:
     """Make each move that leaves any candidate above its level, and say which those are.
 
-    `moves` is the samples that change, then for each chain their values, its loadings on the
-    covariates and its power sums, with infinity as power 0. `chains` is the states, their loadings
-    and their candidates. Those and the `levels` are |SPU(γ)| after projecting and renormalising.
+    A move gives the subset new values, after which the power sums are `totals`.
     """
-    subset, values, moved_loadings, totals = moves
+    basis, powers, levels = rules
     states, loadings, sums = chains
+    moved = np.empty(basis.shape[1])
     scales, trial = np.empty(totals.shape[1]), np.empty(len(powers))
     accepted = np.zeros(len(states), dtype=np.bool_)
     for chain in range(len(states)):
         square = 1.0
-        for column in range(loadings.shape[1]):
-            square -= moved_loadings[chain, column] ** 2
+        for column in range(len(moved)):
+            loading = loadings[chain, column]
+            for place, sample in enumerate(subset):
+                loading += (values[chain, place] - states[chain, sample]) * basis[sample, column]
+            moved[column] = loading
+            square -= loading**2
         scales[0] = scales[1] = 1 / np.sqrt(square) if square > SHORTEST_SQUARE else 0.0
         for power in range(2, len(scales)):
             scales[power] = scales[power - 1] * scales[0]
@@ -65,7 +72,32 @@ def accept_moves(
             for place, sample in enumerate(subset):
                 states[chain, sample] = values[chain, place]
             for column in range(loadings.shape[1]):
-                loadings[chain, column] = moved_loadings[chain, column]
+                loadings[chain, column] = moved[column]
             for candidate in range(len(powers)):
                 sums[chain, candidate] = trial[candidate]
+    return accepted
+
+
+@kernel
+def shuffle_steps(
+    plan: tuple[Integers, Integers, Floats],
+    tile: Floats,
+    scores: TileScores,
+    rules: Rules,
+    chains: ChainArrays,
+) -> Booleans:
+    """Take several whole steps on a panel of one tile. `plan` is subsets, groups and uniforms."""
+    subsets, groups, uniforms = plan
+    states, kept = chains[0], scores[1]
+    accepted = np.empty((len(subsets), len(states)), dtype=np.bool_)
+    highest = max(8, rules[1].max())
+    for step in range(len(subsets)):
+        subset = subsets[step]
+        values = shuffled_subset(states, subset, groups, uniforms[step])
+        totals = np.zeros((len(kept), highest + 1))
+        try_tile(tile, subset, differences_from(states, subset, values), scores, totals)
+        made = accept_moves(subset, values, totals, rules, chains)
+        for chain in range(len(states)):
+            accepted[step, chain] = made[chain]
+            kept[chain] ^= made[chain]
     return accepted

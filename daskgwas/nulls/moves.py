@@ -50,8 +50,18 @@ class Shuffles:
         self, states: States, stride: float, rng: np.random.Generator
     ) -> tuple[Integers, States]:
         """Return a subset of the samples, and each chain's new values for it."""
-        subset = self._subsets.deal(max(3, round(stride)), rng)
+        subset = self._deal(stride, rng)
         return subset, self._shuffled(states, subset, rng)
+
+    def plan(
+        self, count: int, n_chains: int, stride: float, rng: np.random.Generator
+    ) -> tuple[Integers, Floats]:
+        """Return the subsets of several steps, and the random numbers that will shuffle them."""
+        subsets = np.array([self._deal(stride, rng) for _ in range(count)])
+        return subsets, rng.random((count, n_chains, subsets.shape[1]))
+
+    def _deal(self, stride: float, rng: np.random.Generator) -> Integers:
+        return self._subsets.deal(max(3, round(stride)), rng)
 
     def _shuffled(self, states: States, subset: Integers, rng: np.random.Generator) -> States:
         from daskgwas.nulls.move_kernels import shuffled_subset

@@ -50,7 +50,10 @@ class _SetChains:
         ]
         self.statistics = walk.draws.statistics(states)
 
-    def step(self, stride: float, rng: np.random.Generator) -> Booleans:
+    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
+        return np.array([self._step(stride, rng) for _ in range(count)])
+
+    def _step(self, stride: float, rng: np.random.Generator) -> Booleans:
         subset, values = self._walk.moves.propose(self.states, stride, rng)
         before, moved = self.states[:, subset], [columns[subset] for columns in self._columns]
         accepted = np.empty(len(values), dtype=bool)

@@ -37,8 +37,11 @@ class Chains(Protocol):
     def statistics(self) -> Floats:
         """(chains, candidates), none negative."""
 
-    def step(self, stride: float, rng: np.random.Generator) -> Booleans:
-        """Move about `stride` samples in each chain where a candidate stays above its level."""
+    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
+        """Try moves of about `stride` samples, and return (count, chains): which were made.
+
+        A move is made where some candidate stays above its level.
+        """
 
 
 class Null(Protocol):
@@ -208,7 +211,7 @@ def _walk(chains: Chains, stride: float, rng: np.random.Generator) -> tuple[Stat
     states = np.empty((_STATES_PER_CHAIN, *chains.states.shape), chains.states.dtype)
     statistics, accepted = [], []
     for block in states:
-        accepted += [chains.step(stride, rng) for _ in range(_STEPS_PER_STATE)]
+        accepted.append(chains.steps(_STEPS_PER_STATE, stride, rng))
         block[:] = chains.states
         statistics.append(np.array(chains.statistics))
     return states.reshape(-1, states.shape[2]), np.concatenate(statistics), float(np.mean(accepted))

@@ -47,17 +47,10 @@ class NullTable:
 
     def counts(self, statistics: Floats) -> Floats:
         """Count the draws at least as large as (variants, candidates) statistics. Ties count."""
-        counts = np.empty(statistics.shape)
-        ranks = np.concatenate([[0], self.ranks, [self.n_draws + 1]])
-        for candidate, quantiles in enumerate(self.quantiles):
-            values = statistics[:, candidate] * np.float32(1 - TIE_TOLERANCE)
-            reached = np.searchsorted(-quantiles, -values, side="right")
-            above = quantiles[np.maximum(reached - 1, 0)]
-            gap = above - quantiles[np.minimum(reached, len(quantiles) - 1)]
-            share = np.divide(above - values, gap, out=np.zeros_like(gap), where=gap > 0)
-            skipped = ranks[reached + 1] - ranks[reached] - 1
-            counts[:, candidate] = ranks[reached] + share * skipped
-        return counts
+        from daskgwas.nulls.table_kernels import count_draws
+
+        lowered = np.ascontiguousarray(statistics * np.float32(1 - TIE_TOLERANCE))
+        return count_draws(lowered, self.quantiles, self.ranks)
 
     def p_values(self, statistics: Floats) -> PValues:
         counts = self.counts(statistics)

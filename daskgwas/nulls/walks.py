@@ -16,14 +16,15 @@ def permutation_nulls(
 ) -> list["ScoreNull"]:
     """Permute a residual, within `groups` if given, project it off `basis` and renormalise it."""
     unit = (residual / np.linalg.norm(residual)).astype(np.float32)
+    basis = np.ascontiguousarray(basis)
     return [ScoreNull(Shuffles(unit, groups), panel, basis) for panel in panels]
 
 
 def gaussian_nulls(panels: Sequence[Panel], basis: Floats) -> list["ScoreNull"]:
     """Draw z / sqrt(df), with z standard normal, and leave its length as it falls."""
     n_samples, n_columns = basis.shape
-    deviation = (n_samples - n_columns) ** -0.5
-    return [ScoreNull(Jitters(n_samples, deviation), panel, basis[:, :0]) for panel in panels]
+    deviation, no_basis = (n_samples - n_columns) ** -0.5, np.empty((n_samples, 0))
+    return [ScoreNull(Jitters(n_samples, deviation), panel, no_basis) for panel in panels]
 
 
 def reordering_null(
@@ -71,9 +72,11 @@ class _ScoreChains:
         self._exponents = np.where(np.isinf(powers), 1.0, powers)
         self._powers = np.where(np.isinf(powers), 0, powers).astype(np.int64)
         self._levels = levels**self._exponents
-        self._scores = MovingScores(states, null.panel.tiles, int(self._powers.max()))
-        self._loadings = states @ null.basis
+        tiles = null.panel.tiles
+        self._only_tile = tiles[0] if len(tiles) == 1 else None
+        self._scores = MovingScores(states, tiles, int(self._powers.max()))
         self._sums = np.empty((len(states), len(powers)))
+        self._chains = states, states @ null.basis, self._sums
         # A step that changes nothing measures the starts.
         nobody = np.zeros(1, dtype=np.intp)
         self._try(nobody, states.take(nobody, axis=1), np.full(len(powers), -1.0))
@@ -82,20 +85,26 @@ class _ScoreChains:
     def statistics(self) -> Floats:
         return self._sums ** (1 / self._exponents)
 
-    def step(self, stride: float, rng: np.random.Generator) -> Booleans:
-        subset, values = self._null.moves.propose(self.states, stride, rng)
-        return self._try(subset, values, self._levels)
+    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
+        moves = self._null.moves
+        if self._only_tile is None or not isinstance(moves, Shuffles):
+            proposals = (moves.propose(self.states, stride, rng) for _ in range(count))
+            return np.array([self._try(subset, new, self._levels) for subset, new in proposals])
+        # Python between the steps would have threads queue for the GIL.
+        subsets, uniforms = moves.plan(count, len(self.states), stride, rng)
+        return self._kernels.shuffle_steps(
+            (subsets, moves.groups, uniforms),
+            self._only_tile,
+            self._scores.arrays(0),
+            (self._null.basis, self._powers, self._levels),
+            self._chains,
+        )
 
     def _try(self, subset: Integers, values: Floats, levels: Floats) -> Booleans:
         changes = self._kernels.differences_from(self.states, subset, values)
         totals = self._scores.try_changes(changes, self._null.panel.rows(subset))
-        loadings = self._loadings + changes @ self._null.basis[subset]
-        accepted = self._kernels.accept_moves(
-            (subset, values, loadings, totals),
-            self._powers,
-            levels,
-            (self.states, self._loadings, self._sums),
-        )
+        rules = self._null.basis, self._powers, levels
+        accepted = self._kernels.accept_moves(subset, values, totals, rules, self._chains)
         self._scores.keep(accepted)
         return accepted
 
@@ -124,7 +133,10 @@ class _ReorderingChains:
     states: States
     statistics: Floats
 
-    def step(self, stride: float, rng: np.random.Generator) -> Booleans:
+    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
+        return np.array([self._step(stride, rng) for _ in range(count)])
+
+    def _step(self, stride: float, rng: np.random.Generator) -> Booleans:
         subset, values = self.null.moves.propose(self.states, stride, rng)
         trial = self.states.copy()
         trial[:, subset] = values

@@ -18,6 +18,9 @@ from daskgwas.statistics.power_kernels import add_any_powers
 _GROUP, _STRIP = 4, 2 * LANES
 _BLOCK_TRAITS, _BLOCK_SAMPLES = 896, 64
 
+# One tile's scores, which copy of each vector's is kept, and two scratch arrays.
+TileScores = tuple[Floats, Integers, Floats, Floats]
+
 
 class MovingScores:
     """The scores of (vectors, samples) on a float32 matrix that is cut into C-ordered tiles.
@@ -40,12 +43,13 @@ class MovingScores:
 
         Returns (vectors, powers): the largest absolute score, then the sum of each power.
         """
-        if spare := len(self._kept) - self._n_vectors:
-            changes = np.pad(changes, [(0, spare), (0, 0)])
-        sums = np.zeros((len(changes), self._highest + 1))
-        for scores, (tile, rows) in zip(self._scores, tiles, strict=True):
-            _try_tile(tile, rows, changes, scores, self._kept, *self._scratch, sums)
+        sums = np.zeros((len(self._kept), self._highest + 1))
+        for number, (tile, rows) in enumerate(tiles):
+            try_tile(tile, rows, changes, self.arrays(number), sums)
         return sums[: self._n_vectors]
+
+    def arrays(self, tile: int) -> TileScores:
+        return self._scores[tile], self._kept, *self._scratch
 
     def keep(self, accepted: Booleans) -> None:
         self._kept[: self._n_vectors] ^= accepted
@@ -65,16 +69,13 @@ def _first_scores(vectors: Floats, tile: Floats, padded: int) -> Floats:
 
 
 @kernel
-def _try_tile(
-    tile: Floats,
-    rows: Integers,
-    changes: Floats,
-    scores: Floats,
-    kept: Integers,
-    packed: Floats,
-    totals: Floats,
-    sums: Floats,
-) -> None:
+def try_tile(tile: Floats, rows: Integers, given: Floats, arrays: TileScores, sums: Floats) -> None:
+    """Put the `given` changes on trial in one tile, and add its powers to `sums`."""
+    scores, kept, packed, totals = arrays
+    changes = np.zeros((len(kept), len(rows)), dtype=np.float32)
+    for vector in range(len(given)):
+        for place in range(len(rows)):
+            changes[vector, place] = given[vector, place]
     n_blocks, _, n_vectors, block_width = scores.shape
     totals[:] = 0
     for block in range(n_blocks):

@@ -108,7 +108,7 @@ def test_chains_keep_the_statistics_of_their_states():
     null = walking_null(draws)
     starts = null.draw(64, rng)
     chains = null.chains(starts.copy(), np.quantile(null.statistics(starts), 0.95, axis=0), rng)
-    accepted = np.mean([chains.step(8, rng) for _ in range(20)])
+    accepted = np.mean([chains.steps(1, 8, rng)[0] for _ in range(20)])
     assert 0.05 < accepted < 0.95
     assert (draws.null.groups[chains.states] == draws.null.groups).all()
     np.testing.assert_allclose(chains.statistics, draws.statistics(chains.states), 1e-3, 1e-4)

@@ -42,9 +42,10 @@ def runs_of(nulls, targets, count):
 
 @pytest.mark.parametrize("kind", ["permutation", "groups", "gaussian"])
 @pytest.mark.parametrize("powers", [DEFAULT_POWERS, (3, 12, np.inf)])
-def test_updated_statistics_match_those_computed_afresh(kind, powers):
+@pytest.mark.parametrize("cuts", [[], [5]])
+def test_updated_statistics_match_those_computed_afresh(kind, powers, cuts):
     residual, traits, basis = small_study()
-    tiles = [np.ascontiguousarray(tile) for tile in np.split(traits, [5], axis=1)]
+    tiles = [np.ascontiguousarray(tile) for tile in np.split(traits, cuts, axis=1)]
     panels = [Panel(tiles, powers)]
     groups = np.arange(60) % 7 if kind == "groups" else None
     nulls = permutation_nulls(residual, panels, basis, groups)
@@ -54,7 +55,7 @@ def test_updated_statistics_match_those_computed_afresh(kind, powers):
     levels = null.statistics(starts).min(axis=0) + 1e-3
     levels[1:] = np.inf
     chains = null.chains(starts.copy(), levels, rng)
-    accepted = np.array([chains.step(6, rng) for _ in range(50)])
+    accepted = np.vstack([chains.steps(5, 6, rng) for _ in range(10)])
 
     vectors = residualise(chains.states.T.astype(float), basis).T
     if kind != "gaussian":
