@@ -1,6 +1,6 @@
 """Each test's added time for a further variant, beside plink2 --glm and the floor.
 
-    python -m benchmarks.method_speed [--missing RATE] [TEST ... | wide-manova]
+    python -m benchmarks.method_speed [--missing RATE] [--draws N] [TEST ... | wide-manova]
 
 A scan of 1,000 samples, 10 traits and 3 covariates runs from a .bed file at two sizes, on one
 thread. The difference in CPU time is divided by the difference in variants. plink2 and the
@@ -77,12 +77,14 @@ def write_plink_tables(study: dict[str, Any]) -> None:
     people.join(phenotypes).to_csv(bed.with_name("pheno"), sep="\t", index=False)
 
 
-def beside_plink(folder: Path, tests: list[str], missing: float) -> None:
+def beside_plink(folder: Path, tests: list[str], missing: float, draws: int | None) -> None:
     studies = {}
     for size in (TINY, SHORT, SMALL, MEDIUM, LARGE):
         (folder / str(size)).mkdir()
         studies[size] = write_study(folder / str(size), NullStudy(N_SAMPLES), size, missing)
         write_plink_tables(studies[size])
+        if draws:
+            studies[size] |= {"min_draws": draws, "max_draws": draws, "refine": 0}
     if missing:
         baseline = added_seconds(partial(plink, studies), TINY, SMALL)
     else:
@@ -116,7 +118,7 @@ def wide_manova(folder: Path, missing: float) -> None:
         bed = genotypes.write_plink(folder / f"wide-{size}", batches, list(people.index))
         studies[size] = tables | {"genotypes": bed}
     scan(studies, "manova", TINY)
-    seconds = added_seconds(partial(scan, studies, "manova"), *sizes)
+    seconds = added_seconds(partial(scan, studies, "manova"), *sizes, repeats=3)
     floor = floor_seconds(n_samples, 1, n_traits, threads=1)
     print(
         f"\nmanova, {n_samples:,} samples and {n_traits:,} traits: {seconds * 1e6:.0f} µs for a "
@@ -128,6 +130,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tests", nargs="*", default=[*all_methods(), WIDE], metavar="TEST")
     parser.add_argument("--missing", type=float, default=0.0, help="share of missing calls")
+    parser.add_argument("--draws", type=int, help="fix each null, whose cost is otherwise random")
     arguments = parser.parse_args()
     logging.getLogger("daskgwas").setLevel(logging.ERROR)
     tests = [test for test in arguments.tests if test != WIDE]
@@ -135,7 +138,7 @@ def main() -> None:
         raise SystemExit("plink2 is not on the PATH.")
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         if tests:
-            beside_plink(Path(folder), tests, arguments.missing)
+            beside_plink(Path(folder), tests, arguments.missing, arguments.draws)
         if WIDE in arguments.tests:
             wide_manova(Path(folder), arguments.missing)
 

@@ -22,26 +22,28 @@ from daskgwas.engine.stage import Stage
 
 BIOBANK_SAMPLES, BIOBANK_VARIANTS = 40_000, 10_000_000
 PROJECTED_WORKERS = 1000
+REPEATS = 2
 IDLE_WORKERS, EMPTY_TASKS = 50, 3000
 
 
-def second_worker(floor_on_one: float) -> None:
+def second_worker() -> None:
+    """Time the floor after every scan, and keep each best: other load only ever adds time."""
     study = common.null_study()
-    seconds = {}
+    scans, floors = {1: [], 2: []}, {1: [], 2: []}
     with tempfile.TemporaryDirectory() as folder:
-        # A small scan first, so that neither run compiles kernels.
+        # A small scan first, so that no run compiles kernels.
         small = common.null_study(n_variants=4096, n_regions=10)
         common.time_daskgwas("scan", *small.flags, "--out", Path(folder, "warm"))
-        for workers in (1, 2):
-            flags = "--workers", workers, "--out", Path(folder, str(workers))
-            seconds[workers] = common.time_daskgwas("scan", *study.flags, *flags).wall
-    floor_on_two = common.floor_seconds(threads=2)
-    scan_gain, floor_gain = seconds[1] / seconds[2], floor_on_one / floor_on_two
-    print(f"Scan:  {seconds[1]:.1f} s on one worker, {seconds[2]:.1f} s on two: {scan_gain:.2f}x")
-    print(
-        f"Floor: {floor_on_one:.1f} s on one thread, {floor_on_two:.1f} s on two: {floor_gain:.2f}x"
-    )
-    print(f"The second worker gives {scan_gain / floor_gain:.0%} of the floor's speed-up.")
+        for workers in (2, 1) * REPEATS:
+            flags = "--workers", workers, "--out", Path(folder, "result"), "--force"
+            scans[workers].append(common.time_daskgwas("scan", *study.flags, *flags).wall)
+            floors[workers].append(common.floor_seconds(threads=workers))
+    gains = []
+    for name, seconds in (("Scan", scans), ("Floor", floors)):
+        one, two = (", ".join(f"{each:.1f}" for each in seconds[n]) for n in (1, 2))
+        gains.append(min(seconds[1]) / min(seconds[2]))
+        print(f"{name}: {one} s on one core, {two} s on two: {gains[-1]:.2f}x")
+    print(f"The second worker gives {gains[0] / gains[1]:.0%} of the floor's speed-up.")
 
 
 class _Workers(Pool):
@@ -121,7 +123,6 @@ def project(floor_on_one: float) -> None:
 
 
 if __name__ == "__main__":
-    floor = common.floor_seconds(threads=1)
     if "--projection-only" not in sys.argv:
-        second_worker(floor)
-    project(floor)
+        second_worker()
+    project(common.floor_seconds(threads=1))
