@@ -28,6 +28,20 @@ def fill_missing(dosages: Floats, filled: Floats) -> tuple[Integers, Floats]:
 
 
 @kernel
+def residual_rows(
+    values: Floats, rows: Integers, coefficients: Floats, basis_rows: Floats, out: Floats
+) -> None:
+    """Fill `out` with `values[rows] - coefficients @ basis_rows`, with no large temporary."""
+    for place, row in enumerate(rows):
+        for sample in range(out.shape[1]):
+            out[place, sample] = values[row, sample]
+        for column in range(len(basis_rows)):
+            coefficient = coefficients[place, column]
+            for sample in range(out.shape[1]):
+                out[place, sample] -= coefficient * basis_rows[column, sample]
+
+
+@kernel
 def cholesky(matrices: Floats, floors: Floats) -> None:
     """Overwrite each matrix with its lower factor, which is zero in a skipped row and column."""
     size = matrices.shape[1]

@@ -201,9 +201,12 @@ class LinearFits:
 
         `with_effects` takes the residuals of the model that includes the variant.
         """
+        from daskgwas.models.batched_kernels import residual_rows
+
         model, q = self.model, self.model.n_covariates
-        genotype = self.calls.filled[self.rows]
-        genotype -= self.coefficients @ model.basis_rows
+        genotype = np.empty((len(self.rows), model.n_samples))
+        coefficients = np.ascontiguousarray(self.coefficients)
+        residual_rows(self.calls.filled, self.rows, coefficients, model.basis_rows, genotype)
         if not self.complete:
             genotype[self.calls.missing[self.rows]] = 0
         squares = np.square(genotype, out=None if with_effects else genotype)
