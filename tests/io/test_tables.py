@@ -130,7 +130,7 @@ def test_headers_that_are_absent_or_odd(write, name, content, columns, first):
         (HEADER, "no rows"),
         (CLEAN[:-11], "line 4 has 2 cells.*cut off"),
         (CLEAN.replace("New York", "York, UK"), "line 3 has 5 cells.*quotes"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut off"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut off"),
         (zstandard.compress(CLEAN.encode())[:-5], "damaged or cut off"),
         (b"PK\x03\x04 and no more", "not a whole .xlsx"),
         (bytes(range(256)), "not a text file"),
