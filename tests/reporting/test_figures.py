@@ -79,7 +79,11 @@ def test_edges_go_on_a_circle_without_coordinates():
 def test_plot_returns_figures_and_leaves_the_users_settings(example, connectome_result):
     before = dict(matplotlib.rcParams)
     figure = daskgwas.plot(connectome_result, "locus", genes=example.genes)
-    assert example.planted_variant in [text.get_text() for text in figure.axes[0].texts]
+    # The planted variant shares its bound with neighbours in LD, any of which may rank first.
+    result = daskgwas.open_result(connectome_result)
+    ranks = pd.Series(result["pom_daspu_rank_score"].values, result["variant_id"].values)
+    assert example.planted_variant in ranks.nlargest(3).index
+    assert [text.get_text() for text in figure.axes[0].texts] == [ranks.idxmax()]
     assert any(text.get_text().startswith("GENE") for text in figure.axes[1].texts)
     assert figure._repr_png_().startswith(b"\x89PNG")
     z = daskgwas.plot(connectome_result, "matrix").axes[0].images[0].get_array()
