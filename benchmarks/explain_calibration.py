@@ -12,9 +12,9 @@ from bed_reader import open_bed
 
 from benchmarks.common import DATA
 from daskgwas.models.design import orthonormal_basis
-from daskgwas.models.least_squares import least_squares
+from daskgwas.models.fits.least_squares import least_squares
 from daskgwas.nulls.max_t import corrected_p, permute_variant
-from daskgwas.reporting.networks import Connectome
+from daskgwas.reporting.explaining.networks import Connectome
 from daskgwas.simulation.traits import edge_table
 
 N_VARIANTS, N_PERMUTATIONS = 300, 199

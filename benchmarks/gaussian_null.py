@@ -9,15 +9,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from benchmarks.common import real_connectomes
-from daskgwas.methods.paper_nulls import make_panel
+from daskgwas.methods.resampling.paper_nulls import make_panel
 from daskgwas.models.adjustment import TraitTile, normal_scores
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import genotype_residuals
 from daskgwas.models.sample_weights import row_moments, sample_weights
-from daskgwas.nulls.splitting import split
-from daskgwas.nulls.tail_estimate import combine_runs
-from daskgwas.nulls.walks import gaussian_nulls, permutation_nulls
+from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls
+from daskgwas.nulls.splitting.runs import split
+from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 
 SAMPLES = (134, 500, 2000, 10_000)

@@ -13,12 +13,12 @@ from contextlib import closing
 from pathlib import Path
 
 from benchmarks import common
-from daskgwas.engine.blocks import chunk_size
-from daskgwas.engine.driver import Driver
-from daskgwas.engine.pools.base import Pool, Report
-from daskgwas.engine.pools.scheduler import OwnScheduler
-from daskgwas.engine.pools.worker import LOOPBACK
-from daskgwas.engine.stage import Stage
+from daskgwas.pipelines.scan.blocks import chunk_size
+from daskgwas.runtime.clusters.base import Pool, Report
+from daskgwas.runtime.clusters.scheduler import OwnScheduler
+from daskgwas.runtime.clusters.worker import LOOPBACK
+from daskgwas.runtime.driver import Driver
+from daskgwas.runtime.stage import Stage
 
 BIOBANK_SAMPLES, BIOBANK_VARIANTS = 40_000, 10_000_000
 PROJECTED_WORKERS = 1000

@@ -21,11 +21,11 @@ from benchmarks.plain_permutation import (
     variant_residual,
 )
 from daskgwas.arrays import Floats
-from daskgwas.methods.transforms import thresholded
+from daskgwas.methods.resampling.transforms import thresholded
 from daskgwas.models.adjustment import TraitTile
+from daskgwas.nulls.analytic.weighted_chi2 import weighted_chi2_neglog10p
 from daskgwas.nulls.candidates import Panel, candidate_statistics
-from daskgwas.nulls.walks import gaussian_nulls, permutation_nulls
-from daskgwas.nulls.weighted_chi2 import weighted_chi2_neglog10p
+from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 from tests.nulls.exact_tails import ExactTail, binary_traits, nested_panels, orthogonal_traits
 

@@ -15,10 +15,10 @@ from benchmarks.plain_permutation import (
     variant_residual,
 )
 from daskgwas.nulls.candidates import Panel
-from daskgwas.nulls.permutation import Permutations, draw_statistics
-from daskgwas.nulls.splitting import split
-from daskgwas.nulls.tail_estimate import combine_runs
-from daskgwas.nulls.walks import permutation_nulls
+from daskgwas.nulls.schemes.permutation import Permutations, draw_statistics
+from daskgwas.nulls.splitting.chains import permutation_nulls
+from daskgwas.nulls.splitting.runs import split
+from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 from tests.nulls.exact_tails import ExactTail
 

@@ -10,11 +10,11 @@ from benchmarks.tail_calibration import GROUPS, pools
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import genotype_residuals
 from daskgwas.nulls.candidates import Panel
-from daskgwas.nulls.splitting import split
-from daskgwas.nulls.strata import kurtosis_strata
-from daskgwas.nulls.tail_estimate import combine_runs
-from daskgwas.nulls.tail_rounds import FIRST_RUNS
-from daskgwas.nulls.walks import permutation_nulls
+from daskgwas.nulls.splitting.chains import permutation_nulls
+from daskgwas.nulls.splitting.runs import split
+from daskgwas.nulls.splitting.tail_estimate import combine_runs
+from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS
+from daskgwas.nulls.tables.strata import kurtosis_strata
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 
 _N_VARIANTS = 8

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from daskgwas.engine.genotype_input import open_genotypes
 from daskgwas.options.variants import VariantOptions
+from daskgwas.pipelines.imports.genotype_input import open_genotypes
 
 
 @dataclass(frozen=True)

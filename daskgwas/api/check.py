@@ -3,12 +3,12 @@
 from dataclasses import fields, replace
 from typing import Any
 
-from daskgwas.engine.checking import check_cluster, check_scan, check_sets
 from daskgwas.errors import InputError
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.sets import SetMethodOptions, SetOptions
 from daskgwas.options.study import STUDY_GROUPS, StudyOptions
+from daskgwas.pipelines.planning.checking import check_cluster, check_scan, check_sets
 from daskgwas.reporting.check_report import CheckReport
 
 _OF_SETS = [*(entry.name for entry in fields(SetOptions)), "no_recode"]
@@ -51,7 +51,7 @@ def run_check(client: Any, **keywords: Any) -> tuple[CheckReport, list[str]]:
     objections: list[str] = []
     groups = [*STUDY_GROUPS, SetOptions, SetMethodOptions, ClusterOptions]
     if any(value is not None and value is not False for value in of_sets.values()):
-        from daskgwas.engine.sets.preparation import SetScanOptions
+        from daskgwas.pipelines.sets.preparation import SetScanOptions
 
         keywords |= of_sets
         set_options = SetScanOptions.take(keywords)

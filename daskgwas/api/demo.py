@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from daskgwas.io.output import check_folder
+from daskgwas.io.exports.output import check_folder
 from daskgwas.simulation.example import PLANTED_NETWORK, write_example
 from daskgwas.stores.layout import clear_output
 

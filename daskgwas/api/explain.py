@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from daskgwas.io.output import check_folder
+from daskgwas.io.exports.output import check_folder
 from daskgwas.options.results import ExplainOptions
 from daskgwas.reporting.columns import require_variants
-from daskgwas.reporting.explanation import Explanation, explain_row, write_explanation
+from daskgwas.reporting.explaining.explanation import Explanation, explain_row, write_explanation
 from daskgwas.reporting.opening import find_variant, open_store
 
 

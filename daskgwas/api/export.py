@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from daskgwas.errors import InputError
-from daskgwas.io.output import check_output
+from daskgwas.io.exports.output import check_output
 from daskgwas.options.results import ExportOptions
 from daskgwas.reporting.columns import choose_test, require_variants
-from daskgwas.reporting.exporting import TABLE_WRITERS, export_table
+from daskgwas.reporting.exports.exporting import TABLE_WRITERS, export_table
+from daskgwas.reporting.exports.summary_statistics import export_test, export_traits
 from daskgwas.reporting.opening import open_store
-from daskgwas.reporting.summary_statistics import export_test, export_traits
 
 logger = logging.getLogger(__name__)
 

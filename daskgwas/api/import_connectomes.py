@@ -6,19 +6,19 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from daskgwas.engine.connectome_import import ConnectomeImport
-from daskgwas.engine.lock import hold_lock
-from daskgwas.engine.runner import ready_to_run, run_pipeline
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
-from daskgwas.io.atlas import read_atlas
-from daskgwas.io.connectome_files import find_observations, name_observations
+from daskgwas.io.connectomes.atlas import read_atlas
+from daskgwas.io.connectomes.connectome_files import find_observations, name_observations
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.connectomes import ConnectomeOptions
+from daskgwas.pipelines.imports.connectome_import import ConnectomeImport
+from daskgwas.runtime.lock import hold_lock
+from daskgwas.runtime.runner import ready_to_run, run_pipeline
 from daskgwas.stores import layout
 from daskgwas.stores.traits import TraitStore
-from daskgwas.study.connectome_reading import Reader, forget_stack, unstack
+from daskgwas.study.connectomes.reading import ConnectomeReader, forget_stack, unstack
 from daskgwas.study.limits import refuse_past_limit
 
 logger = logging.getLogger(__name__)
@@ -91,7 +91,9 @@ def _plan(
         observations = name_observations(observations, options.id_pattern, findings)
     refuse_past_limit("people", len({entry.person for entry in observations}))
     building = out.with_name(f".{out.name}.new") if finished else out
-    return ConnectomeImport(observations, Reader(options, axis), atlas, findings, out, building)
+    return ConnectomeImport(
+        observations, ConnectomeReader(options, axis), atlas, findings, out, building
+    )
 
 
 def _run(pipeline: ConnectomeImport, cluster: ClusterOptions, client: Any) -> bool:

@@ -10,23 +10,23 @@ from pathlib import Path
 from typing import Any
 
 from daskgwas.arrays import Integers
-from daskgwas.engine.genotype_import import (
-    ImportPlan,
-    describe_counts,
-    report_size,
-    start_or_resume,
-)
-from daskgwas.engine.genotype_input import GenotypeInput, open_genotypes
-from daskgwas.engine.lock import hold_lock
-from daskgwas.engine.runner import ready_to_run, run_pipeline
-from daskgwas.engine.stage import Stage
 from daskgwas.errors import InputError, suggestion
 from daskgwas.findings import Findings
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.cohort import CohortOptions
 from daskgwas.options.variants import SUBSET_OPTIONS, VariantOptions
+from daskgwas.pipelines.imports.genotype_import import (
+    ImportPlan,
+    describe_counts,
+    report_size,
+    start_or_resume,
+)
+from daskgwas.pipelines.imports.genotype_input import GenotypeInput, open_genotypes
+from daskgwas.runtime.lock import hold_lock
+from daskgwas.runtime.runner import ready_to_run, run_pipeline
+from daskgwas.runtime.stage import Stage
 from daskgwas.stores.layout import clear_output, store_attributes, store_kind
-from daskgwas.study.genotype_subset import choose_people
+from daskgwas.study.genotypes.genotype_subset import choose_people
 from daskgwas.study.wording import counted, people
 
 logger = logging.getLogger(__name__)

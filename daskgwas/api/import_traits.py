@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from daskgwas.engine.lock import hold_lock
 from daskgwas.errors import InputError
 from daskgwas.findings import Findings
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cohort import TableOptions
+from daskgwas.runtime.lock import hold_lock
 from daskgwas.stores import layout
 from daskgwas.stores.traits import write_trait_store
-from daskgwas.study.trait_import import join_tables
+from daskgwas.study.traits.trait_import import join_tables
 from daskgwas.study.wording import counted, people
 
 logger = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from daskgwas.io.output import check_output
-from daskgwas.io.tsv import write_tsv
+from daskgwas.io.exports.output import check_output
+from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.results import LociOptions
 from daskgwas.reporting.columns import choose_test, require_variants

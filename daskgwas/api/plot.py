@@ -6,11 +6,11 @@ from daskgwas.errors import InputError, suggestion
 from daskgwas.options.results import ExplainOptions, ReportOptions
 from daskgwas.reporting.associations import Associations
 from daskgwas.reporting.columns import choose_test, require_variants
-from daskgwas.reporting.explanation import FIGURES, draw_figure, explain_row
+from daskgwas.reporting.explaining.explanation import FIGURES, draw_figure, explain_row
 from daskgwas.reporting.figures import genome
 from daskgwas.reporting.loci import load_genes
 from daskgwas.reporting.opening import find_variant, open_store, read_associations
-from daskgwas.reporting.overview import manhattan_figure, regional_figure
+from daskgwas.reporting.page.overview import manhattan_figure, regional_figure
 from daskgwas.stores.result import ResultStore
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from daskgwas.errors import InputError
-from daskgwas.io.output import check_folder, check_output
+from daskgwas.io.exports.output import check_folder, check_output
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.results import LociOptions, ReportOptions
 from daskgwas.reporting.opening import open_store
-from daskgwas.reporting.report import files_folder, write_report
+from daskgwas.reporting.page.report import files_folder, write_report
 
 logger = logging.getLogger(__name__)
 

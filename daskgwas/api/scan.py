@@ -4,15 +4,15 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from daskgwas.engine.cost import review_cost
-from daskgwas.engine.preparation import prepare_study
-from daskgwas.engine.result_run import Plan, run_plan
-from daskgwas.engine.scan import scan_stages
 from daskgwas.methods.registry import find_methods
 from daskgwas.methods.review import review_tests
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import STUDY_GROUPS, StudyOptions
+from daskgwas.pipelines.planning.cost import review_cost
+from daskgwas.pipelines.planning.preparation import prepare_study
+from daskgwas.pipelines.result_run import Plan, run_plan
+from daskgwas.pipelines.scan.pipeline import scan_stages
 
 if TYPE_CHECKING:
     import xarray as xr

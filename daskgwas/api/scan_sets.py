@@ -4,17 +4,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from daskgwas.engine.memory import review_memory, set_memory
-from daskgwas.engine.result_run import Plan, run_plan
-from daskgwas.engine.sets.preparation import SetScanOptions, prepare_sets
-from daskgwas.engine.sets.scan import set_stages
 from daskgwas.methods.sets.outcomes import SetRows
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.sets import SetMethodOptions, SetOptions
 from daskgwas.options.study import STUDY_GROUPS
-from daskgwas.study.sets import fingerprint
-from daskgwas.study.variant_qc import VariantFilter
+from daskgwas.pipelines.planning.memory import review_memory, set_memory
+from daskgwas.pipelines.result_run import Plan, run_plan
+from daskgwas.pipelines.sets.pipeline import set_stages
+from daskgwas.pipelines.sets.preparation import SetScanOptions, prepare_sets
+from daskgwas.study.genotypes.sets import fingerprint
+from daskgwas.study.genotypes.variant_qc import VariantFilter
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,10 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from daskgwas.engine.work_files import save_arrays
 from daskgwas.errors import InputError
-from daskgwas.io.output import check_folder, text_output
-from daskgwas.io.tsv import write_tsv
+from daskgwas.io.exports.output import check_folder, text_output
+from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.options.base import flag_name, refuse_unknown
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.cohort import CohortOptions
@@ -23,6 +22,7 @@ from daskgwas.options.simulation import (
     PowerOptions,
     SyntheticOptions,
 )
+from daskgwas.runtime.work_files import save_arrays
 from daskgwas.simulation.job import KIND, run_job, work_folder
 
 logger = logging.getLogger(__name__)

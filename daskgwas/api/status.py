@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from daskgwas.engine.status import Status, read_status
+from daskgwas.runtime.status import Status, read_status
 
 
 def status(result: str | Path) -> Status:

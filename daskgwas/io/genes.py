@@ -10,14 +10,14 @@ import pandas as pd
 
 from daskgwas.arrays import Integers, Texts
 from daskgwas.errors import InputError, examples
-from daskgwas.io.builds import named_build
-from daskgwas.io.cells import NumberStyle
-from daskgwas.io.chromosomes import normalise_chromosomes
-from daskgwas.io.column_names import first_named, simplified
-from daskgwas.io.table import Table, TextTable
-from daskgwas.io.table_layout import find_layout, split_lines
-from daskgwas.io.tables import is_path, read_table
-from daskgwas.io.text_files import decode_lines, open_bytes
+from daskgwas.io.genotypes.builds import named_build
+from daskgwas.io.genotypes.chromosomes import normalise_chromosomes
+from daskgwas.io.tables.cells import NumberStyle
+from daskgwas.io.tables.column_names import first_named, simplified
+from daskgwas.io.tables.layout import find_layout, split_lines
+from daskgwas.io.tables.reading import is_path, read_table
+from daskgwas.io.tables.table import Table, TextTable
+from daskgwas.io.tables.text_files import decode_lines, open_bytes
 
 # Header names, in order of preference, without case, spaces or punctuation.
 _HEADERS = {

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from daskgwas.errors import InputError, examples
-from daskgwas.io.column_names import first_named
-from daskgwas.io.table import Table
-from daskgwas.io.tables import is_path, read_table
-from daskgwas.io.text_files import decode_lines, open_bytes
+from daskgwas.io.tables.column_names import first_named
+from daskgwas.io.tables.reading import is_path, read_table
+from daskgwas.io.tables.table import Table
+from daskgwas.io.tables.text_files import decode_lines, open_bytes
 
 _SET_HEADERS = "setid set setname gene geneid genename symbol region group pathway"
 _VARIANT_HEADERS = "variantid variant variants snpid snp snps rsid marker markerid id"

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
 
-from daskgwas import methods
 from daskgwas.errors import InputError, suggestion
+from daskgwas.methods import analytic, resampling
 from daskgwas.methods.base import Method
 
 
@@ -15,9 +15,9 @@ def all_methods() -> dict[str, Method]:
     """Return the tests by name, in alphabetical order."""
     found = [
         method
-        for module in pkgutil.iter_modules(methods.__path__)
-        if not module.ispkg
-        for method in getattr(import_module(f"{methods.__name__}.{module.name}"), "METHODS", ())
+        for package in (analytic, resampling)
+        for module in pkgutil.iter_modules(package.__path__)
+        for method in getattr(import_module(f"{package.__name__}.{module.name}"), "METHODS", ())
     ]
     return {method.name: method for method in sorted(found, key=lambda method: method.name)}
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from daskgwas.errors import InputError
 from daskgwas.methods.base import Method, StudyShape
-from daskgwas.methods.resampling import ResamplingMethod
+from daskgwas.methods.resampling.base import ResamplingMethod
 from daskgwas.options.methods import MethodOptions
 
 # From these the Gaussian null agrees with permutation, as benchmarks/gaussian_null.py measures.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.models.least_squares import (
+from daskgwas.models.fits.least_squares import (
     RELATIVE_TOLERANCE,
     adjusted_traits,
     observed_patterns,

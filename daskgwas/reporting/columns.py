@@ -7,7 +7,7 @@ import pandas as pd
 
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError, suggestion
-from daskgwas.io.tsv import p_values
+from daskgwas.io.exports.tsv import p_values
 from daskgwas.stores.result import ResultStore
 
 

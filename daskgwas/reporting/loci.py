@@ -11,9 +11,9 @@ from daskgwas.io.genes import Genes, read_genes
 from daskgwas.options.results import LociOptions
 from daskgwas.reporting.associations import Associations, reaches
 from daskgwas.reporting.columns import columns_of, for_users, outcome_of, variant_labels
-from daskgwas.reporting.trait_effects import effects_on_all_traits
+from daskgwas.reporting.explaining.trait_effects import effects_on_all_traits
 from daskgwas.stores.result import ResultStore
-from daskgwas.study.clumping import clump
+from daskgwas.study.genotypes.clumping import clump
 
 logger = logging.getLogger(__name__)
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError, examples
-from daskgwas.io.chromosomes import UNPLACED, chromosome_key
+from daskgwas.io.genotypes.chromosomes import UNPLACED, chromosome_key
 from daskgwas.reporting.associations import Associations
 from daskgwas.reporting.columns import prefix
 from daskgwas.stores.result import ResultStore
-from daskgwas.study.variant_selection import VariantNames
+from daskgwas.study.genotypes.variant_selection import VariantNames
 
 _NAMING_COLUMNS = ("chromosome", "position", "variant_id", "effect_allele", "other_allele")
 

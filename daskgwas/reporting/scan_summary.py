@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from daskgwas.errors import examples
-from daskgwas.io.tsv import p_text
+from daskgwas.io.exports.tsv import p_text
 from daskgwas.stores.result import ResultStore
-from daskgwas.study.variant_qc import OK, describe_status
+from daskgwas.study.genotypes.variant_qc import OK, describe_status
 from daskgwas.study.wording import counted
 
 _N_SHOWN = 5

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from daskgwas.io.tsv import p_text
+from daskgwas.io.exports.tsv import p_text
 from daskgwas.methods.sets.outcomes import GENE_LEVEL
 from daskgwas.reporting.scan_summary import study_lines
 from daskgwas.stores.result import ResultStore

@@ -7,20 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.engine.scan_tests import analytic_methods, resampling_methods
 from daskgwas.methods.base import Outcome, StudyData, VariantBlock
-from daskgwas.methods.paper_nulls import make_panel
-from daskgwas.methods.resampling import Battery, batteries
-from daskgwas.methods.transforms import largest_deviation
+from daskgwas.methods.resampling.base import Battery, batteries
+from daskgwas.methods.resampling.paper_nulls import make_panel
+from daskgwas.methods.resampling.transforms import largest_deviation
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.sample_weights import row_moments, sample_weights
 from daskgwas.nulls.candidates import Panel, candidate_statistics
-from daskgwas.nulls.permutation import GaussianDraws, Permutations, Sampler, draw_statistics
-from daskgwas.nulls.strata import N_MEMBERS, kurtosis_strata
-from daskgwas.nulls.table import summarise
+from daskgwas.nulls.schemes.permutation import GaussianDraws, Permutations, Sampler, draw_statistics
+from daskgwas.nulls.tables.null_table import summarise
+from daskgwas.nulls.tables.strata import N_MEMBERS, kurtosis_strata
 from daskgwas.options.methods import MethodOptions
+from daskgwas.pipelines.scan.scan_tests import analytic_methods, resampling_methods
 
 
 class BlockScan:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daskgwas.arrays import Booleans, Floats, Integers
-from daskgwas.io.output import text_output
+from daskgwas.io.exports.output import text_output
 from daskgwas.models.genotypes import Genotypes
 
 BLOCK = 30

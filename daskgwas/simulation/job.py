@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import daskgwas
-from daskgwas.engine.lock import hold_lock
-from daskgwas.engine.runner import ready_to_run, run_pipeline
-from daskgwas.engine.stage import Pipeline, read_marker, write_json
 from daskgwas.errors import InputError
-from daskgwas.io.output import check_folder
+from daskgwas.io.exports.output import check_folder
 from daskgwas.options.cluster import ClusterOptions
+from daskgwas.runtime.lock import hold_lock
+from daskgwas.runtime.runner import ready_to_run, run_pipeline
+from daskgwas.runtime.stage import Pipeline, read_marker, write_json
 
 KIND = "the kind of simulation"
 

@@ -9,15 +9,15 @@ import pandas as pd
 
 from daskgwas.arrays import Booleans, Floats, Texts
 from daskgwas.errors import InputError
-from daskgwas.io.genotype_file import sample_table
-from daskgwas.io.tables import is_path
+from daskgwas.io.genotypes.genotype_file import sample_table
+from daskgwas.io.tables.reading import is_path
 from daskgwas.models.adjustment import TraitTile, regress_out
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.options.cohort import CohortOptions
 from daskgwas.study.assemble import assemble_cohort
 from daskgwas.study.cohort import Cohort
-from daskgwas.study.id_rules import rules_for
-from daskgwas.study.sources import open_source
+from daskgwas.study.people.id_rules import rules_for
+from daskgwas.study.people.sources import open_source
 
 
 def read_cohort(options: CohortOptions) -> Cohort:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from daskgwas.engine.stage import Stage
 from daskgwas.options.simulation import LARGEST_EFFECT
+from daskgwas.runtime.stage import Stage
 from daskgwas.simulation import effects
 from daskgwas.simulation.rates import Rate
 from daskgwas.simulation.trials import Trials

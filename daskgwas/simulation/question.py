@@ -17,7 +17,7 @@ from daskgwas.simulation import effects
 from daskgwas.simulation.pilot import Pilot
 from daskgwas.simulation.trials import Trials, variant_calls
 from daskgwas.study.cohort import Cohort
-from daskgwas.study.variant_qc import VariantFilter
+from daskgwas.study.genotypes.variant_qc import VariantFilter
 
 logger = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError
-from daskgwas.io.tsv import write_tsv
+from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.options.simulation import EffectOptions, SyntheticOptions
 from daskgwas.simulation import effects, genotypes, traits
 from daskgwas.simulation.example import example_regions

@@ -7,19 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from daskgwas.arrays import Floats
-from daskgwas.engine.scan_tests import resampling_methods
-from daskgwas.engine.stage import Summary
-from daskgwas.engine.work_files import load_arrays
 from daskgwas.errors import InputError
-from daskgwas.methods.resampling import Battery, batteries
+from daskgwas.methods.resampling.base import Battery, batteries
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.nulls.candidates import Panel, candidate_statistics
-from daskgwas.nulls.panel_splitting import split_panels
-from daskgwas.nulls.permutation import stream_key
-from daskgwas.nulls.splitting import Run
-from daskgwas.nulls.tail_estimate import combine_runs
-from daskgwas.nulls.walks import gaussian_nulls, permutation_nulls
+from daskgwas.nulls.schemes.permutation import stream_key
+from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls
+from daskgwas.nulls.splitting.panels import split_panels
+from daskgwas.nulls.splitting.runs import SplitRun
+from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.options.methods import MethodOptions
+from daskgwas.pipelines.scan.scan_tests import resampling_methods
+from daskgwas.runtime.stage import Summary
+from daskgwas.runtime.work_files import load_arrays
 from daskgwas.simulation import effects
 from daskgwas.simulation.block_scan import BlockScan
 from daskgwas.simulation.pilot import Pilot
@@ -148,7 +148,7 @@ class _Scored:
     def statistics(self) -> Floats:
         return candidate_statistics(self.residual, self.panels) * self.units
 
-    def runs(self, targets: Floats, depth: float, rng: np.random.Generator) -> Iterator[Run]:
+    def runs(self, targets: Floats, depth: float, rng: np.random.Generator) -> Iterator[SplitRun]:
         if self.null == "gaussian":
             nulls = gaussian_nulls(self.panels, self.basis)
         else:

@@ -9,8 +9,8 @@ import numpy as np
 import zstandard
 
 from daskgwas.errors import RunError
-from daskgwas.io.coded_genotypes import CodedGenotypes
-from daskgwas.io.genotype_file import PIECE_VARIANTS, VARIANT_COLUMNS, as_variant_table
+from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes
+from daskgwas.io.genotypes.genotype_file import PIECE_VARIANTS, VARIANT_COLUMNS, as_variant_table
 from daskgwas.stores.genotype_writer import Block
 from daskgwas.stores.whole_files import whole_file
 

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from zarr.codecs import BloscCodec, Crc32cCodec
 
-from daskgwas.io.coded_genotypes import (
+from daskgwas.io.genotypes.coded_genotypes import (
     DOSAGE_UNIT,
     MISSING_CALL,
     MISSING_DOSAGE,
     CodedGenotypes,
     Coding,
 )
-from daskgwas.io.genotype_file import VARIANT_COLUMNS
+from daskgwas.io.genotypes.genotype_file import VARIANT_COLUMNS
 from daskgwas.stores.layout import create_array, open_array, open_store, write_array
 from daskgwas.stores.text_chunks import write_text
 

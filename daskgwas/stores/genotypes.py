@@ -12,14 +12,14 @@ import pandas as pd
 
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError
-from daskgwas.io.coded_genotypes import CodedGenotypes, Coding
-from daskgwas.io.genotype_file import (
+from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes, Coding
+from daskgwas.io.genotypes.genotype_file import (
     VARIANT_COLUMNS,
     Batch,
     GenotypeFile,
     Loaded,
-    People,
     Piece,
+    SampleRows,
     as_variant_table,
     even_pieces,
     sample_table,
@@ -89,7 +89,7 @@ class GenotypeStore:
     def pieces(self) -> list[Piece]:
         return even_pieces(self.n_variants)
 
-    def batches(self, piece: Piece, people: People) -> Iterator[Batch]:
+    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
         first, view = piece.first or 0, self.select_samples(people.rows)
         variants = self.variants(first, first + (piece.n_variants or 0))
         yield Batch(variants, lambda rows: Loaded(view._scattered(rows + first)))

@@ -9,7 +9,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from daskgwas.io.tsv import p_values
+from daskgwas.io.exports.tsv import p_values
 from daskgwas.stores.result import ResultStore
 
 

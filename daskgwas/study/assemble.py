@@ -12,24 +12,24 @@ import pandas as pd
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
-from daskgwas.io.tables import is_path
+from daskgwas.io.tables.reading import is_path
 from daskgwas.options.cohort import CohortOptions
-from daskgwas.study import covariates, subsets, visits
 from daskgwas.study.cohort import Cohort
 from daskgwas.study.column_lists import expand_files
-from daskgwas.study.edges import select_edges
-from daskgwas.study.enrolment import enrol
-from daskgwas.study.id_rules import check_scopes, rules_for
-from daskgwas.study.joined_traits import JoinedTraits, join_traits
+from daskgwas.study.connectomes.selection import select_edges
 from daskgwas.study.limits import refuse_past_limit
-from daskgwas.study.matching import People
-from daskgwas.study.missing_values import MissingCodes
-from daskgwas.study.roster import Roster
-from daskgwas.study.sources import Source, column_names, open_sources, refuse_absent_columns
-from daskgwas.study.trait_columns import choose_traits
-from daskgwas.study.trait_report import exclusion_table, report_exclusions, report_traits
-from daskgwas.study.trait_survey import Survey, refuse_wrong_kinds, survey_traits
-from daskgwas.study.variables import Variable, Variables
+from daskgwas.study.people import covariates, subsets, visits
+from daskgwas.study.people.enrolment import enrol
+from daskgwas.study.people.id_rules import check_scopes, rules_for
+from daskgwas.study.people.matching import People
+from daskgwas.study.people.roster import Roster
+from daskgwas.study.people.sources import Source, column_names, open_sources, refuse_absent_columns
+from daskgwas.study.people.variables import Variable, Variables
+from daskgwas.study.traits.joined_traits import JoinedTraits, join_traits
+from daskgwas.study.traits.missing_values import MissingCodes
+from daskgwas.study.traits.trait_columns import choose_traits
+from daskgwas.study.traits.trait_report import exclusion_table, report_exclusions, report_traits
+from daskgwas.study.traits.trait_survey import TraitSurvey, refuse_wrong_kinds, survey_traits
 
 
 @dataclass(frozen=True)
@@ -239,7 +239,7 @@ def _settle(
     options: CohortOptions,
     roster: Roster,
     findings: Findings,
-) -> tuple[JoinedTraits, pd.DataFrame, covariates.Design, Survey]:
+) -> tuple[JoinedTraits, pd.DataFrame, covariates.Design, TraitSurvey]:
     """Drop traits, then people, until nothing changes: either can leave the other untestable."""
     faults: dict[str, list[str]] = {}
     trait_limit = options.max_trait_missing

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from daskgwas.errors import InputError, examples, suggestion
-from daskgwas.io.tables import read_list
-from daskgwas.io.text_files import tidy
+from daskgwas.io.tables.reading import read_list
+from daskgwas.io.tables.text_files import tidy
 
 
 def expand_files(entries: Iterable[str]) -> list[str]:

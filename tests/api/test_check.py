@@ -5,13 +5,13 @@ from click.testing import CliRunner
 
 import daskgwas
 from daskgwas.cli.main import main
-from daskgwas.engine import checking, cost, memory
-from daskgwas.engine.genotype_input import open_genotypes
 from daskgwas.errors import InputError
 from daskgwas.methods.registry import all_methods
 from daskgwas.options.variants import VariantOptions
+from daskgwas.pipelines.imports.genotype_input import open_genotypes
+from daskgwas.pipelines.planning import checking, cost, memory
 from daskgwas.stores.result import ResultStore
-from daskgwas.study.variant_stream import VariantStream
+from daskgwas.study.genotypes.variant_stream import VariantStream
 
 
 def command(example, *extra):

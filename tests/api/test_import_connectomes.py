@@ -11,8 +11,8 @@ from scipy.io import savemat
 
 import daskgwas
 from daskgwas.cli.main import main
-from daskgwas.engine import connectome_import
 from daskgwas.errors import InputError
+from daskgwas.pipelines.imports import connectome_import
 from daskgwas.stores.traits import TraitStore
 from daskgwas.study import limits
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 import daskgwas
 from daskgwas import InputError
 from daskgwas.cli.commands.import_genotypes import command
-from daskgwas.engine import genotype_import
+from daskgwas.pipelines.imports import genotype_import
 from daskgwas.stores import genotype_writer
 from daskgwas.stores.genotypes import GenotypeStore
 from daskgwas.stores.layout import store_attributes

@@ -6,8 +6,8 @@ from scipy import stats
 
 import daskgwas
 from daskgwas.cli.main import main
-from daskgwas.engine.sets import scan as set_scan
 from daskgwas.errors import InputError
+from daskgwas.pipelines.sets import pipeline as set_scan
 from daskgwas.simulation.genotypes import linked_calls, variant_table, write_plink
 from daskgwas.stores.result import ResultStore
 from tests.shared_files import REFERENCE, reference_table, reference_values

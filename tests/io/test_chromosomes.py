@@ -1,5 +1,9 @@
-from daskgwas.io.builds import build_from_header
-from daskgwas.io.chromosomes import chromosome_key, chromosome_ranks, normalise_chromosomes
+from daskgwas.io.genotypes.builds import build_from_header
+from daskgwas.io.genotypes.chromosomes import (
+    chromosome_key,
+    chromosome_ranks,
+    normalise_chromosomes,
+)
 
 
 def test_every_spelling_becomes_one():

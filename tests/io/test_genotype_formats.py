@@ -11,8 +11,8 @@ import zstandard
 from numpy.testing import assert_allclose, assert_array_equal
 
 from daskgwas import InputError
-from daskgwas.io import vcf_lines
-from daskgwas.study.variant_qc import VariantFilter, hardy_weinberg
+from daskgwas.io.genotypes import vcf_lines
+from daskgwas.study.genotypes.variant_qc import VariantFilter, hardy_weinberg
 from tests.genotype_files import (
     WRITERS,
     as_bcf,

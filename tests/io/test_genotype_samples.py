@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from daskgwas import InputError
-from daskgwas.io import genotype_paths
+from daskgwas.io.genotypes import genotype_paths
 from tests.genotype_files import WRITERS, opened, random_calls, read_whole, write_bed, write_bgen
 
 

@@ -11,8 +11,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from daskgwas.errors import InputError
-from daskgwas.io.cells import NOT_A_NUMBER, NumberStyle
-from daskgwas.io.tables import read_list, read_table
+from daskgwas.io.tables.cells import NOT_A_NUMBER, NumberStyle
+from daskgwas.io.tables.reading import read_list, read_table
 
 seeded = settings(
     derandomize=True, deadline=None, database=None, max_examples=300, phases=[Phase.generate]

@@ -10,7 +10,7 @@ import xarray as xr
 import zstandard
 
 from daskgwas.errors import InputError
-from daskgwas.io.tables import read_list, read_table
+from daskgwas.io.tables.reading import read_list, read_table
 
 CLEAN = "ID,age,site,volume\n0506,21.5,Zürich,1200\n506,NA,New York,980\n1e3,-3.25,Oslo,4100\n"
 TABS = CLEAN.replace(",", "\t")

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from daskgwas import InputError
-from daskgwas.io.output import check_output, text_output
-from daskgwas.io.tsv import p_text, p_values, write_tsv
+from daskgwas.io.exports.output import check_output, text_output
+from daskgwas.io.exports.tsv import p_text, p_values, write_tsv
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from daskgwas.errors import InputError
+from daskgwas.methods.analytic.tally import REASONS
 from daskgwas.methods.base import AnalyticMethod, StudyShape
 from daskgwas.methods.registry import all_methods
-from daskgwas.methods.tally import REASONS
 from daskgwas.options.methods import MethodOptions
 from tests.shared_files import ROOT
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from daskgwas.errors import InputError
+from daskgwas.methods.analytic.tally import REASONS
 from daskgwas.methods.registry import all_methods
-from daskgwas.methods.tally import REASONS
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.statistics.distributions import chi2_neglog10p, t_neglog10p
 from tests.methods.analytic_studies import (

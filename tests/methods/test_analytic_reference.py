@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from daskgwas.methods import imputed
-from daskgwas.methods.analytic_study import AnalyticStudy, block_calls, explain, linear_fits
-from daskgwas.methods.gee_scores import GeeScores
-from daskgwas.methods.genotype_fits import Predictors, genotype_fits
-from daskgwas.methods.multivariate import SquaredScores, manova_chi_square
-from daskgwas.methods.per_trait import TraitTests
-from daskgwas.methods.tally import Tally
-from daskgwas.models import ordinal
-from daskgwas.models.batched import Columns
-from daskgwas.models.ordinal import ADJACENT_CATEGORIES, PROPORTIONAL_ODDS
-from daskgwas.nulls import usat
+from daskgwas.methods.analytic import imputed
+from daskgwas.methods.analytic.gee_scores import GeeScores
+from daskgwas.methods.analytic.genotype_fits import Predictors, genotype_fits
+from daskgwas.methods.analytic.multivariate import SquaredScores, manova_chi_square
+from daskgwas.methods.analytic.per_trait import TraitTests
+from daskgwas.methods.analytic.study import AnalyticStudy, block_calls, explain, linear_fits
+from daskgwas.methods.analytic.tally import Tally
+from daskgwas.models.fits import ordinal
+from daskgwas.models.fits.batched import Columns
+from daskgwas.models.fits.ordinal import ADJACENT_CATEGORIES, PROPORTIONAL_ODDS
+from daskgwas.nulls.analytic import usat
 from daskgwas.statistics.distributions import chi2_neglog10p
 from tests.methods.analytic_studies import block_of, reference_study, run, study_data
 from tests.shared_files import assert_matches, reference_values

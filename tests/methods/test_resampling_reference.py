@@ -5,13 +5,13 @@ import pytest
 
 import daskgwas
 from daskgwas.methods.registry import find_method
-from daskgwas.methods.resampling import batteries
+from daskgwas.methods.resampling.base import batteries
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.distances import gower_factor
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import genotype_residuals
-from daskgwas.nulls.paper import paper_counts
+from daskgwas.nulls.schemes.paper import paper_counts
 from daskgwas.options.methods import MethodOptions
 from daskgwas.statistics.power_sums import DEFAULT_POWERS, power_sums
 from tests.shared_files import (

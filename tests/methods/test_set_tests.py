@@ -11,8 +11,8 @@ from daskgwas.methods.sets.null_models import null_models
 from daskgwas.methods.sets.registry import SET_METHODS
 from daskgwas.methods.sets.scores import SetScores, Untestable, VariantScores, recoding_signs
 from daskgwas.models.design import orthonormal_basis
-from daskgwas.models.ordinal_trait import fit_ordinal
-from daskgwas.nulls.set_draws import SetDraws, SetNull
+from daskgwas.models.fits.ordinal_trait import fit_ordinal
+from daskgwas.nulls.sets.draws import SetDraws, SetNull
 from daskgwas.options.sets import SetMethodOptions
 from daskgwas.simulation.genotypes import linked_calls
 from tests.shared_files import assert_matches, reference_table, reference_values

@@ -1,6 +1,6 @@
 import numpy as np
 
-from daskgwas.methods.transforms import thresholded
+from daskgwas.methods.resampling.transforms import thresholded
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
 from tests import twins

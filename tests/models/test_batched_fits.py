@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from daskgwas.models import batched, newton
-from daskgwas.models.batched import Columns, factorise
 from daskgwas.models.design import orthonormal_basis
-from daskgwas.models.logistic import null_probabilities
+from daskgwas.models.fits import batched, newton
+from daskgwas.models.fits.batched import Columns, factorise
+from daskgwas.models.fits.logistic import null_probabilities
 from daskgwas.models.working_correlation import times_inverse, working_correlation
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from daskgwas.models.design import orthonormal_basis
-from daskgwas.models.least_squares import least_squares
+from daskgwas.models.fits.least_squares import least_squares
 from daskgwas.statistics.distributions import t_neglog10p
 
 

@@ -7,10 +7,10 @@ from scipy import optimize, stats
 
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.nulls.candidates import Panel
-from daskgwas.nulls.panel_splitting import split_panels
-from daskgwas.nulls.splitting import Null, split
-from daskgwas.nulls.tail_rounds import resolve
-from daskgwas.nulls.walks import gaussian_nulls, permutation_nulls
+from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls
+from daskgwas.nulls.splitting.panels import split_panels
+from daskgwas.nulls.splitting.runs import Null, split
+from daskgwas.nulls.splitting.tail_rounds import resolve
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from daskgwas.nulls.max_normal import MaxNormalTail, max_normal_neglog10p
-from daskgwas.nulls.weighted_chi2 import (
+from daskgwas.nulls.analytic.max_normal import MaxNormalTail, max_normal_neglog10p
+from daskgwas.nulls.analytic.weighted_chi2 import (
     saddlepoint_neglog10p,
     three_moment_neglog10p,
     three_moment_quantile,

@@ -3,7 +3,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from daskgwas.models.design import orthonormal_basis, residualise
-from daskgwas.models.least_squares import least_squares
+from daskgwas.models.fits.least_squares import least_squares
 from daskgwas.nulls.max_t import TraitNull, corrected_p, group_scores, permute_variant
 
 N, TRAITS = 50, 24

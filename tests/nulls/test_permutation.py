@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import chisquare
 
 from daskgwas.models.design import orthonormal_basis
-from daskgwas.nulls.permutation import Permutations
+from daskgwas.nulls.schemes.permutation import Permutations
 
 
 def test_every_arrangement_within_the_groups_is_equally_likely():

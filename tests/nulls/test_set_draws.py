@@ -7,12 +7,12 @@ from scipy import stats
 
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.nulls.candidates import promised_error
-from daskgwas.nulls.set_draws import SetDraws, SetNull
-from daskgwas.nulls.set_tally import Tally, sequential_p_value
-from daskgwas.nulls.set_walk import walking_null
-from daskgwas.nulls.splitting import split
-from daskgwas.nulls.table import summarise
-from daskgwas.nulls.tail_rounds import resolve
+from daskgwas.nulls.sets.chains import walking_null
+from daskgwas.nulls.sets.draws import SetDraws, SetNull
+from daskgwas.nulls.sets.exceedances import Exceedances, sequential_p_value
+from daskgwas.nulls.splitting.runs import split
+from daskgwas.nulls.splitting.tail_rounds import resolve
+from daskgwas.nulls.tables.null_table import summarise
 from daskgwas.statistics.set_powers import SET_POWERS, power_pairs
 
 
@@ -75,7 +75,7 @@ def test_each_pairing_is_uniform_within_the_groups():
 def test_forgetting_low_draws_leaves_the_p_value_as_it_was():
     draws = study(60, 6, 5, effect=0.08)[0]
     rounds = [draws.draw(np.random.default_rng(seed), 100) for seed in range(4)]
-    tally = Tally(draws.observed, 64)
+    tally = Exceedances(draws.observed, 64)
     for statistics in rounds:
         tally.add(statistics)
         found = tally.p_value().found

@@ -5,13 +5,13 @@ import pytest
 
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.nulls.candidates import Panel, candidate_statistics, promised_error
-from daskgwas.nulls.panel_splitting import split_panels
-from daskgwas.nulls.permutation import Permutations, draw_statistics
-from daskgwas.nulls.splitting import FLOOR, Run
-from daskgwas.nulls.table import summarise
-from daskgwas.nulls.tail_estimate import combine_runs
-from daskgwas.nulls.tail_rounds import FIRST_RUNS, resolve, runs_needed
-from daskgwas.nulls.walks import gaussian_nulls, permutation_nulls, reordering_null
+from daskgwas.nulls.schemes.permutation import Permutations, draw_statistics
+from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls, reordering_null
+from daskgwas.nulls.splitting.panels import split_panels
+from daskgwas.nulls.splitting.runs import FLOOR, SplitRun
+from daskgwas.nulls.splitting.tail_estimate import combine_runs
+from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, resolve, runs_needed
+from daskgwas.nulls.tables.null_table import summarise
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 from tests.nulls.exact_tails import (
     ExactTail,
@@ -156,7 +156,7 @@ def test_runs_that_disagree_ask_for_more_and_give_only_a_bound():
     runs = runs_of(tail.nulls, tail.statistics * 1.3, FIRST_RUNS)
     assert runs_needed(combine_runs(runs), tail.statistics, FIRST_RUNS) == FIRST_RUNS
 
-    runs[0] = Run(runs[0].statistics * 1.2, runs[0].weights)
+    runs[0] = SplitRun(runs[0].statistics * 1.2, runs[0].weights)
     curve = combine_runs(runs)
     found = curve.p_values(tail.statistics)
     assert runs_needed(curve, tail.statistics, FIRST_RUNS) > FIRST_RUNS

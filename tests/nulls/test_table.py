@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import rankdata
 
-from daskgwas.nulls.table import summarise
+from daskgwas.nulls.tables.null_table import summarise
 
 FLAT = np.arange(6)
 NESTED = np.array([0, 0, 0, 1, 1, 2])

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 
 from daskgwas.nulls.candidates import promised_error
-from daskgwas.nulls.splitting import Run
-from daskgwas.nulls.tail_estimate import combine_runs
-from daskgwas.nulls.tail_rounds import Round, layered_p_values, next_round
+from daskgwas.nulls.splitting.runs import SplitRun
+from daskgwas.nulls.splitting.tail_estimate import combine_runs
+from daskgwas.nulls.splitting.tail_rounds import Round, layered_p_values, next_round
 
 DEPTHS = np.arange(0, 22, 0.002)
 
@@ -14,7 +14,7 @@ def runs_with_spread(n_runs, spread):
     """Runs of a statistic that is its own -log10 p, each off by ± `spread` of that depth."""
     weights = -np.diff(10**-DEPTHS, append=0)
     return [
-        Run((DEPTHS + (-1) ** index * spread(DEPTHS))[:, None].astype(np.float32), weights)
+        SplitRun((DEPTHS + (-1) ** index * spread(DEPTHS))[:, None].astype(np.float32), weights)
         for index in range(n_runs)
     ]
 

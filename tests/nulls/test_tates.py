@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from daskgwas.nulls.tates import Tates
+from daskgwas.nulls.analytic.tates import Tates
 
 COEFFICIENTS = [
     *(-0.0007609278, -0.0022965148, 0.6226249243, 0.0148755138),

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from daskgwas.nulls.usat import OMEGAS, smallest_neglog10p
-from daskgwas.nulls.weighted_chi2 import weighted_chi2_neglog10p
+from daskgwas.nulls.analytic.usat import OMEGAS, smallest_neglog10p
+from daskgwas.nulls.analytic.weighted_chi2 import weighted_chi2_neglog10p
 from daskgwas.statistics.distributions import chi2_neglog10p
 
 

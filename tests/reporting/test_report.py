@@ -13,7 +13,7 @@ import daskgwas
 from daskgwas import InputError
 from daskgwas.cli.main import main
 from daskgwas.options.results import LociOptions
-from daskgwas.reporting.methods_text import methods_paragraph, references
+from daskgwas.reporting.page.methods_text import methods_paragraph, references
 from daskgwas.stores.result import ResultStore
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from daskgwas.reporting.page_tables import statuses_table
-from daskgwas.reporting.wording import powers_texts
+from daskgwas.reporting.explaining.wording import powers_texts
+from daskgwas.reporting.page.page_tables import statuses_table
 
 
 def powers(neglog10p, thresholds=(np.nan,)):

@@ -5,9 +5,9 @@ from click.testing import CliRunner
 
 import daskgwas
 from daskgwas.cli.main import main
-from daskgwas.engine.genotype_input import open_genotypes
 from daskgwas.options.cohort import CohortOptions
 from daskgwas.options.variants import VariantOptions
+from daskgwas.pipelines.imports.genotype_input import open_genotypes
 from daskgwas.simulation import genotypes
 from daskgwas.simulation.pilot import Pilot, read_cohort
 

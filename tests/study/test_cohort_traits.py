@@ -6,7 +6,7 @@ import pytest
 
 from daskgwas.errors import InputError
 from daskgwas.stores.traits import TraitStore, write_trait_store
-from daskgwas.study import trait_survey
+from daskgwas.study.traits import trait_survey
 from tests.study.cohorts import IDS, assemble, covariate_frame, genotyped, said, trait_frame, values
 
 

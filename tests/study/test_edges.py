@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from daskgwas.errors import InputError
-from daskgwas.study.connectome_edges import edge_table
-from daskgwas.study.edges import select_edges
+from daskgwas.study.connectomes.edges import edge_table
+from daskgwas.study.connectomes.selection import select_edges
 
 REGIONS = pd.DataFrame(
     {"name": ["a_L", "a_R", "b[1]", "c"], "label": list("1234"), "network": ["u v", "u v", "w", ""]}

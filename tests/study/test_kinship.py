@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from daskgwas.simulation.genotypes import write_plink
-from daskgwas.study import kinship
-from daskgwas.study.genotype_sample import GenotypeSample
-from daskgwas.study.relatives import surplus_relatives
+from daskgwas.study.relatedness import kinship
+from daskgwas.study.relatedness.genotype_sample import GenotypeSample
+from daskgwas.study.relatedness.relatives import surplus_relatives
 
 
 def unrelated(random, n_variants, n_samples):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from daskgwas.errors import InputError
-from daskgwas.io.tables import read_table
+from daskgwas.io.tables.reading import read_table
 from tests.shared_files import DATA, needs_data
 from tests.study.cohorts import assemble, genotyped, said, trait_frame, values
 

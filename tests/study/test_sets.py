@@ -7,7 +7,7 @@ import pytest
 from daskgwas.errors import InputError
 from daskgwas.findings import Findings
 from daskgwas.options.sets import SetOptions
-from daskgwas.study.sets import VariantSets, read_definition, resolve_sets
+from daskgwas.study.genotypes.sets import VariantSets, read_definition, resolve_sets
 
 
 @dataclass

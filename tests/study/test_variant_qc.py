@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from daskgwas import InputError
-from daskgwas.io.genotype_file import variant_table
+from daskgwas.io.genotypes.genotype_file import variant_table
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.options.variants import VariantOptions
 from daskgwas.statistics.allele_counts import hardy_weinberg_p
-from daskgwas.study.variant_qc import VariantFilter
+from daskgwas.study.genotypes.variant_qc import VariantFilter
 
 
 def assess(dosages, heterozygote=None, haploid=None, info=None, sets=False, **options):

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from daskgwas import InputError
-from daskgwas.io import vcf_lines
-from daskgwas.study import variant_survey
+from daskgwas.io.genotypes import vcf_lines
+from daskgwas.study.genotypes import variant_survey
 from tests.genotype_files import WRITERS, opened, random_calls, read_whole, write_bed
 
 ROWS = np.arange(2, 22)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.methods.genotype_fits import coded_dosages
+from daskgwas.methods.analytic.genotype_fits import coded_dosages
 from daskgwas.methods.sets.base import OneTraitMethod, PermutedSetMethod
 from daskgwas.methods.sets.null_models import NullModel
 from daskgwas.methods.sets.outcomes import CODES, SetRows, record_draws
@@ -15,9 +15,9 @@ from daskgwas.methods.sets.permuted import goeman_draws, goeman_null, goeman_sta
 from daskgwas.methods.sets.scores import SetScores, Untestable, VariantScores
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import NOTHING_LEFT, Residuals, genotype_residuals
-from daskgwas.nulls.permutation import stream_key
-from daskgwas.nulls.set_draws import SetDraws, SetNull
-from daskgwas.nulls.set_tally import SetPValue, sequential_p_value
+from daskgwas.nulls.schemes.permutation import stream_key
+from daskgwas.nulls.sets.draws import SetDraws, SetNull
+from daskgwas.nulls.sets.exceedances import SetPValue, sequential_p_value
 from daskgwas.options.sets import SetMethodOptions
 
 # Crossed draws are too few to measure their own error below this many.

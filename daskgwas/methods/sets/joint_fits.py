@@ -8,10 +8,10 @@ from daskgwas.methods.sets.base import PAN, OneTraitMethod, SetOutcome
 from daskgwas.methods.sets.null_models import NullModel
 from daskgwas.methods.sets.score_tests import CONSTANT_SUM
 from daskgwas.methods.sets.scores import SetScores, Untestable
-from daskgwas.models.batched import Columns
 from daskgwas.models.design import residualise
-from daskgwas.models.least_squares import RELATIVE_TOLERANCE
-from daskgwas.models.logistic import fit_logistic
+from daskgwas.models.fits.batched import Columns
+from daskgwas.models.fits.least_squares import RELATIVE_TOLERANCE
+from daskgwas.models.fits.logistic import fit_logistic
 from daskgwas.options.methods import MethodOptions
 
 SEPARATION = "separation"

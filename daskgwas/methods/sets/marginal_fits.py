@@ -14,8 +14,8 @@ from daskgwas.methods.sets.base import PAN, OneTraitMethod, SetOutcome
 from daskgwas.methods.sets.joint_fits import NOT_CONVERGED, SEPARATION
 from daskgwas.methods.sets.score_tests import squared_scores, ssuw
 from daskgwas.methods.sets.scores import SetScores, Untestable, quadratic_tail
-from daskgwas.models.batched import Columns, factorise, sum_of_squares
-from daskgwas.models.logistic import chances, fit_logistic
+from daskgwas.models.fits.batched import Columns, factorise, sum_of_squares
+from daskgwas.models.fits.logistic import chances, fit_logistic
 from daskgwas.options.methods import MethodOptions
 
 FEWEST_EFFECTIVE_PEOPLE = 100

@@ -10,9 +10,9 @@ import numpy as np
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.methods.base import StudyData
 from daskgwas.models.design import orthonormal_basis
-from daskgwas.models.least_squares import adjusted_traits, observed_patterns
-from daskgwas.models.logistic import null_probabilities
-from daskgwas.models.ordinal_trait import fit_ordinal
+from daskgwas.models.fits.least_squares import adjusted_traits, observed_patterns
+from daskgwas.models.fits.logistic import null_probabilities
+from daskgwas.models.fits.ordinal_trait import fit_ordinal
 
 Kind = Literal["quantitative", "binary", "ordinal"]
 

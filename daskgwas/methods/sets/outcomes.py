@@ -9,7 +9,7 @@ import numpy as np
 from daskgwas.methods.sets.base import PermutedSetMethod, SetMethod, takes_all_traits
 from daskgwas.methods.sets.permuted import set_powers
 from daskgwas.methods.sets.registry import set_methods
-from daskgwas.nulls.set_tally import SetPValue
+from daskgwas.nulls.sets.exceedances import SetPValue
 from daskgwas.options.sets import SetMethodOptions
 from daskgwas.statistics.set_powers import power_pairs
 

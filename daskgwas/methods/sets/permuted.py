@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.methods import transforms
 from daskgwas.methods.registry import find_method
+from daskgwas.methods.resampling import transforms
 from daskgwas.methods.sets.base import PermutedSetMethod
 from daskgwas.methods.sets.null_models import NullModel
 from daskgwas.methods.sets.scores import SetScores
 from daskgwas.models.design import residualise
-from daskgwas.nulls.set_draws import SetDraws, SetNull
+from daskgwas.nulls.sets.draws import SetDraws, SetNull
 from daskgwas.options.sets import SetMethodOptions
 from daskgwas.statistics.set_powers import SET_POWERS, padded
 

@@ -19,7 +19,7 @@ _HIGHEST_KURTOSIS = 6
 
 
 @dataclass
-class TraitSurvey:
+class DoubtfulTraits:
     """The names of the traits that some tests of sets cannot be trusted with."""
 
     ordinal: list[str] = field(default_factory=list)
@@ -40,7 +40,7 @@ class TraitSurvey:
 
 
 def review_set_tests(
-    shape: StudyShape, options: SetMethodOptions, grouped: bool, traits: TraitSurvey
+    shape: StudyShape, options: SetMethodOptions, grouped: bool, traits: DoubtfulTraits
 ) -> list[str]:
     """Return warnings, or raise `InputError`. `grouped` stands for --permute-within."""
     methods = set_methods(options.test)
@@ -63,7 +63,7 @@ def review_set_tests(
     return list(dict.fromkeys(warnings))
 
 
-def _review_traits(traits: TraitSurvey, tests: str, options: SetMethodOptions) -> list[str]:
+def _review_traits(traits: DoubtfulTraits, tests: str, options: SetMethodOptions) -> list[str]:
     risk = f"so sets with rare variants can get too many small p-values from {tests}"
     warnings = []
     if traits.unbalanced:

@@ -5,8 +5,8 @@ import numpy as np
 from daskgwas.arrays import Floats
 from daskgwas.methods.sets.base import PAN, OneTraitMethod, SetOutcome
 from daskgwas.methods.sets.scores import TOO_MANY_VARIANTS, SetScores, Untestable, quadratic_tail
-from daskgwas.models.batched import to_correlations
-from daskgwas.models.least_squares import RELATIVE_TOLERANCE
+from daskgwas.models.fits.batched import to_correlations
+from daskgwas.models.fits.least_squares import RELATIVE_TOLERANCE
 
 CONSTANT_SUM = "constant_sum"
 
@@ -59,7 +59,7 @@ def score_test(scores: SetScores) -> SetOutcome:
 
 
 def uminp(scores: SetScores) -> SetOutcome:
-    from daskgwas.nulls.max_normal import max_normal_neglog10p
+    from daskgwas.nulls.analytic.max_normal import max_normal_neglog10p
 
     if len(scores) > _MOST_CORRELATED_NORMALS:
         raise Untestable(TOO_MANY_VARIANTS)

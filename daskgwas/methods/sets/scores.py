@@ -8,8 +8,8 @@ import numpy as np
 from daskgwas.arrays import Floats, Integers
 from daskgwas.methods.base import Sharing
 from daskgwas.methods.sets.null_models import NullModel
-from daskgwas.models.batched import sum_of_squares
-from daskgwas.models.least_squares import RELATIVE_TOLERANCE
+from daskgwas.models.fits.batched import sum_of_squares
+from daskgwas.models.fits.least_squares import RELATIVE_TOLERANCE
 from daskgwas.options.sets import SetMethodOptions
 
 TOO_MANY_VARIANTS = "too_many_variants"
@@ -142,7 +142,10 @@ def recoding_signs(centred: Floats) -> Floats:
 
 def quadratic_tail(stat: Floats, factor: Floats, options: SetMethodOptions) -> Floats:
     """Return -log10 p of the sum of squares of normals whose covariance is factor·factor'."""
-    from daskgwas.nulls.weighted_chi2 import three_moment_neglog10p, weighted_chi2_neglog10p
+    from daskgwas.nulls.analytic.weighted_chi2 import (
+        three_moment_neglog10p,
+        weighted_chi2_neglog10p,
+    )
 
     gram = factor @ factor.T if len(factor) <= factor.shape[1] else factor.T @ factor
     tail = three_moment_neglog10p if options.tail == "paper" else weighted_chi2_neglog10p

@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from daskgwas.io.output import staged
+from daskgwas.io.exports.output import staged
 
 # The widths of one and of two journal columns, in inches.
 NARROW, WIDE = 3.5, 7.2

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from daskgwas.arrays import Floats
-from daskgwas.engine.genotype_input import open_genotypes
-from daskgwas.engine.stage import Stage, Summary
 from daskgwas.errors import InputError, suggestion
-from daskgwas.nulls.permutation import stream_key
+from daskgwas.nulls.schemes.permutation import stream_key
 from daskgwas.options.simulation import PaperOptions
 from daskgwas.options.variants import VariantOptions
+from daskgwas.pipelines.imports.genotype_input import open_genotypes
+from daskgwas.runtime.stage import Stage, Summary
 from daskgwas.simulation.genotypes import BLOCK, linked_calls
 from daskgwas.simulation.papers import kim_pan, pan, ray, wu_pankow, zhang
 from daskgwas.simulation.papers.experiment import Experiment

@@ -1,1 +1,0 @@
-"""Plans, tasks, resuming and clusters: the only code that imports Dask."""

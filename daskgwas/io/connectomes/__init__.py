@@ -1,0 +1,1 @@
+"""Connectome files and atlases."""

@@ -1,0 +1,139 @@
+"""Genotypes in memory: a DataFrame or an array with a row for each person."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from daskgwas.arrays import Floats, Integers
+from daskgwas.errors import InputError
+from daskgwas.io.genotypes.chromosomes import UNPLACED
+from daskgwas.io.genotypes.coded_genotypes import MISSING_CALL, CodedGenotypes, Coding
+from daskgwas.io.genotypes.genotype_file import (
+    Batch,
+    GenotypeFile,
+    Loaded,
+    Piece,
+    SampleRows,
+    even_pieces,
+    sample_table,
+    variant_table,
+)
+
+_ID_COLUMNS = ("iid", "#iid", "id", "participant_id", "sample_id", "sample", "subject")
+_CELLS = 1 << 22
+
+
+@dataclass(frozen=True)
+class ArrayReader:
+    values: Any
+    variants: pd.DataFrame
+    coding: Coding
+
+    def pieces(self) -> list[Piece]:
+        return even_pieces(len(self.variants))
+
+    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
+        first = piece.first or 0
+
+        def load(rows: Integers) -> Loaded:
+            dosages = self.values[:, rows + first].T[:, people.rows].astype(np.float32, order="C")
+            if self.coding == "dosages":
+                return Loaded(CodedGenotypes.from_dosages(dosages))
+            return Loaded(CodedGenotypes(np.fmax(dosages, MISSING_CALL).astype(np.int8)))
+
+        rows = slice(first, first + (piece.n_variants or 0))
+        yield Batch(self.variants.iloc[rows].reset_index(drop=True), load)
+
+
+def open_in_memory(genotypes: Any) -> GenotypeFile:
+    """Take (samples, variants) counts of the effect allele from 0 to 2, NaN where missing.
+
+    A DataFrame has IDs as its index or in an IID column. Its column labels are variant IDs, or
+    levels named as the columns of a variant table. An array's people and variants are numbered.
+    """
+    frame = _as_frame(genotypes)
+    frame, samples = _split_off_samples(frame)
+    values = _numbers(frame)
+    variants = _variants(frame.columns)
+    coding = _coding(values, samples, variants)
+    labels = [table.to_csv().encode() for table in (samples, variants)]
+    return GenotypeFile(
+        "the genotypes in memory",
+        f"a table of {coding}",
+        ArrayReader(values, variants, coding),
+        samples,
+        coding,
+        len(variants),
+        (values, *labels),
+    )
+
+
+def _as_frame(genotypes: Any) -> pd.DataFrame:
+    if isinstance(genotypes, pd.DataFrame | pd.Series):
+        return pd.DataFrame(genotypes)
+    if np.ma.isMaskedArray(genotypes):
+        genotypes = np.ma.filled(genotypes.astype(np.float32), np.nan)
+    array = np.asarray(genotypes)
+    if array.ndim not in (1, 2):
+        raise InputError(
+            "Genotypes are a path, a DataFrame or an array of (samples, variants), not "
+            f"a {type(genotypes).__name__} with {array.ndim} dimensions."
+        )
+    return pd.DataFrame(array, copy=False)
+
+
+def _split_off_samples(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    columns = {name.lower(): name for name in frame.columns if isinstance(name, str)}
+    iid = next((columns[name] for name in _ID_COLUMNS if name in columns), None)
+    fid = columns.get("fid", columns.get("#fid"))
+    if iid is None:
+        index = frame.index
+        families = index.get_level_values(0) if index.nlevels > 1 else None
+        return frame, sample_table(index.get_level_values(-1), families)
+    samples = sample_table(frame[iid], None if fid is None else frame[fid])
+    return frame.drop(columns=[name for name in (iid, fid) if name is not None]), samples
+
+
+def _numbers(frame: pd.DataFrame) -> Any:
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(frame.dtypes)):
+        return frame.to_numpy()
+    try:
+        return frame.to_numpy(np.float32, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The genotypes in memory hold something other than numbers ({error}). "
+            "Give allele counts from 0 to 2, with the sample IDs as the index."
+        ) from None
+
+
+def _variants(labels: pd.Index) -> pd.DataFrame:
+    def level(name: str, default: Any) -> Any:
+        return labels.get_level_values(name) if name in labels.names else [default] * len(labels)
+
+    names = labels.get_level_values("variant_id" if "variant_id" in labels.names else -1)
+    return variant_table(
+        level("chromosome", UNPLACED),
+        level("position", 0),
+        [str(name) for name in names],
+        [str(allele) for allele in level("effect_allele", ".")],
+        [str(allele) for allele in level("other_allele", ".")],
+        level("info", np.nan),
+    )
+
+
+def _coding(values: Floats, samples: pd.DataFrame, variants: pd.DataFrame) -> Coding:
+    whole = True
+    step = max(1, _CELLS // max(1, len(values)))
+    for first in range(0, values.shape[1], step):
+        block = values[:, first : first + step]
+        for sample, variant in np.argwhere((block < 0) | (block > 2))[:1]:
+            raise InputError(
+                f"The genotypes in memory hold {block[sample, variant]} for sample "
+                f"{samples.iid[sample]} at variant {variants.variant_id[first + variant]}. Give "
+                "allele counts from 0 to 2, NaN where missing, with a row for each person."
+            )
+        whole = whole and (block.dtype.kind != "f" or not (np.abs(block - block.round()) > 0).any())
+    return "calls" if whole else "dosages"

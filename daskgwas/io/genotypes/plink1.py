@@ -1,0 +1,112 @@
+"""PLINK 1 (.bed, .bim, .fam), through bed-reader. The counted allele is A1."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from daskgwas.arrays import Integers
+from daskgwas.errors import InputError
+from daskgwas.io.genotypes.coded_genotypes import MISSING_CALL, CodedGenotypes
+from daskgwas.io.genotypes.genotype_file import (
+    Batch,
+    GenotypeFile,
+    Loaded,
+    Piece,
+    SampleRows,
+    companion,
+    sample_table,
+    variant_table,
+)
+from daskgwas.io.genotypes.plink_text import (
+    index_lines,
+    parse_positions,
+    read_columns,
+    read_rows,
+    with_plink_ploidy,
+)
+
+_MAGIC = b"\x6c\x1b\x01"
+
+
+@dataclass(frozen=True)
+class BedReader:
+    bed: Path
+    bim: Path
+    n_samples: int
+    n_variants: int
+
+    def pieces(self) -> list[Piece]:
+        pieces = index_lines(self.bim)
+        n_listed = sum(piece.n_variants or 0 for piece in pieces)
+        if n_listed != self.n_variants:
+            raise _wrong_size(self.bed, self.n_samples, n_listed)
+        return pieces
+
+    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
+        from bed_reader import open_bed
+
+        chromosome, name, _, position, first, second = read_columns(self.bim, piece, 6)
+        variants = variant_table(
+            chromosome, parse_positions(self.bim, position), name, first, second
+        )
+        spelt = np.array(chromosome, dtype=object)
+        bed = open_bed(self.bed, iid_count=self.n_samples, sid_count=self.n_variants)
+
+        def load(rows: Integers) -> Loaded:
+            index = (people.rows, rows + (piece.first or 0))
+            calls = bed.read(index, dtype="int8", order="F", num_threads=1).T
+            np.maximum(calls, MISSING_CALL, out=calls)
+            return Loaded(with_plink_ploidy(CodedGenotypes(calls), spelt[rows], people.sex))
+
+        yield Batch(variants, load)
+
+
+def open_plink1(bed: Path) -> GenotypeFile:
+    bim, fam = companion(bed, ".bim"), companion(bed, ".fam")
+    samples = read_fam(fam)
+    with bed.open("rb") as file:
+        magic = file.read(len(_MAGIC))
+    if magic == b"\x6c\x1b\x00":
+        raise InputError(f"{bed} has PLINK's old order, by sample. Rewrite it with --make-bed.")
+    if magic != _MAGIC:
+        raise InputError(f"{bed} does not start as a PLINK .bed does. Check or copy it again.")
+    n_variants, spare = divmod(bed.stat().st_size - len(_MAGIC), _row_bytes(len(samples)))
+    if spare or not n_variants:
+        n_listed = sum(piece.n_variants or 0 for piece in index_lines(bim))
+        if n_listed or spare:
+            raise _wrong_size(bed, len(samples), n_listed)
+    reader = BedReader(bed.absolute(), bim.absolute(), len(samples), n_variants)
+    description = "PLINK 1 calls, counting allele A1"
+    return GenotypeFile(
+        str(bed), description, reader, samples, "calls", n_variants, (bed, bim, fam)
+    )
+
+
+def read_fam(path: Path) -> pd.DataFrame:
+    rows = read_rows(path)
+    if not rows:
+        raise InputError(f"{path} lists no samples. Copy it again.")
+    for number, row in enumerate(rows, 1):
+        if len(row) < 5:
+            raise InputError(
+                f"{path}: sample {number:,} has {len(row)} columns, and a .fam has 6 (FID, IID, "
+                "father, mother, sex, phenotype). Mend the line, or copy the file again."
+            )
+    fid, iid, sex = ([row[column] for row in rows] for column in (0, 1, 4))
+    return sample_table(iid, fid, sex)
+
+
+def _row_bytes(n_samples: int) -> int:
+    return (n_samples + 3) // 4
+
+
+def _wrong_size(bed: Path, n_samples: int, n_variants: int) -> InputError:
+    expected = len(_MAGIC) + n_variants * _row_bytes(n_samples)
+    return InputError(
+        f"{bed} has {bed.stat().st_size:,} bytes, but the {n_samples:,} samples of its .fam and "
+        f"the {n_variants:,} variants of its .bim need {expected:,}. One of the three is cut off "
+        "or belongs to another data set. Download or copy them again."
+    )

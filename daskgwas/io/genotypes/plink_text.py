@@ -1,0 +1,146 @@
+"""The text files of PLINK and BGEN, read a piece at a time, and PLINK's rule for ploidy."""
+
+import codecs
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zstandard
+
+from daskgwas.arrays import Integers, Texts
+from daskgwas.errors import InputError
+from daskgwas.io.genotypes.chromosomes import (
+    is_autosomal,
+    is_pseudoautosomal,
+    normalise_chromosomes,
+)
+from daskgwas.io.genotypes.coded_genotypes import (
+    DOSAGE_UNIT,
+    MISSING_CALL,
+    MISSING_DOSAGE,
+    CodedGenotypes,
+)
+from daskgwas.io.genotypes.genotype_file import FEMALE, MALE, PIECE_VARIANTS, Piece, damaged
+
+_READ_BYTES = 1 << 22
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[Any]:
+    """Open a plain or a Zstandard file, in which one can seek forwards."""
+    with path.open("rb") as file:
+        if path.suffix != ".zst":
+            yield file
+            return
+        try:
+            yield zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True)
+        except zstandard.ZstdError as error:
+            raise damaged(path, error) from None
+
+
+def decode_text(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
+
+
+def read_rows(path: Path) -> list[list[str]]:
+    """Split the lines that are not blank at white space, or at tabs if only that is regular."""
+    lines = [line.strip() for line in decode_text(path.read_bytes()).splitlines() if line.strip()]
+    rows = [line.split() for line in lines]
+    if len(set(map(len, rows))) > 1 and len({line.count("\t") for line in lines}) == 1:
+        return [line.split("\t") for line in lines] if "\t" in lines[0] else rows
+    return rows
+
+
+def index_lines(path: Path, begin: int = 0) -> list[Piece]:
+    """Divide the lines after byte `begin` into pieces. Blank lines do not count."""
+    ends: list[int] = []
+    n_lines, position, rest = 0, begin, b""
+    with open_bytes(path) as file:
+        file.seek(begin)
+        while (block := file.read(_READ_BYTES)) or rest:
+            text = rest + (block or b"\n")
+            line_ends = _ends_of_filled_lines(text)
+            first_cut = -(n_lines + 1) % PIECE_VARIANTS
+            ends += (position + line_ends[first_cut::PIECE_VARIANTS]).tolist()
+            n_lines += len(line_ends)
+            used = text.rfind(b"\n") + 1
+            position, rest = position + used, text[used:]
+    begins, ends = [begin, *ends], [*ends, position]
+    return [
+        Piece(first, min(PIECE_VARIANTS, n_lines - first), begins[number], ends[number])
+        for number, first in enumerate(range(0, n_lines, PIECE_VARIANTS))
+    ]
+
+
+def _ends_of_filled_lines(text: bytes) -> Integers:
+    characters = np.frombuffer(text, np.uint8)
+    ends = np.flatnonzero(characters == ord("\n")) + 1
+    starts = np.concatenate([[0], ends])[:-1]
+    filled = characters[starts] > ord(" ")
+    for line in np.flatnonzero(~filled):
+        filled[line] = bool(text[starts[line] : ends[line]].strip())
+    return ends[filled]
+
+
+def read_columns(path: Path, piece: Piece, n_columns: int) -> list[list[str]]:
+    """Return the columns of a piece's lines."""
+    with open_bytes(path) as file:
+        file.seek(piece.begin)
+        text = decode_text(file.read(piece.end - piece.begin))
+    fields = text.split()
+    if len(fields) != n_columns * (piece.n_variants or 0):
+        lines = [line for line in text.split("\n") if line.strip()]
+        fields = [
+            field
+            for number, line in enumerate(lines, (piece.first or 0) + 1)
+            for field in _split_line(path, number, line, n_columns)
+        ]
+    return [fields[column::n_columns] for column in range(n_columns)]
+
+
+def _split_line(path: Path, number: int, line: str, n_columns: int) -> list[str]:
+    for fields in (line.split(), line.rstrip("\r").split("\t")):
+        if len(fields) == n_columns:
+            return fields
+    raise InputError(
+        f"{path}: variant {number:,} has {len(line.split())} columns, not {n_columns}: "
+        f"{line.strip()[:80]!r}. Mend the line or, if the file is cut off, copy it again."
+    )
+
+
+def parse_positions(path: Path | str, texts: Sequence[Any]) -> Integers:
+    try:
+        return np.fromiter(map(int, texts), np.int64, len(texts))
+    except (ValueError, OverflowError):
+        pass
+    try:
+        # R writes 100000 as 1e+05.
+        return np.array([int(float(text)) for text in texts], np.int64)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{path} has a position that is not a number ({error}).") from None
+
+
+def with_plink_ploidy(
+    genotypes: CodedGenotypes, chromosomes: Texts, sex: Integers
+) -> CodedGenotypes:
+    """Mark the haploid calls, which PLINK's files imply by chromosome and sex.
+
+    `chromosomes` is spelt as in the file. A heterozygous call stays diploid. Females have no Y.
+    """
+    special = ~is_autosomal(chromosomes)
+    if not special.any():
+        return genotypes
+    special &= ~is_pseudoautosomal(chromosomes)
+    names = normalise_chromosomes(chromosomes)
+    calls = genotypes.coding == "calls"
+    values = genotypes.values.copy()
+    values[np.ix_(names == "Y", sex == FEMALE)] = MISSING_CALL if calls else MISSING_DOSAGE
+    haploid = special[:, None] & ((names != "X")[:, None] | (sex == MALE))
+    return CodedGenotypes(values, None, haploid & (values != (1 if calls else DOSAGE_UNIT)))

@@ -1,0 +1,1 @@
+"""Tables, lists and grids of numbers, as people save them."""

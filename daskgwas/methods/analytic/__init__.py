@@ -1,0 +1,1 @@
+"""Tests whose p-values need no draws."""

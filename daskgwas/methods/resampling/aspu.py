@@ -1,0 +1,123 @@
+"""Adaptive sums of powered scores: Kim and Pan (2017) and Zhang et al. (2014)."""
+
+from functools import partial
+
+from daskgwas.errors import InputError
+from daskgwas.methods.base import StudyShape
+from daskgwas.methods.resampling import transforms
+from daskgwas.methods.resampling.base import Part, ResamplingMethod
+from daskgwas.options.methods import MethodOptions
+from daskgwas.statistics.power_sums import DEFAULT_POWERS
+
+DEFAULT_THRESHOLDS = tuple(step / 10 for step in range(10))
+
+_KIM_PAN = "Kim and Pan (2017)"
+_ZHANG = "Zhang et al. (2014)"
+_SCORE = Part(transforms.WHITENED, (2.0,))
+
+
+def _powers(options: MethodOptions) -> tuple[float, ...]:
+    return tuple(sorted(set(options.gammas))) or DEFAULT_POWERS
+
+
+def _thresholds(options: MethodOptions) -> tuple[float, ...]:
+    return tuple(sorted(set(options.thresholds))) or DEFAULT_THRESHOLDS
+
+
+def _plain(options: MethodOptions) -> list[Part]:
+    return [Part(transforms.TRAITS, _powers(options))]
+
+
+def _thresholded(options: MethodOptions) -> list[Part]:
+    return [Part(transforms.thresholded(t), _powers(options)) for t in _thresholds(options)]
+
+
+def _working(options: MethodOptions, standardise: bool = False) -> list[Part]:
+    return [Part(transforms.working(options.working_correlation, standardise), _powers(options))]
+
+
+def _review_daspu(shape: StudyShape, options: MethodOptions) -> list[str]:
+    if not shape.correlations:
+        raise InputError(
+            "pom-daspu thresholds correlations, and these traits are not correlations between "
+            "-1 and 1. Use pom-aspu, or import the connectomes as r."
+        )
+    return []
+
+
+def _review_inverse(name: str, instead: str, shape: StudyShape) -> None:
+    if shape.n_traits >= shape.residual_df:
+        raise InputError(
+            f"{name} cannot invert the covariance of {shape.n_traits:,} traits with "
+            f"{shape.residual_df:,} residual degrees of freedom. Reduce the traits, or use "
+            f"{instead}."
+        )
+
+
+def _review_pom_score(shape: StudyShape, options: MethodOptions) -> list[str]:
+    _review_inverse("pom-aspu-sco", "pom-aspu", shape)
+    return []
+
+
+def _review_gee(shape: StudyShape, options: MethodOptions) -> list[str]:
+    if options.working_correlation == "unstructured":
+        instead = "gee-aspu with another --working-correlation"
+        _review_inverse("An unstructured working correlation", instead, shape)
+    return []
+
+
+def _review_gee_score(shape: StudyShape, options: MethodOptions) -> list[str]:
+    _review_inverse("gee-aspu-sco", "gee-aspu", shape)
+    return []
+
+
+METHODS = [
+    ResamplingMethod(
+        name="pom-aspu",
+        paper=_KIM_PAN,
+        summary="Adaptive sum of powered scores. Works with more traits than people",
+        model="pom",
+        parts=_plain,
+    ),
+    ResamplingMethod(
+        name="pom-daspu",
+        paper=_KIM_PAN,
+        summary="pom-aspu that also adapts over thresholds on a connectome's correlations",
+        model="pom",
+        parts=_thresholded,
+        thresholds=_thresholds,
+        review=_review_daspu,
+    ),
+    ResamplingMethod(
+        name="pom-aspu-sco",
+        paper=_KIM_PAN,
+        summary="pom-aspu with the score statistic as a further candidate",
+        model="pom",
+        parts=lambda options: [*_plain(options), _SCORE],
+        review=_review_pom_score,
+    ),
+    ResamplingMethod(
+        name="gee-aspu",
+        paper=_ZHANG,
+        summary="Adaptive sum of powered GEE scores",
+        model="linear",
+        parts=_working,
+        review=_review_gee,
+    ),
+    ResamplingMethod(
+        name="gee-aspuw",
+        paper=_ZHANG,
+        summary="gee-aspu on scores divided by their standard errors",
+        model="linear",
+        parts=partial(_working, standardise=True),
+        review=_review_gee,
+    ),
+    ResamplingMethod(
+        name="gee-aspu-sco",
+        paper=_ZHANG,
+        summary="gee-aspu with the score statistic as a further candidate",
+        model="linear",
+        parts=lambda options: [*_working(options), _SCORE],
+        review=_review_gee_score,
+    ),
+]

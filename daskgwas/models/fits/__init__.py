@@ -1,0 +1,1 @@
+"""Regressions that are fitted for many variants at once."""

@@ -1,0 +1,1 @@
+"""Null distributions that need no draws."""

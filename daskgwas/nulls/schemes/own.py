@@ -1,0 +1,69 @@
+"""The null of one variant, from as many of its own draws as its p-value needs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from daskgwas.arrays import Floats, Integers
+from daskgwas.nulls.candidates import Panel, PValues
+from daskgwas.nulls.schemes.permutation import Permutations, draw_statistics
+from daskgwas.nulls.splitting.chains import permutation_nulls
+from daskgwas.nulls.splitting.panels import split_panels
+from daskgwas.nulls.splitting.tail_rounds import resolve
+from daskgwas.nulls.tables.null_table import NullTable, draws_needed, summarise
+from daskgwas.options.methods import MethodOptions
+
+
+def table_limit(n_candidates: int, options: MethodOptions) -> int:
+    """Return the most draws for a table, beyond which a tail curve is the cheaper way."""
+    if not options.splits_tails:
+        return options.most_draws
+    break_even = int(25_000 * n_candidates ** (2 / 3))
+    return min(max(break_even, options.min_draws), options.most_draws)
+
+
+def draws_to_make(needed: float, n_candidates: int, options: MethodOptions) -> float:
+    """Return the draws that a table should aim for: none more, if a tail curve will follow."""
+    follows = options.splits_tails and needed > table_limit(n_candidates, options)
+    return 0 if follows else needed
+
+
+def next_size(n_draws: int, needed: float, max_draws: int) -> int:
+    """Return the size of a table's next round, or `n_draws` if it is final."""
+    if needed <= n_draws:
+        return n_draws
+    # A margin saves a round; an estimate from few exceedances is not trusted far.
+    return int(min(max(1.1 * needed, 1.2 * n_draws), 30 * n_draws, max_draws))
+
+
+def own_p_value(
+    observed: Floats,
+    sampler: Permutations,
+    panels: Sequence[Panel],
+    families: Integers,
+    options: MethodOptions,
+) -> tuple[PValues, NullTable, bool]:
+    """Return the p-value of one variant's (1, candidates) statistics.
+
+    Also returns its table, and whether the p-value lay beyond that and came from a tail curve.
+    """
+    draws = draw_statistics(sampler, panels, 0, options.min_draws)
+    while True:
+        table = summarise(draws, families)
+        p_values = table.p_values(observed)
+        needed = draws_needed(table, p_values)[0]
+        aim = draws_to_make(needed, len(families), options)
+        size = next_size(len(draws), aim, table_limit(len(families), options))
+        if size == len(draws):
+            break
+        draws = np.vstack([draws, draw_statistics(sampler, panels, len(draws), size)])
+    if needed <= len(draws) or not options.splits_tails:
+        return p_values, table, False
+    assert sampler.basis is not None
+    nulls = permutation_nulls(sampler.members[0], panels, sampler.basis, sampler.groups)
+    curve = resolve(
+        lambda run: split_panels(nulls, observed, np.random.default_rng([sampler.key, run])),
+        observed,
+        families,
+    )
+    return curve.p_values(observed), table, True

@@ -1,0 +1,1 @@
+"""Nulls of a set of variants, whose residuals move together."""

@@ -1,0 +1,1 @@
+"""Multilevel splitting, for p-values beyond plain draws."""

@@ -1,0 +1,146 @@
+"""The nulls that multilevel splitting walks through."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.nulls.candidates import Panel, candidate_statistics
+from daskgwas.nulls.splitting.moves import Jitters, Shuffles
+from daskgwas.nulls.splitting.runs import Null, States
+
+
+def permutation_nulls(
+    residual: Floats, panels: Sequence[Panel], basis: Floats, groups: Integers | None = None
+) -> list["ScoreNull"]:
+    """Permute a residual, within `groups` if given, project it off `basis` and renormalise it."""
+    unit = (residual / np.linalg.norm(residual)).astype(np.float32)
+    basis = np.ascontiguousarray(basis)
+    return [ScoreNull(Shuffles(unit, groups), panel, basis) for panel in panels]
+
+
+def gaussian_nulls(panels: Sequence[Panel], basis: Floats) -> list["ScoreNull"]:
+    """Draw z / sqrt(df), with z standard normal, and leave its length as it falls."""
+    n_samples, n_columns = basis.shape
+    deviation, no_basis = (n_samples - n_columns) ** -0.5, np.empty((n_samples, 0))
+    return [ScoreNull(Jitters(n_samples, deviation), panel, no_basis) for panel in panels]
+
+
+def reordering_null(
+    statistics: Callable[[Integers], Floats], n_samples: int, groups: Integers | None = None
+) -> Null:
+    """Permute the samples for any statistics, which are computed afresh at each step.
+
+    `statistics` maps (draws, samples) orders to (draws, candidates), none negative.
+    """
+    return _ReorderingNull(Shuffles(np.arange(n_samples, dtype=np.int32), groups), statistics)
+
+
+@dataclass(frozen=True)
+class ScoreNull:
+    """Power sums of scores. The panel is orthogonal to `basis`, which changes only the length."""
+
+    moves: Shuffles | Jitters
+    panel: Panel
+    basis: Floats
+
+    def draw(self, n_draws: int, rng: np.random.Generator) -> States:
+        return self.moves.draw(n_draws, rng)
+
+    def statistics(self, states: States) -> Floats:
+        from daskgwas.nulls.splitting.move_kernels import SHORTEST_SQUARE
+
+        squares = 1 - np.square(states @ self.basis.astype(states.dtype)).sum(axis=1)
+        lengths = np.sqrt(np.where(squares > SHORTEST_SQUARE, squares, np.inf))
+        return candidate_statistics(states, [self.panel]) / lengths[:, None]
+
+    def chains(self, starts: States, levels: Floats, rng: np.random.Generator) -> "_ScoreChains":
+        return _ScoreChains(self, starts, levels)
+
+
+class _ScoreChains:
+    """Chains that keep their scores, so that a step costs only the samples that it changes."""
+
+    def __init__(self, null: ScoreNull, states: States, levels: Floats) -> None:
+        from daskgwas.nulls.splitting import move_kernels
+        from daskgwas.statistics.moving_scores import MovingScores
+
+        self._null, self._kernels = null, move_kernels
+        self.states = states
+        powers = np.array(null.panel.powers)
+        self._exponents = np.where(np.isinf(powers), 1.0, powers)
+        self._powers = np.where(np.isinf(powers), 0, powers).astype(np.int64)
+        self._levels = levels**self._exponents
+        tiles = null.panel.tiles
+        self._only_tile = tiles[0] if len(tiles) == 1 else None
+        self._scores = MovingScores(states, tiles, int(self._powers.max()))
+        self._sums = np.empty((len(states), len(powers)))
+        self._chains = states, states @ null.basis, self._sums
+        # A step that changes nothing measures the starts.
+        nobody = np.zeros(1, dtype=np.intp)
+        self._try(nobody, states.take(nobody, axis=1), np.full(len(powers), -1.0))
+
+    @property
+    def statistics(self) -> Floats:
+        return self._sums ** (1 / self._exponents)
+
+    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
+        moves = self._null.moves
+        if self._only_tile is None or not isinstance(moves, Shuffles):
+            proposals = (moves.propose(self.states, stride, rng) for _ in range(count))
+            return np.array([self._try(subset, new, self._levels) for subset, new in proposals])
+        # Python between the steps would have threads queue for the GIL.
+        subsets, uniforms = moves.plan(count, len(self.states), stride, rng)
+        return self._kernels.shuffle_steps(
+            (subsets, moves.groups, uniforms),
+            self._only_tile,
+            self._scores.arrays(0),
+            (self._null.basis, self._powers, self._levels),
+            self._chains,
+        )
+
+    def _try(self, subset: Integers, values: Floats, levels: Floats) -> Booleans:
+        changes = self._kernels.differences_from(self.states, subset, values)
+        totals = self._scores.try_changes(changes, self._null.panel.rows(subset))
+        rules = self._null.basis, self._powers, levels
+        accepted = self._kernels.accept_moves(subset, values, totals, rules, self._chains)
+        self._scores.keep(accepted)
+        return accepted
+
+
+@dataclass(frozen=True)
+class _ReorderingNull:
+    moves: Shuffles
+    measure: Callable[[Integers], Floats]
+
+    def draw(self, n_draws: int, rng: np.random.Generator) -> States:
+        return self.moves.draw(n_draws, rng)
+
+    def statistics(self, states: States) -> Floats:
+        return self.measure(states)
+
+    def chains(
+        self, starts: States, levels: Floats, rng: np.random.Generator
+    ) -> "_ReorderingChains":
+        return _ReorderingChains(self, levels, starts, self.measure(starts))
+
+
+@dataclass
+class _ReorderingChains:
+    null: _ReorderingNull
+    levels: Floats
+    states: States
+    statistics: Floats
+
+    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
+        return np.array([self._step(stride, rng) for _ in range(count)])
+
+    def _step(self, stride: float, rng: np.random.Generator) -> Booleans:
+        subset, values = self.null.moves.propose(self.states, stride, rng)
+        trial = self.states.copy()
+        trial[:, subset] = values
+        statistics = self.null.measure(trial)
+        accepted = np.asarray((statistics > self.levels).any(axis=1))
+        self.states[accepted], self.statistics[accepted] = trial[accepted], statistics[accepted]
+        return accepted

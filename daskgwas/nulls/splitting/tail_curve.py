@@ -1,0 +1,108 @@
+"""The far tail of a null, and the small p-values and errors that it gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.nulls.candidates import TIE_TOLERANCE, PValues, promised_error
+from daskgwas.nulls.splitting.runs import FLOOR
+
+# A depth is a -log10 p. A curve has a quantile at every multiple of this one.
+STEP = 0.01
+# Candidates' -log10 p-values this close are ties.
+DEPTH_TOLERANCE = 2e-3
+
+
+@dataclass(frozen=True)
+class TailCurve:
+    """The tail of one null, as quantiles at even steps of -log10 p, infinite past their end.
+
+    Attributes
+    ----------
+    quantiles, errors
+        (candidates, steps): each candidate's quantiles, and the standard error of log10 p there.
+    families
+        Each candidate's family, numbered from 0, as in a null table.
+    family_quantiles
+        (families, steps): the quantiles of a draw's largest -log10 p within the family.
+    union
+        The quantiles of the largest -log10 p that any family gives a draw.
+    panels
+        Each candidate's panel, numbered from 0.
+    overlap_errors
+        At each step, the largest part of `errors` that is due to the overlap between panels.
+    """
+
+    quantiles: Floats
+    errors: Floats
+    families: Integers
+    family_quantiles: Floats
+    union: Floats
+    panels: Integers
+    overlap_errors: Floats
+
+    def p_values(self, statistics: Floats) -> PValues:
+        """Return adaptive p-values of (variants, candidates).
+
+        One that lies past the curve, or lacks the promised precision, becomes an upper bound.
+        """
+        found = self.estimates(statistics)
+        vague = found.log10_se > promised_error(found.neglog10p)
+        vague &= ~(self._past(statistics) & (found.neglog10p >= FLOOR))
+        depth = found.neglog10p.copy()
+        for row in np.flatnonzero(vague):
+            winner = found.winner[row]
+            depth[row] = _assured(depth[row], found.candidates[row, winner], self.errors[winner])
+        candidates, bound = np.minimum(found.candidates, FLOOR), found.bound | vague
+        return PValues(depth.clip(0, FLOOR), found.log10_se, bound, candidates, found.winner)
+
+    def estimates(self, statistics: Floats) -> PValues:
+        """Return p-values however imprecise. The bounds are those past the curve or the floor."""
+        lowered = statistics.astype(np.float64) * (1 - TIE_TOLERANCE)
+        pairs = zip(lowered.T, self.quantiles, strict=True)
+        candidates = np.column_stack([depths_at(values, quantiles) for values, quantiles in pairs])
+        by_family = np.column_stack(
+            [
+                refer(candidates[:, self.families == family].max(axis=1), quantiles)
+                for family, quantiles in enumerate(self.family_quantiles)
+            ]
+        )
+        leading = self.families == by_family.argmax(axis=1)[:, None]
+        winner = np.where(leading, candidates, -1).argmax(axis=1)
+        # The union's size follows the winner's own tail, which therefore sets the error.
+        error = self.errors[winner, step_of(candidates[np.arange(len(winner)), winner])]
+        depth = refer(by_family.max(axis=1), self.union)
+        return PValues(depth, error, self._past(statistics) | (depth >= FLOOR), candidates, winner)
+
+    def statistics_at(self, depth: float) -> Floats:
+        """Return each candidate's quantile at a -log10 p, which is infinite past its end."""
+        step = int(np.ceil(depth / STEP))
+        known = step < self.quantiles.shape[1]
+        return self.quantiles[:, step] if known else np.full(len(self.quantiles), np.inf)
+
+    def _past(self, statistics: Floats) -> Booleans:
+        ends = self.quantiles.max(axis=1, where=np.isfinite(self.quantiles), initial=0)
+        return (statistics * (1 - TIE_TOLERANCE) > ends).any(axis=1)
+
+
+def _assured(depth: float, candidate_depth: float, errors: Floats) -> float:
+    """Return the best bound that a vague estimate, or any weaker one on its curve, supports."""
+    errors = errors[: step_of(candidate_depth) + 1]
+    depths = depth - STEP * np.arange(len(errors))[::-1]
+    return float((depths - np.where(errors > promised_error(depths), 2 * errors, 0)).max())
+
+
+def step_of(depths: ArrayLike) -> Integers:
+    return np.ceil(np.divide(depths, STEP) - 1e-6).astype(np.intp)
+
+
+def depths_at(values: Floats, quantiles: Floats) -> Floats:
+    known = quantiles[np.isfinite(quantiles)]
+    return np.interp(values, known, STEP * np.arange(len(known)))
+
+
+def refer(depths: Floats, quantiles: Floats) -> Floats:
+    """Refer the largest of several depths to its own null, which can only lower it."""
+    return np.minimum(depths_at(depths - DEPTH_TOLERANCE, quantiles), depths)

@@ -1,0 +1,1 @@
+"""Compact nulls from plain draws, and which variants share them."""

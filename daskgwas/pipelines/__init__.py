@@ -1,0 +1,1 @@
+"""The graphs of each verb, and what their tasks do."""

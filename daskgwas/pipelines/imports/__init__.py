@@ -1,0 +1,1 @@
+"""Copying genotypes and connectomes into stores."""

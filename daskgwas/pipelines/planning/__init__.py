@@ -1,0 +1,1 @@
+"""What is read, checked and estimated before a result is touched."""

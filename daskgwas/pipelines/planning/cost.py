@@ -1,0 +1,209 @@
+"""What a scan will cost: operation counts, times the measured speed of this machine."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from daskgwas.arrays import Integers
+from daskgwas.methods.base import Method
+from daskgwas.methods.resampling.base import Battery, batteries
+from daskgwas.nulls.tables.strata import STRATUM_WIDTH
+from daskgwas.options.cluster import ClusterOptions
+from daskgwas.pipelines.columns import column_types
+from daskgwas.pipelines.planning.kernel_speed import KernelSpeed, product_seconds
+from daskgwas.pipelines.planning.memory import review_memory, scan_memory, set_memory
+from daskgwas.pipelines.planning.preparation import PreparedStudy
+from daskgwas.pipelines.scan import scan_tests
+from daskgwas.pipelines.scan.blocks import chunk_size
+from daskgwas.runtime.blas import one_blas_thread
+from daskgwas.runtime.progress import duration
+from daskgwas.stores.result import VARIANT_COLUMNS
+from daskgwas.stores.study import tile_width
+
+if TYPE_CHECKING:
+    from daskgwas.methods.sets.outcomes import SetRows
+
+# Fitted to the scans of benchmarks/check_speed.py.
+_START_SECONDS = 3.0
+_ROW_SECONDS = 8e-6
+_TRAIT_VALUE_SECONDS = 3e-7
+_GENOTYPE_SECONDS = 8e-9
+_TEXT_GENOTYPE_SECONDS = 1.5e-7
+_CANDIDATE_SECONDS = 1.5e-7
+_OWN_DRAWS, _OWN_SECONDS = 3000, 3e-3
+_TABLE_DRAWS, _CURVE_DRAWS, _VARIANTS_FOR_A_CURVE = 30_000, 40_000, 400
+_NOMINAL_PRODUCT_SECONDS = 2.3e-11
+_VARIANT_BYTES, _TEST_BYTES, _CANDIDATE_BYTES = 15.0, 16.0, 3.5
+_FIXED_BYTES, _FIXED_FILES = 100_000, 70
+_LONG_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Processor time, a worker's memory, and the finished result's bytes and files."""
+
+    core_seconds: float
+    memory: float
+    n_bytes: float
+    n_files: int
+
+
+def review_cost(
+    study: PreparedStudy, methods: Sequence[Method], cluster: ClusterOptions, client: Any = None
+) -> None:
+    """Refuse a scan that cannot fit in memory, and warn of one that may be needlessly long."""
+    review_memory(study, scan_memory(study, methods, cluster), cluster, client)
+    n_variants, shape = study.genotypes.n_variants or math.inf, study.shape
+    nominal = _OWN_SECONDS + _OWN_DRAWS * shape.n_samples * (shape.n_traits + 200) * 5e-11
+    if _own_draws(study) and n_variants * nominal > _LONG_SECONDS / 4:
+        counts = study.genotypes.count_statuses(study.cohort.genotype_rows)
+        cost = scan_cost(study, methods, cluster, counts.n_variants, counts.n_tested)
+        if cost.core_seconds > _LONG_SECONDS:
+            warn_of_own_draws(study, cost)
+
+
+def warn_of_own_draws(study: PreparedStudy, cost: Cost) -> None:
+    if _own_draws(study):
+        study.findings.warn(
+            "cost",
+            "With --no-pooling, --permute-within or a paper's null, each variant takes thousands "
+            f"of its own draws: about {duration(cost.core_seconds)} of one core. A quicker way "
+            "is to scan without them, and repeat the best variants with --extract.",
+        )
+
+
+def _own_draws(study: PreparedStudy) -> int:
+    return scan_tests.own_draws(study.options.methods, study.cohort.groups is not None)
+
+
+def scan_cost(
+    study: PreparedStudy,
+    methods: Sequence[Method],
+    cluster: ClusterOptions,
+    n_variants: int,
+    n_tested: int,
+) -> Cost:
+    """Estimate a scan that finds nothing. Strong associations take further draws."""
+    options, shape = study.options.methods, study.shape
+    grouped = batteries(scan_tests.resampling_methods(options), options)
+    seconds = _reading_seconds(study, n_variants, n_tested)
+    with one_blas_thread():
+        speed = KernelSpeed.of(shape, options)
+        seconds += n_tested * sum(map(speed.analytic, scan_tests.analytic_methods(options)))
+        seconds += sum(_battery_seconds(study, battery, speed, n_tested) for battery in grouped)
+
+    tests = [test for battery in grouped for test in battery.tests.values()]
+    n_candidates = sum(len(test.columns) for test in tests if test.method.adaptive)
+    n_strata = 0 if _own_draws(study) else _n_strata(study, n_tested)
+    n_bytes = n_variants * _VARIANT_BYTES + n_strata * n_candidates * 6000
+    n_bytes += n_tested * (len(methods) * _TEST_BYTES + n_candidates * _CANDIDATE_BYTES)
+    sizes = (n_variants, shape.n_samples, shape.n_traits)
+    quick = scan_tests.all_closed_form(options)
+    n_chunks = -(-n_variants // chunk_size(*sizes, _own_draws(study), cluster.chunk_size, quick))
+    n_columns = len(VARIANT_COLUMNS) + sum(len(column_types(method)) + 1 for method in methods)
+    n_files = (n_chunks + 1) * (n_columns + 1) + 14 * n_strata * len(grouped)
+    memory = scan_memory(study, methods, cluster)
+    return _with_study(study, n_variants, Cost(seconds, memory, n_bytes, n_files))
+
+
+def set_cost(
+    study: PreparedStudy, rows: "SetRows", cluster: ClusterOptions, n_variants: int, sizes: Integers
+) -> Cost:
+    """Estimate a scan of sets of these sizes that finds nothing."""
+    from daskgwas.methods.sets.cost import nominal_seconds
+
+    with one_blas_thread():
+        slowness = product_seconds() / _NOMINAL_PRODUCT_SECONDS
+    shape = study.shape
+    n_models = min(shape.n_traits, 1 + shape.n_binary + shape.n_incomplete_traits)
+    by_set = nominal_seconds(rows, sizes[sizes > 0], shape.n_samples, n_models)
+    seconds = slowness * float(by_set.sum())
+    seconds += _reading_seconds(study, n_variants, 0)
+    n_rows = len(sizes) * len(rows.labels)
+    n_bytes = n_rows * (_VARIANT_BYTES + _TEST_BYTES * len(rows.methods))
+    n_files = (2 + n_rows // 16_384) * (6 + 8 * len(rows.methods)) + 32
+    return _with_study(
+        study, n_variants, Cost(seconds, set_memory(study, rows, cluster), n_bytes, n_files)
+    )
+
+
+def _reading_seconds(study: PreparedStudy, n_variants: int, n_tested: int) -> float:
+    """Count all but the tests: starting, adjusting the traits, reading, QC and writing."""
+    genotypes, shape = study.genotypes, study.shape
+    n_read = n_tested if genotypes.filter.selection and n_tested else n_variants
+    seconds = _START_SECONDS + n_variants * _ROW_SECONDS
+    seconds += shape.n_samples * (
+        shape.n_traits * _TRAIT_VALUE_SECONDS + n_read * _GENOTYPE_SECONDS
+    )
+    if genotypes.n_variants is None or (genotypes.stored is None and genotypes.coding != "calls"):
+        each = _TEXT_GENOTYPE_SECONDS if genotypes.n_variants is None else _GENOTYPE_SECONDS
+        seconds += n_read * len(genotypes.samples) * each
+    return seconds
+
+
+def _battery_seconds(
+    study: PreparedStudy, battery: Battery, speed: KernelSpeed, n_tested: int
+) -> float:
+    shape, options = study.shape, study.options.methods
+    widths = [
+        min(shape.n_traits, shape.n_samples) if part.transform.whole else shape.n_traits
+        for part in battery.parts
+    ]
+    # Fewer edges pass a higher threshold: roughly 1 - threshold of them.
+    shares = np.ones(len(widths))
+    for test in battery.tests.values():
+        if test.method.thresholds:
+            shares[list(test.parts)] = 1 - np.array(test.method.thresholds(options))
+    score = speed.score(battery.parts[0].powers, widths[0]) * (shares @ widths) / widths[0]
+    n_candidates = sum(len(part.powers) for part in battery.parts)
+    ranking = _CANDIDATE_SECONDS * n_candidates
+    if _own_draws(study):
+        n_draws = n_tested * np.clip(_OWN_DRAWS, options.min_draws, options.most_draws)
+        extra = n_tested * _OWN_SECONDS
+    else:
+        n_draws, extra = _pooled_draws(study, n_tested, battery), 0.0
+    each_variant = speed.fit(battery.model) + score + ranking
+    return n_tested * each_variant + n_draws * (speed.draw() + score + ranking) + extra
+
+
+def _n_strata(study: PreparedStudy, n_tested: int) -> int:
+    """Kurtosis runs from about 2 for a common allele to 1 / (2 MAF) for a rare one."""
+    if study.options.methods.null == "gaussian":
+        return 1
+    limits, n_samples = study.genotypes.filter, study.shape.n_samples
+    rarest = max(limits.min_maf, max(limits.min_mac, 1) / (2 * n_samples))
+    count = 6 + math.log(max(1, 1 / (4 * rarest))) / STRATUM_WIDTH
+    return max(1, round(min(count, 1 + 2 * math.log2(max(1, n_tested)))))
+
+
+def _pooled_draws(study: PreparedStudy, n_tested: int, battery: Battery) -> float:
+    """Count the draws, with each tail curve as the number of draws that take as long."""
+    options, n_strata = study.options.methods, _n_strata(study, n_tested)
+    shares = 0.7 ** np.arange(n_strata)
+    members = n_tested * shares / shares.sum()
+    if not options.splits_tails:
+        # A table must resolve its smallest p-value, which is about one over its variants.
+        needed = np.maximum(np.minimum(200 * members, 100_000), 15 * members)
+        return float(needed.clip(options.min_draws, options.most_draws).sum())
+    draws = np.minimum(200 * members, _TABLE_DRAWS).clip(options.min_draws, options.most_draws)
+    n_curves = np.minimum(1, members / _VARIANTS_FOR_A_CURVE).sum()
+    if options.null == "permutation":
+        n_curves += min(options.refine, n_tested * 1e-5)
+    n_powers = max(len(part.powers) for part in battery.parts)
+    # Each panel's tail must go further than one panel's alone would.
+    curve = _CURVE_DRAWS * n_powers**0.5 * len(battery.parts) ** 0.2
+    return float(draws.sum() + n_curves * curve)
+
+
+def _with_study(study: PreparedStudy, n_variants: int, cost: Cost) -> Cost:
+    """Add the result's copies of the traits and, unless they are a store, of the genotypes."""
+    shape = study.shape
+    n_bytes = cost.n_bytes + _FIXED_BYTES + 6 * shape.n_samples * shape.n_traits
+    n_files = cost.n_files + _FIXED_FILES + 3 * (shape.n_traits // tile_width(shape.n_samples))
+    if study.genotypes.stored is None:
+        copy = study.genotypes.estimated_store(shape.n_samples, n_variants)
+        n_bytes, n_files = n_bytes + copy.estimated_bytes, n_files + copy.estimated_files
+    return Cost(cost.core_seconds, cost.memory, n_bytes, n_files)

@@ -1,0 +1,139 @@
+"""The memory that a scan's worker needs, and the memory that it would get."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import psutil
+
+from daskgwas.errors import InputError
+from daskgwas.methods.base import Method
+from daskgwas.methods.resampling.base import ResamplingMethod
+from daskgwas.options.cluster import ClusterOptions
+from daskgwas.pipelines.planning.preparation import PreparedStudy
+from daskgwas.stores.study import tile_width
+
+if TYPE_CHECKING:
+    from daskgwas.methods.sets.outcomes import SetRows
+
+_MB = 2**20
+_INTERPRETER = 300 * _MB
+# Arrays of the same size that are alive together.
+_TILE_COPIES, _TRAIT_COPIES, _GENOTYPE_COPIES = 7, 6, 10
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+def size_text(n_bytes: float) -> str:
+    for unit, size in (("TB", 2**40), ("GB", 2**30)):
+        if n_bytes >= size:
+            return f"{n_bytes / size:,.1f} {unit}"
+    return f"{max(1, n_bytes / _MB):,.0f} MB"
+
+
+def scan_memory(study: PreparedStudy, methods: Sequence[Method], cluster: ClusterOptions) -> float:
+    """Return the bytes that a worker with one core needs at its peak."""
+    options = study.options.methods
+    resampling = [method for method in methods if isinstance(method, ResamplingMethod)]
+    parts = {part for method in resampling for part in method.parts(options)}
+    whole = (
+        len(resampling) < len(methods)
+        or options.paper_null
+        or any(part.transform.whole for part in parts)
+        or not all(method.adaptive for method in resampling)
+    )
+    return _worker_memory(study, len(parts), whole, cluster)
+
+
+def set_memory(study: PreparedStudy, rows: "SetRows", cluster: ClusterOptions) -> float:
+    """Return the bytes that a worker with one core needs at its peak, in a scan of sets."""
+    return _worker_memory(study, len(rows.all_traits), bool(rows.one_trait), cluster)
+
+
+def _worker_memory(
+    study: PreparedStudy, n_parts: int, whole: bool, cluster: ClusterOptions
+) -> float:
+    """`n_parts` transforms are read by tile. With `whole`, some test holds all the traits."""
+    n_samples, n_traits = study.shape.n_samples, study.shape.n_traits
+    kept = min(cluster.trait_memory * _MB, 4 * n_samples * n_traits * n_parts)
+    adjusting = 8 * n_samples * min(n_traits, tile_width(n_samples)) * _TILE_COPIES
+    block = min(max(2**21, 256 * n_samples), n_samples * (study.genotypes.n_variants or 2**30))
+    scoring = 4 * block * _GENOTYPE_COPIES
+    held = 8 * (n_samples * n_traits * _TRAIT_COPIES + 3 * min(n_samples, n_traits) ** 2) * whole
+    return _INTERPRETER + kept + held + max(adjusting, scoring)
+
+
+def review_memory(
+    study: PreparedStudy, needed: float, cluster: ClusterOptions, client: Any = None
+) -> None:
+    """Refuse a study that one worker cannot hold, and warn if all of them together cannot."""
+    if client is not None or cluster.scheduler:
+        return
+    limit, source = _job_memory(cluster.cluster) if cluster.cluster else machine_memory()
+    shape = study.shape
+    if needed > limit:
+        raise InputError(
+            f"With {shape.n_samples:,} people and {shape.n_traits:,} traits, these tests need "
+            f"about {size_text(needed)} for each worker, and {source} allows {size_text(limit)}. "
+            "Ask for more memory, choose fewer traits, or lower --trait-memory. Unlike the "
+            "analytic tests, pom-aspu holds only some of the traits at a time."
+        )
+    if not cluster.cluster and (n_workers := local_workers(cluster)) * needed > limit:
+        study.findings.warn(
+            "cost",
+            f"{n_workers:,} workers may need {size_text(n_workers * needed)}, and {source} allows "
+            f"{size_text(limit)}. If memory runs out, resume with --workers {limit // needed:.0f}.",
+        )
+
+
+def local_workers(cluster: ClusterOptions) -> int:
+    from daskgwas.runtime.clusters.local import usable_cores
+
+    return cluster.workers or usable_cores()
+
+
+def _job_memory(path: str) -> tuple[float, str]:
+    from dask.utils import parse_bytes
+
+    from daskgwas.runtime.clusters.cluster_file import read_cluster_file
+
+    job = read_cluster_file(path).job
+    return parse_bytes(job["memory"]) / (job.get("processes") or 1), path
+
+
+def machine_memory() -> tuple[float, str]:
+    """Return the bytes that this process and its children may use, and what sets that limit."""
+    limits = [(float(psutil.virtual_memory().total), "this machine")]
+    limits += [(limit, "this process's control group") for limit in _cgroup_limits()]
+    limits += [(limit, "this Slurm job") for limit in _slurm_limits()]
+    return min(limit for limit in limits if limit[0] > 0)
+
+
+def _slurm_limits() -> Iterator[float]:
+    def number(name: str) -> int:
+        value = os.environ.get(name, "")
+        return int(value) if value.isdigit() else 0
+
+    yield number("SLURM_MEM_PER_NODE") * _MB
+    yield number("SLURM_MEM_PER_CPU") * number("SLURM_CPUS_ON_NODE") * _MB
+
+
+def _cgroup_limits() -> Iterator[float]:
+    """Yield the limit of this process's group and of each above it, in versions 1 and 2."""
+    for line in _text(_OWN_CGROUPS).splitlines():
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            if (value := _text(_CGROUPS / controllers / folder / name).strip()).isdigit():
+                yield int(value)
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

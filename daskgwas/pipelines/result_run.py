@@ -1,0 +1,174 @@
+"""Start or resume a result, run its stages, and finish it. Both kinds of scan go through here."""
+
+import logging
+import pickle
+import shutil
+import uuid
+from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import daskgwas
+from daskgwas.errors import InputError
+from daskgwas.findings import Finding
+from daskgwas.options.base import flag_name
+from daskgwas.options.cluster import ClusterOptions
+from daskgwas.pipelines.planning.preparation import PreparedStudy
+from daskgwas.pipelines.verify import require_intact, verified
+from daskgwas.pipelines.workspace import Run
+from daskgwas.runtime.driver import explained_failures
+from daskgwas.runtime.lock import hold_lock
+from daskgwas.runtime.runner import ready_to_run, remove_partial_files, run_pipeline
+from daskgwas.runtime.stage import Stage, write_bytes
+from daskgwas.stores import layout
+from daskgwas.stores.study import write_study
+from daskgwas.study.genotypes.variant_qc import VariantFilter
+
+logger = logging.getLogger(__name__)
+
+_LIBRARIES = ("numpy", "scipy", "numba", "dask", "zarr")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One scan.
+
+    Attributes
+    ----------
+    stages
+        Picklable. Yields the stages that follow the import, and returns the result's summary.
+    options
+        All the options, for the record.
+    identity
+        What decides the result beyond the study: each option's value under its flag, and a
+        fingerprint for each further input under its description.
+    """
+
+    study: PreparedStudy
+    variant_filter: VariantFilter
+    stages: Callable[[Run], Generator[Stage, None, dict[str, Any]]]
+    options: Mapping[str, Any]
+    identity: Mapping[str, Any]
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        options = self.study.options
+        # The other options act through the fingerprints.
+        settings = options.methods.describe() | {"shuffle": options.adjustment.shuffle}
+        return {
+            "the genotypes": self.study.genotypes.fingerprint,
+            "the samples, traits or covariates": self.study.cohort.fingerprint,
+            "the variant filters": self.variant_filter.fingerprint,
+            **{flag_name(name): value for name, value in settings.items()},
+            **self.identity,
+        }
+
+
+def run_plan(plan: Plan, out: Path, cluster: ClusterOptions, client: Any, force: bool) -> bool:
+    """Return whether the result is complete, as opposed to submitted or previewed."""
+    out = out.absolute()
+    for finding in plan.study.findings:
+        if finding.warning:
+            logger.warning(finding.text)
+    if not ready_to_run(cluster, client):
+        return False
+    with explained_failures(out), hold_lock(out):
+        resumed = not force and _can_resume(out, plan)
+        if not resumed:
+            layout.clear_output(out, "result", force or _is_bare(out))
+            _start(out, plan)
+        attributes = layout.store_attributes(out)
+        if attributes["complete"]:
+            require_intact(out)
+            logger.info(f"{out} is already complete.")
+            return True
+        run = Run(out, attributes["run"], cluster.trait_memory)
+        write_bytes(run.filter_file, pickle.dumps(plan.variant_filter))
+        try:
+            return run_pipeline(partial(_pipeline, run, plan), cluster, run.work, client)
+        except InputError as error:
+            # The input must change, and a result that holds nothing must not stand in the way.
+            if not resumed and not isinstance(error, layout.DamagedStore):
+                shutil.rmtree(out, ignore_errors=True)
+            raise
+        finally:
+            run.forget()
+
+
+def add_findings(run: Run, *findings: Finding) -> None:
+    """Record and print what the stages found, once."""
+    group = layout.open_store(run.path, "result", mode="r+", unfinished=True)
+    new = [finding for finding in findings if asdict(finding) not in group.attrs["findings"]]
+    for finding in new:
+        logger.log(logging.WARNING if finding.warning else logging.INFO, finding.text)
+    group.attrs["findings"] = [*group.attrs["findings"], *map(asdict, new)]
+
+
+def _is_bare(out: Path) -> bool:
+    """Say whether a result was interrupted before its plan was written."""
+    attributes = layout.store_attributes(out)
+    return bool(attributes) and "inputs" not in attributes
+
+
+def _can_resume(out: Path, plan: Plan) -> bool:
+    if layout.store_kind(out) != "result" or _is_bare(out):
+        return False
+    stored = layout.open_store(out, "result", unfinished=True).attrs
+    changed = [
+        name for name, value in plan.inputs.items() if stored["inputs"].get(name, ()) != value
+    ]
+    if stored["inputs"].keys() - plan.inputs.keys():
+        changed.append("the kind of scan")
+    if not stored["complete"] and stored["versions"]["daskgwas"] != daskgwas.__version__:
+        changed.append("the version of daskgwas")
+    if changed:
+        raise InputError(
+            f"{out} holds another scan, which differs in {', '.join(changed)}. It was left as it "
+            "is. Choose another --out, or pass --force to replace it."
+        )
+    return True
+
+
+def _start(out: Path, plan: Plan) -> None:
+    cohort = plan.study.cohort
+    group = layout.create_store(out, "result")
+    group.create_group("work")
+    write_study(
+        group,
+        sample_ids=cohort.sample_ids,
+        design=cohort.design,
+        design_names=cohort.design_names,
+        groups=cohort.groups,
+        trait_table=cohort.trait_table,
+        read_traits=cohort.traits.read,
+        regions=cohort.regions,
+    )
+    versions = {"daskgwas": daskgwas.__version__} | {name: version(name) for name in _LIBRARIES}
+    group.update_attributes(
+        {
+            "run": uuid.uuid4().hex,
+            "tests": list(dict.fromkeys(plan.options["test"])),
+            "options": dict(plan.options),
+            "inputs": plan.inputs,
+            "versions": versions,
+            "build": plan.study.genotypes.build,
+            "findings": [asdict(finding) for finding in plan.study.findings],
+        }
+    )
+
+
+def _pipeline(run: Run, plan: Plan) -> Iterator[Stage]:
+    if layout.store_attributes(run.path)["complete"]:
+        return
+    study, copy = plan.study, run.path / "genotypes"
+    yield from study.genotypes.import_stages(study.cohort.genotype_rows, copy, run.work)
+    root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
+    root["study"].attrs["genotypes"] = study.source(copy).describe(run.path)
+    summary = yield from verified(partial(plan.stages, run), run.path, run.work)
+    root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
+    layout.mark_complete(root, summary=summary)
+    shutil.rmtree(run.scratch, ignore_errors=True)
+    remove_partial_files(run.path)

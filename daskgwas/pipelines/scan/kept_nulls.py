@@ -1,0 +1,78 @@
+"""Keep the compact nulls in the result: each test's tables, and its tail curves."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from daskgwas.arrays import Floats
+from daskgwas.methods.resampling.base import Candidates
+from daskgwas.nulls.splitting.tail_curve import STEP
+from daskgwas.pipelines.scan import scan_tests, tails
+from daskgwas.pipelines.scan.null_tables import Stratum, load_table
+from daskgwas.pipelines.workspace import Run
+from daskgwas.stores import layout
+
+# Curves are kept at every tenth step.
+_THINNING = 10
+
+
+def keep_nulls(run: Run, strata: Sequence[Stratum], _: int) -> None:
+    root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
+    nulls = root.create_group("nulls", overwrite=True)
+    for battery in scan_tests.scan_batteries(run):
+        own = [stratum for stratum in strata if stratum.model == battery.model]
+        for name, test in battery.tests.items() if own else ():
+            group = nulls.create_group(test.method.prefix)
+            _keep_tables(run, test, own, group)
+            for kind, label in ((tails.STRATUM, "stratum"), (tails.OWN, "row")):
+                if finished := tails.finished_tails(run, kind, name):
+                    curves = group.create_group(f"{label}_tails")
+                    _keep_curves(run, [finished[n] for n in sorted(finished)], label, curves)
+
+
+def _keep_tables(run: Run, test: Candidates, strata: Sequence[Stratum], group: Any) -> None:
+    tables = [load_table(run, test.method.name, stratum.number) for stratum in strata]
+    write = partial(layout.write_array, group)
+    write("stratum", ["stratum"], [stratum.number for stratum in strata])
+    write("n_variants", ["stratum"], [stratum.census.n_variants for stratum in strata])
+    write("candidate", ["candidate"], test.labels)
+    for field, middle in (
+        ("ranks", []),
+        ("quantiles", ["candidate"]),
+        ("family_counts", ["family"]),
+        ("union_counts", []),
+    ):
+        values = _padded([getattr(table, field) for table in tables])
+        write(field, ["stratum", *middle, "step"], values)
+
+
+def _keep_curves(run: Run, finished: Sequence[tails.Tail], label: str, group: Any) -> None:
+    """Store a curve for each round. A later one has more runs, and holds up to its `reach`."""
+    numbers, rounds, curves = zip(
+        *[(tail.number, *layer) for tail in finished for layer in tails.load_layers(run, tail)],
+        strict=True,
+    )
+    write = partial(layout.write_array, group)
+    write(label, ["curve"], numbers)
+    write("n_runs", ["curve"], [each.n_runs.max() for each in rounds])
+    write("reach", ["curve", "candidate"], np.array([each.reach for each in rounds], np.float32))
+    for field, middle in (
+        ("quantiles", ["candidate"]),
+        ("errors", ["candidate"]),
+        ("family_quantiles", ["family"]),
+        ("union", []),
+    ):
+        values = _padded([getattr(curve, field) for curve in curves])[..., ::_THINNING]
+        write(field, ["curve", *middle, "neglog10p"], values.astype(np.float32))
+    write("neglog10p", ["neglog10p"], np.arange(values.shape[-1]) * STEP * _THINNING)
+
+
+def _padded(arrays: Sequence[Any]) -> Floats:
+    """Stack arrays, padded with NaN to the longest."""
+    longest = max(array.shape[-1] for array in arrays)
+    padded = np.full((len(arrays), *arrays[0].shape[:-1], longest), np.nan, arrays[0].dtype)
+    for row, array in zip(padded, arrays, strict=True):
+        row[..., : array.shape[-1]] = array
+    return padded

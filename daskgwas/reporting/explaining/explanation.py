@@ -1,0 +1,216 @@
+"""What drives one variant's association: traits, powers, regions and networks."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from daskgwas.arrays import Floats
+from daskgwas.errors import InputError
+from daskgwas.io.exports.output import text_output
+from daskgwas.io.exports.tsv import p_values, write_tsv
+from daskgwas.models.design import orthonormal_basis
+from daskgwas.nulls.max_t import TraitNull, permute_variant
+from daskgwas.reporting.columns import for_users, outcome_of, variant_label
+from daskgwas.reporting.explaining import wording
+from daskgwas.reporting.explaining.networks import Connectome
+from daskgwas.reporting.explaining.trait_effects import (
+    corrected_columns,
+    effect_columns,
+    effects_on_all_traits,
+    trait_deviations,
+    without_covariates,
+)
+from daskgwas.stores.result import ResultStore
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLES = ("traits", "tests", "powers", "regions", "networks", "matrix")
+FIGURES = ("matrix", "edges", "regions", "effects", "genotypes", "powers")
+_LEADING_TRAITS = 4
+_FEWEST_EDGES, _MOST_EDGES = 20, 100
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """One variant's effects. The tables are those that `daskgwas explain` writes.
+
+    Attributes
+    ----------
+    variant
+        Its row of the result.
+    traits, tests, powers, regions, networks, matrix
+        DataFrames, or None where they do not apply.
+    """
+
+    variant: pd.Series
+    traits: pd.DataFrame
+    tests: pd.DataFrame
+    powers: pd.DataFrame | None
+    regions: pd.DataFrame | None
+    networks: pd.DataFrame | None
+    matrix: pd.DataFrame | None
+    _store: ResultStore = field(compare=False)
+    _dosages: Floats
+    _connectome: Connectome | None
+    _n_permutations: int
+
+    @cached_property
+    def summary(self) -> list[str]:
+        """The findings in words, a paragraph at a time."""
+        paragraphs = [
+            wording.variant_text(self.variant, self.tests),
+            wording.traits_text(self.traits, self.variant, self._n_permutations),
+            *wording.powers_texts(self.powers, len(self.traits)),
+            wording.networks_text(self.networks),
+            wording.regions_text(self.regions),
+            wording.units_text(set(self._store.study.trait_table["kind"])),
+            wording.WINNERS_CURSE,
+        ]
+        return [paragraph for paragraph in paragraphs if paragraph]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(self.summary)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Draw every figure that applies, by name."""
+        drawn = {name: draw_figure(self, name) for name in FIGURES}
+        return {name: figure for name, figure in drawn.items() if figure is not None}
+
+
+def explain_row(store: ResultStore, row: int, n_permutations: int) -> Explanation:
+    study = store.study
+    variant = for_users(store.take(np.array([row]))).iloc[0]
+    dosages = store.genotypes().take(np.array([row])).dosages[0].astype(float)
+    if np.isnan(dosages).all():
+        raise InputError(
+            f"The result has no genotypes for {variant_label(variant)} (status: "
+            f"{variant['status']}). Choose another variant, or run a scan that includes it."
+        )
+    effects = effects_on_all_traits(study, dosages[None])
+    if np.isnan(effects.beta).all():
+        raise InputError(
+            f"{variant_label(variant)} has no effect to estimate: its genotypes do not vary among "
+            f"the analysed samples once the covariates are allowed for (status: "
+            f"{variant['status']}). Choose another variant."
+        )
+    connectome = Connectome.of(study)
+    null = _permute(store, dosages, connectome, n_permutations)
+
+    traits = effect_columns(effects, (0, slice(None)))
+    traits.insert(0, "trait", study.trait_table["name"])
+    traits.insert(1, "effect_allele", variant["effect_allele"])
+    traits.insert(traits.columns.get_loc("p"), "z", effects.z[0])
+    traits = traits.assign(**corrected_columns(traits["neglog10p"].to_numpy(), null.strongest))
+    traits["df"], traits["trait_sd"] = effects.df[0].clip(0), trait_deviations(study)
+    regions = networks = matrix = None
+    if connectome:
+        traits = traits.join(connectome.edge_names())
+        significant = traits["significant"].to_numpy()
+        regions, networks = connectome.summaries(effects.z[0], significant, null)
+        matrix = connectome.labelled_matrix(effects.z[0])
+    traits = traits.sort_values("neglog10p", ascending=False, kind="stable")
+    tests = pd.concat([outcome_of(store, test, np.array([row])) for test in store.tests])
+    tables = (traits, tests.reset_index(drop=True), _powers(store, row), regions, networks, matrix)
+    return Explanation(variant, *tables, store, dosages, connectome, n_permutations)
+
+
+def _permute(
+    store: ResultStore, dosages: Floats, connectome: Connectome | None, count: int
+) -> TraitNull:
+    study = store.study
+    return permute_variant(
+        dosages,
+        (study.traits(*tile) for tile in study.tiles),
+        orthonormal_basis(study.design),
+        connectome.membership if connectome else np.zeros((len(study.trait_table), 0)),
+        count,
+        # Every variant gets the same permutations, so its place in the file changes nothing.
+        np.random.SeedSequence([store.attrs["options"]["seed"], *b"explain"]),
+        study.groups,
+    )
+
+
+def _powers(store: ResultStore, row: int) -> pd.DataFrame | None:
+    """List the candidates of every adaptive test that gave this variant a p-value."""
+    tables = []
+    for test in store.attrs["candidates"]:
+        outcome = outcome_of(store, test, np.array([row])).iloc[0]
+        if np.isnan(outcome["neglog10p"]):
+            continue
+        values = store.candidates(test, np.array([row])).iloc[0]
+        labels = values.index.str.partition("@").to_frame(index=False)
+        neglog10p = values.to_numpy(float)
+        table = pd.DataFrame(
+            {
+                "test": test,
+                "gamma": labels[0],
+                "threshold": pd.to_numeric(labels[2], errors="coerce"),
+                "p": p_values(neglog10p),
+                "neglog10p": neglog10p,
+                "bound": bool(outcome["bound"]) & (neglog10p >= np.nanmax(neglog10p) - 1e-4),
+                "winner": labels[0] == outcome["gamma"],
+            }
+        )
+        if "threshold" in outcome:
+            table["winner"] &= np.isclose(table["threshold"], float(outcome["threshold"]))
+        tables.append(table.dropna(subset="neglog10p"))
+    return pd.concat(tables, ignore_index=True) if tables else None
+
+
+def draw_figure(explanation: Explanation, name: str) -> "Figure | None":
+    """Draw one of `FIGURES`, or return None where it does not apply."""
+    from daskgwas.reporting.figures import connectome as brain
+    from daskgwas.reporting.figures import traits as plain
+    from daskgwas.reporting.figures.style import shorten
+
+    variant, traits, connectome = explanation.variant, explanation.traits, explanation._connectome
+    label, allele = shorten(variant_label(variant)), shorten(variant["effect_allele"], 12)
+    title = f"{label}, allele {allele}"
+    if name == "effects":
+        return plain.effects(traits, label, allele)
+    if name == "genotypes":
+        study, dosages = explanation._store.study, explanation._dosages
+        leading = traits.dropna(subset="beta")["trait"].head(_LEADING_TRAITS)
+        values = {text: without_covariates(study, at, dosages) for at, text in leading.items()}
+        return plain.by_genotype(values, dosages, (variant["other_allele"], allele), label)
+    if name == "powers":
+        return None if explanation.powers is None else plain.powers(explanation.powers)
+    if connectome is None:
+        return None
+    if name == "regions":
+        return brain.region_summary(explanation.regions, label)
+    in_order = traits.sort_index()
+    if name == "matrix":
+        z = connectome.matrix(in_order["z"].to_numpy())
+        return brain.matrices(z, connectome.regions, explanation.networks, title)
+    edges = in_order.loc[connectome.traits].assign(a=connectome.a, b=connectome.b)
+    edges = edges.dropna(subset="z").sort_values("neglog10p", ascending=False)
+    edges = edges.head(np.clip(edges["significant"].sum(), _FEWEST_EDGES, _MOST_EDGES))
+    title += f": the {len(edges)} strongest edges, {edges['significant'].sum()} significant"
+    return brain.strongest_edges(edges, connectome.regions, title)
+
+
+def write_explanation(explanation: Explanation, folder: Path) -> dict[str, Path]:
+    """Write the summary, the tables and the figures, and return each figure's PNG."""
+    from daskgwas.reporting.figures.style import save_figure
+
+    figures = explanation.figures()
+    clear_explanation(folder)
+    with text_output(folder / "summary.txt") as file:
+        file.write(f"{explanation!r}\n")
+    for name in TABLES:
+        if (table := getattr(explanation, name)) is not None:
+            write_tsv(folder / f"{name}.tsv", table, index=name == "matrix")
+    return {name: save_figure(figure, folder / name) for name, figure in figures.items()}
+
+
+def clear_explanation(folder: Path) -> None:
+    """Remove an earlier explanation's files, which would pass for this one's, and no others."""
+    names = [f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
+    for name in (*names, *(f"{name}.tsv" for name in TABLES), "summary.txt"):
+        (folder / name).unlink(missing_ok=True)

@@ -1,0 +1,264 @@
+"""A methods paragraph that follows the options of a scan, with its references."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from daskgwas.errors import examples
+from daskgwas.methods.base import Method
+from daskgwas.options.methods import MethodOptions
+from daskgwas.options.results import LociOptions
+from daskgwas.options.variants import VariantOptions
+from daskgwas.reporting.columns import prefix
+from daskgwas.stores.result import ResultStore
+from daskgwas.study.genotypes.variant_qc import VariantFilter
+from daskgwas.study.wording import counted
+
+# Keyed by a pattern that finds the paper's citation in the paragraph.
+_REFERENCES = {
+    r"Goeman et al": "Goeman JJ, van de Geer S, van Houwelingen HC (2006). Testing against a high "
+    "dimensional alternative. J R Stat Soc B 68:477–493.",
+    r"Kim and Pan": "Kim J, Pan W (2017). Adaptive testing for multiple traits in a proportional "
+    "odds model with applications to detect SNP-brain network associations. Genet Epidemiol "
+    "41:259–277. doi:10.1002/gepi.22033",
+    r"McArdle and Anderson": "McArdle BH, Anderson MJ (2001). Fitting multivariate models to "
+    "community data: a comment on distance-based redundancy analysis. Ecology 82:290–297.",
+    r"Pan,? \(?2009": "Pan W (2009). Asymptotic tests of association with multiple SNPs in linkage "
+    "disequilibrium. Genet Epidemiol 33:497–507. doi:10.1002/gepi.20402",
+    r"Purcell et al": "Purcell S, Neale B, Todd-Brown K, et al. (2007). PLINK: a tool set for "
+    "whole-genome association and population-based linkage analyses. Am J Hum Genet 81:559–575.",
+    r"Ray(,| et al)": "Ray D, Pankow JS, Basu S (2016). USAT: a unified score-based association "
+    "test for multiple phenotype-genotype analysis. Genet Epidemiol 40:20–34. "
+    "doi:10.1002/gepi.21937",
+    r"van der Sluis": "van der Sluis S, Posthuma D, Dolan CV (2013). TATES: efficient multivariate "
+    "genotype-phenotype analysis for genome-wide association studies. PLoS Genet 9:e1003235.",
+    r"Wang and Elston": "Wang T, Elston RC (2007). Improved power by use of a weighted score test "
+    "for linkage disequilibrium mapping. Am J Hum Genet 80:353–360.",
+    r"Wu and Pankow": "Wu B, Pankow JS (2017). Genome-wide association test of multiple continuous "
+    "traits using imputed SNPs.",
+    r"Zhang et al": "Zhang Y, Xu Z, Shen X, Pan W (2014). Testing for association with multiple "
+    "traits in generalized estimation equations, with application to neuroimaging data. "
+    "NeuroImage 96:309–325. doi:10.1016/j.neuroimage.2014.03.061",
+}
+# Tests that the registry's papers compare, and that others invented.
+_ORIGINS = {
+    "goeman": "Goeman et al. 2006",
+    "mdmr": "McArdle and Anderson 2001",
+    "tates": "van der Sluis et al. 2013",
+}
+_FILTERS = {
+    "min_maf": "minor allele frequency",
+    "min_mac": "minor allele count",
+    "min_call_rate": "call rate",
+    "min_info": "imputation quality (where imputed)",
+    "min_hwe_p": "Hardy–Weinberg p-value",
+}
+_NULLS = {
+    "permutation": "permutations of the genotype residuals, each projected off the covariates "
+    "again and rescaled",
+    "gaussian": "draws from a multivariate normal distribution with the covariance of the adjusted "
+    "traits",
+    "paper-permutation": "permutations of the unadjusted traits, separately for each {unit}",
+    "paper-simulation": "draws from a multivariate normal distribution with each {unit}'s own "
+    "score covariance",
+}
+_SCALES = {
+    "unit": "Traits were regressed on the covariates and scaled to unit variance.",
+    "rank": "Traits were regressed on the covariates, transformed to normal scores by rank, and "
+    "adjusted again.",
+    "none": "Traits were not rescaled.",
+}
+
+
+def methods_paragraph(
+    store: ResultStore,
+    threshold: float,
+    clumping: LociOptions | None,
+    permutations: int | None,
+) -> str:
+    """Describe a scan. `clumping` and `permutations` are None where the report has no such part."""
+    options = store.attrs["options"]
+    sentences = [
+        *_study(store, options),
+        *_variants(store, options),
+        *_traits(store, options),
+        *_tests(store, options),
+        *_nulls(store, options),
+        f"The threshold of significance was p ≤ {threshold:.2g}"
+        + (" for each test." if len(store.tests) > 1 else "."),
+    ]
+    if clumping:
+        sentences.append(
+            "Loci were defined by clumping as in PLINK (Purcell et al. 2007), on LD in the "
+            f"analysed samples: lead variants had p ≤ {clumping.clump_p1:g} under {clumping.test}, "
+            f"and took variants within {clumping.clump_kb:g} kb that had r² ≥ "
+            f"{clumping.clump_r2:g} and p ≤ {max(clumping.clump_p1, clumping.clump_p2):g}."
+        )
+    if permutations:
+        sentences.append(
+            "At the top loci, each trait was regressed on the lead variant and the covariates by "
+            "ordinary least squares, and the p-values were corrected over all traits by their "
+            f"minimum in {permutations:,} permutations."
+        )
+    version = store.attrs["versions"]["daskgwas"]
+    sentences.append(f"The analysis used daskgwas {version} with seed {options['seed']}.")
+    return " ".join(sentences)
+
+
+def references(paragraph: str) -> list[str]:
+    return [text for pattern, text in _REFERENCES.items() if re.search(pattern, paragraph)]
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _study(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
+    study, unit = store.study, "set" if store.unit == "sets" else "variant"
+    if options.get("shuffle"):
+        yield "This was a control run, in which genotypes were shuffled among the samples."
+    traits = counted(len(study.trait_table), "trait")
+    if len(study.trait_table) <= 6:
+        traits += f" ({', '.join(study.trait_table['name'])})"
+    elif (study.trait_table["region_a"] >= 0).all():
+        n_regions = study.trait_table[["region_a", "region_b"]].stack().nunique()
+        traits += f" (connections among {n_regions:,} brain regions)"
+    # The columns of a category are named "site=A", "site=B" and so on.
+    covariates = list(dict.fromkeys(re.sub(r"=[^*]*", "", name) for name in study.design_names[1:]))
+    adjusted = f"adjusting for {_listed(covariates)}" if covariates else "with no covariates"
+    yield (
+        f"We tested {counted(_n_tested(store), unit)} for association with {traits} in "
+        f"{counted(len(study.design), 'sample')}, {adjusted}."
+    )
+    if options.get("condition"):
+        yield f"The scan was conditional on {_listed(options['condition'])}."
+    if options.get("where"):
+        yield f"Samples had to meet {_listed(options['where'])}."
+    if options.get("unrelated"):
+        yield "Samples were dropped where needed to leave no pair of close relatives."
+    elif options.get("allow_relatives"):
+        yield "Close relatives were not removed, and relatedness was not modelled."
+    if session := options.get("session"):
+        chosen = {"average": "average over sessions", "first": "first session"}
+        yield f"Each person's {chosen.get(session, f'session {session}')} was used."
+
+
+def _n_tested(store: ResultStore) -> int:
+    if store.unit == "variants":
+        return store.attrs["summary"]["n_tested"]
+    rows = store.read(["set_id", "status"])
+    return rows.loc[rows["status"] == "ok", "set_id"].nunique()
+
+
+def _variants(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
+    given = VariantOptions.take({name: options[name] for name in (*_FILTERS, "no_qc")})
+    thresholds = VariantFilter.from_options(given, sets=store.unit == "sets").thresholds
+    if thresholds:
+        limits = [f"{_FILTERS[name]} ≥ {value:g}" for name, value in thresholds.items()]
+        yield f"Variants were kept if, in these samples, they had {_listed(limits)}."
+    if options.get("region"):
+        yield f"The scan covered {examples(options['region'], 10)}."
+    if options.get("best_guess"):
+        yield "Each sample's most probable genotype was used."
+    if options.get("window"):
+        step = options.get("step") or options["window"]
+        yield f"Sets were windows of {options['window']:,} bp, starting every {step:,} bp."
+    elif options.get("genes"):
+        flank = f", widened by {options['flank']:,} bp on each side" if options.get("flank") else ""
+        yield f"Sets were the ranges of a gene table{flank}."
+
+
+def _traits(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
+    table = store.study.trait_table
+    kinds = table["kind"].value_counts()
+    if "correlation" in kinds:
+        yield "Correlations were transformed to Fisher's z."
+    ordinal = "ordinal" if store.unit == "sets" else "the numbers that code ordered categories"
+    for kind, treatment in (("binary", "binary"), ("ordinal", ordinal)):
+        if kind in kinds:
+            yield f"{counted(kinds[kind], 'trait was', 'traits were')} treated as {treatment}."
+    if options["missing_traits"] == "complete":
+        yield "Only samples with every trait were analysed."
+    elif (table["n_observed"] < len(store.study.design)).any():
+        yield "Samples with some missing traits were kept, and their observed values used."
+    resampling = _resampling_tests(store)
+    if options["scale"] != "unit" or resampling:
+        yield _SCALES[options["scale"]]
+    chosen = MethodOptions.take(dict(options))
+    weighted = [test for test in store.tests if chosen.weighs_samples(test in resampling)]
+    if weighted and store.study.sample_weights is not None:
+        which = "" if weighted == store.tests else f" for {_listed(weighted)}"
+        yield f"Samples were weighted{which} to even out their residual variance across traits."
+
+
+def _resampling_tests(store: ResultStore) -> list[str]:
+    return [test for test in store.tests if prefix(test) + "log10_se" in store.columns]
+
+
+def describe_test(store: ResultStore, test: str) -> Method:
+    if store.unit == "sets":
+        from daskgwas.methods.sets.registry import set_method
+
+        return set_method(test)
+    from daskgwas.methods.registry import find_method
+
+    return find_method(test)
+
+
+def _tests(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
+    papers = {test: re.sub("[()]", "", describe_test(store, test).paper) for test in store.tests}
+    for test, origin in _ORIGINS.items():
+        if test in papers and origin not in papers[test]:
+            papers[test] = f"{origin}; {papers[test]}"
+    cited = [f"{test} ({paper})" for test, paper in papers.items()]
+    yield f"The {'test was' if len(cited) == 1 else 'tests were'} {_listed(cited)}."
+    for test, labels in store.attrs["candidates"].items():
+        yield _candidates(test, labels)
+    if any(test.startswith("gee-") for test in store.tests):
+        yield f"The GEE working correlation was {options['working_correlation']}."
+    if options.get("covariance"):
+        yield f"Where a test has the choice, its covariance was the {options['covariance']} one."
+    if "mdmr" in store.tests:
+        yield f"The distance of mdmr was {options['distance'].title()}."
+    if options["coding"] != "additive":
+        yield f"Where a test has the choice, genotypes were coded as {options['coding']}."
+    if options["tail"] == "paper":
+        yield "Weighted sums of chi-squares took the approximations of the original papers."
+    if options.get("no_recode"):
+        yield "Alleles were counted as given, without recoding by their correlation."
+
+
+def _candidates(test: str, labels: Sequence[str]) -> str:
+    parts = [re.split("[@/]", label.replace("inf", "∞")) for label in labels]
+    powers = ", ".join(dict.fromkeys(part[0] for part in parts if part[0] != "score"))
+    seconds = ", ".join(dict.fromkeys(part[1] for part in parts if len(part) > 1))
+    text = f"In {test}, the smallest p-value of the sums of powered scores with γ = {powers}"
+    if "@" in labels[0]:
+        text += f", at correlation thresholds {seconds},"
+    elif "/" in labels[0]:
+        text += f" over variants and {seconds} over traits"
+    if "score" in labels:
+        text += " and of the score statistic"
+    return text + " was itself referred to the null distribution."
+
+
+def _nulls(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
+    tests = _resampling_tests(store)
+    if not tests:
+        return
+    null = _NULLS[options["null"]].format(unit=store.unit[:-1])
+    if options.get("permute_within") and "permutation" in options["null"]:
+        null += f", within groups of {_listed(options['permute_within'])}"
+    yield f"P-values of {_listed(tests)} came from {null}."
+    used = _nulls_used(store, tests)
+    if any("pooled" in name for name in used):
+        yield "Variants with residuals of similar kurtosis shared their permutations."
+    if any("split" in name or "tail" in name for name in used):
+        yield "The smallest p-values were estimated by multilevel splitting."
+    yield "Each such p-value has a Monte Carlo error, or is an upper bound if it was not resolved."
+
+
+def _nulls_used(store: ResultStore, tests: Sequence[str]) -> set[str]:
+    """What was really done, since pooling and splitting depend on the data as well as options."""
+    columns = [prefix(test) + "null" for test in tests]
+    return {name for block in store.blocks(columns) for c in columns for name in block[c].unique()}

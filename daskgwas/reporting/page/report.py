@@ -1,0 +1,349 @@
+"""Gather a report's parts, save its figures and tables, and write its page."""
+
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from daskgwas.errors import InputError
+from daskgwas.findings import Topic
+from daskgwas.io.exports.output import text_output
+from daskgwas.io.exports.tsv import write_tsv
+from daskgwas.io.genes import Genes
+from daskgwas.options.results import ExplainOptions, LociOptions, ReportOptions
+from daskgwas.reporting.associations import Associations, inflation, reaches
+from daskgwas.reporting.columns import choose_test, columns_of, for_users
+from daskgwas.reporting.explaining.explanation import (
+    clear_explanation,
+    explain_row,
+    write_explanation,
+)
+from daskgwas.reporting.explaining.wording import p_statement
+from daskgwas.reporting.figures import genome
+from daskgwas.reporting.figures.style import save_figure
+from daskgwas.reporting.loci import count_peaks, describe_rows, find_loci, load_genes
+from daskgwas.reporting.opening import read_associations
+from daskgwas.reporting.page import page_tables as tables
+from daskgwas.reporting.page.methods_text import describe_test, methods_paragraph, references
+from daskgwas.reporting.page.overview import (
+    manhattan_figure,
+    noteworthy,
+    regional_figure,
+    regional_window,
+    row_labels,
+    separate_peaks,
+)
+from daskgwas.reporting.page.rendering import Picture, render_page
+from daskgwas.stores.result import ResultStore
+from daskgwas.study.wording import counted
+
+logger = logging.getLogger(__name__)
+
+_MOST_ROWS = 500
+_MOST_WITHOUT_LOCI = 100
+_LEADING_ROWS = 10
+_DEFAULT_TOP = 5
+# With fewer tests than this, λ is too noisy to judge.
+_FEWEST_FOR_LAMBDA = 1000
+_CAUTIONS = {
+    False: "This locus is not significant. What follows may be a picture of noise.",
+    True: "This p-value is only a bound, so whether the locus is significant is not known.",
+}
+_CAPTIONS = {
+    "manhattan": "P-values along the genome. Points that would overlap are drawn once.",
+    "qq": "P-values against the null. LD makes a null scan stray further than the grey band.",
+    "tests": "Each test against the first. Points above the line favour the other test.",
+    "locus": "The locus, coloured by LD with its lead in the analysed samples.",
+    "matrix": "The z-score of every edge. Grey has no estimate.",
+    "edges": "The edges with the smallest p-values, coloured by z-score.",
+    "regions": "Regions, ranked by the evidence over all their edges.",
+    "effects": "Least-squares effects on the leading traits. The intervals ignore selection.",
+    "genotypes": "The leading traits by genotype, with medians, quartiles and means (diamonds).",
+    "powers": "The p-value of each power that the adaptive test tried.",
+}
+
+
+@dataclass
+class TestPart:
+    """One test across the genome."""
+
+    name: str
+    threshold: float
+    inflation: float
+    n_tested: int
+    n_significant: int
+    n_bounds: int
+    n_unresolved: int
+    strongest: list[int]
+    pictures: list[Picture]
+
+
+@dataclass
+class LocusPart:
+    """One of the loci that get their own figures."""
+
+    anchor: str
+    title: str
+    caution: str
+    summary: list[str]
+    pictures: dict[str, Picture]
+    traits: tables.Table
+    networks: tables.Table | None
+
+
+@dataclass
+class _Report:
+    store: ResultStore
+    folder: Path
+    options: ReportOptions
+    scan: Associations
+    genes: Genes | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def threshold(self, scan: Associations) -> float:
+        return self.options.significance or scan.default_threshold
+
+    def picture(self, figure: Any, kind: str, name: str) -> Picture:
+        return Picture.of(save_figure(figure, self.folder / name), _CAPTIONS[kind])
+
+
+def files_folder(file: Path) -> Path:
+    return file.with_name(f"{file.stem}_files")
+
+
+def write_report(
+    store: ResultStore, file: Path, options: ReportOptions, clumping: LociOptions
+) -> None:
+    scan = read_associations(store, choose_test(store, clumping.test))
+    clumping = replace(clumping, test=scan.test)
+    if scan.bound.any() and not reaches(scan.neglog10p, clumping.clump_p1).any():
+        # The draws were too few to reach the threshold, and the hits are all at their bound.
+        clumping = replace(clumping, clump_p1=10 ** -float(scan.neglog10p[scan.bound].min()))
+    report = _Report(store, files_folder(file), options, scan)
+    loci = _loci(report, clumping)
+
+    _clear(report.folder)
+    tests, comparison = _tests(report)
+    details: dict[int, LocusPart] = {}
+    if loci is not None:
+        write_tsv(report.folder / "loci.tsv", loci)
+        details = {row: _locus(report, loci.loc[row]) for row in _top_loci(report, loci)}
+    permutations = ExplainOptions().permutations if details else None
+    methods = methods_paragraph(
+        store, tests[0].threshold, None if loci is None else clumping, permutations
+    )
+    page = render_page(
+        **_study(store),
+        **_hits(report, loci, tests, {row: part.anchor for row, part in details.items()}),
+        warnings=[f.text for f in store.findings if f.warning]
+        + report.warnings
+        + [*_doubts(tests)],
+        headline=_headline(report, tests[0], loci, 1000 * clumping.clump_kb),
+        tests=tests,
+        tests_table=_tests_table(store, tests),
+        comparison=comparison,
+        clumping=clumping,
+        details=list(details.values()),
+        methods=methods,
+        references=references(methods),
+        folder=report.folder.name,
+    )
+    with text_output(file) as text:
+        text.write(page)
+
+
+def _hits(
+    report: _Report, loci: pd.DataFrame | None, tests: list[TestPart], links: dict[int, str]
+) -> dict[str, Any]:
+    """Tabulate the loci, or else the strongest rows, and every test's p-value for the best."""
+    store, scan = report.store, report.scan
+    listed = loci
+    if listed is None or listed.empty:
+        listed = describe_rows(store, scan.test, scan.strongest(_MOST_WITHOUT_LOCI))
+    best = [*listed.index[:_LEADING_ROWS], *(row for test in tests for row in test.strongest)]
+    compared = for_users(store.take(pd.unique(np.array(best, int)), columns_of(store, None)))
+    thresholds = {test.name: test.threshold for test in tests}
+    return {
+        "has_loci": listed is loci,
+        "n_listed": len(listed),
+        "results": tables.results_table(store, listed[:_MOST_ROWS], [scan.test], thresholds, links),
+        "side_by_side": tables.results_table(store, compared, list(thresholds), thresholds, links),
+    }
+
+
+def _loci(report: _Report, clumping: LociOptions) -> pd.DataFrame | None:
+    """Clump the variants. Without the genotypes there are no loci, but the rest still holds."""
+    if report.store.unit != "variants":
+        return None
+    report.genes, report.warnings = load_genes(clumping.genes, report.store, report.scan)
+    try:
+        report.store.genotypes()
+    except InputError as error:
+        report.warnings.append(f"This report has no loci or explanations. {error}")
+        logger.warning(report.warnings[-1])
+        return None
+    return find_loci(report.store, report.scan, clumping, report.genes)
+
+
+def _clear(folder: Path) -> None:
+    """Remove an earlier report's files, which would pass for this one's, and no others."""
+    for path in folder.glob("*"):
+        if re.fullmatch(r"locus-\d+", path.name) and path.is_dir():
+            clear_explanation(path)
+            for kind in ("png", "pdf"):
+                (path / f"locus.{kind}").unlink(missing_ok=True)
+            if not any(path.iterdir()):
+                path.rmdir()
+        elif re.fullmatch(r"((manhattan|qq)-[a-z-]+|tests)\.(png|pdf)|loci\.tsv", path.name):
+            path.unlink()
+
+
+def _tests(report: _Report) -> tuple[list[TestPart], Picture | None]:
+    """Summarise the tests, with only one besides the first in memory at a time."""
+    first = report.scan
+    parts, points = [_test(report, first)], {}
+    for test in report.store.tests:
+        if test != first.test:
+            scan = read_associations(report.store, test, like=first)
+            parts.append(_test(report, scan))
+            if (first.tested & scan.tested).any():
+                points[test] = genome.paired_points(first, scan)
+    if not points:
+        return parts, None
+    return parts, report.picture(genome.comparison(first.test, points), "tests", "tests")
+
+
+def _test(report: _Report, scan: Associations) -> TestPart:
+    threshold = report.threshold(scan)
+    manhattan = manhattan_figure(report.store, scan, threshold, report.genes)
+    return TestPart(
+        scan.test,
+        threshold,
+        inflation(scan.neglog10p[scan.tested]),
+        int(scan.tested.sum()),
+        int(reaches(scan.neglog10p, threshold).sum()),
+        int(scan.bound.sum()),
+        int((scan.bound & ~reaches(scan.neglog10p, threshold)).sum()),
+        scan.strongest(1 if scan is report.scan else 3).tolist(),
+        [
+            report.picture(manhattan, "manhattan", f"manhattan-{scan.test}"),
+            report.picture(genome.qq(scan), "qq", f"qq-{scan.test}"),
+        ],
+    )
+
+
+def _doubts(tests: list[TestPart]) -> Iterator[str]:
+    """Warn of inflation, and of bounds that leave significance open."""
+    judged = [test for test in tests if test.n_tested >= _FEWEST_FOR_LAMBDA]
+    high = [test for test in judged if test.inflation > 1.1]
+    low = [test for test in judged if test.inflation < 0.9]
+    causes = ("Relatives, ancestry or many true effects raise it", "A conservative test lowers it")
+    for group, cause in zip((high, low), causes, strict=True):
+        if group:
+            values = ", ".join(f"{test.inflation:.2f} for {test.name}" for test in group)
+            yield (
+                f"λ should be near 1, and is {values}. {cause}, and in a small region LD alone "
+                "can move it. Compare a control run (--shuffle)."
+            )
+    for test in tests:
+        if test.n_unresolved:
+            yield (
+                f"{counted(test.n_unresolved, 'p-value')} of {test.name} could only be bounded, "
+                "above the threshold of significance. The true values may be below it."
+            )
+
+
+def _top_loci(report: _Report, loci: pd.DataFrame) -> list[int]:
+    """Choose leads that are far enough apart not to repeat one another's regional plot."""
+    scan, leads = report.scan, loci.index.to_numpy()
+    if not len(leads):
+        return []
+    count = report.options.top
+    if count is None:
+        strong = noteworthy(scan, report.threshold(scan))[leads]
+        leads, count = (leads[strong], _DEFAULT_TOP) if strong.any() else (leads, 1)
+    return separate_peaks(scan, leads, count, 2 * regional_window(scan, leads[0]))
+
+
+def _locus(report: _Report, locus: pd.Series) -> LocusPart:
+    store, scan, row = report.store, report.scan, int(locus.name)
+    name, threshold = f"locus-{locus['locus']}", report.threshold(scan)
+    label = row_labels(store, [row]).iloc[0]
+    logger.info(f"Explaining {label}")
+    explanation = explain_row(store, row, ExplainOptions().permutations)
+    saved = write_explanation(explanation, report.folder / name)
+    pictures = {kind: Picture.of(png, _CAPTIONS[kind]) for kind, png in saved.items()}
+    if scan.positions[row] > 0:
+        figure = regional_figure(store, scan, row, threshold, report.genes)
+        pictures["locus"] = report.picture(figure, "locus", f"{name}/locus")
+    near = f" near {locus['nearest_gene']}" if pd.notna(locus.get("nearest_gene")) else ""
+    networks, outcome = explanation.networks, p_statement(scan.neglog10p[row], scan.bound[row])
+    return LocusPart(
+        name,
+        f"Locus {locus['locus']}: {label}{near}, {outcome}",
+        "" if reaches(scan.neglog10p[row], threshold) else _CAUTIONS[bool(scan.bound[row])],
+        explanation.summary,
+        pictures,
+        tables.traits_table(explanation.traits.head(_LEADING_ROWS)),
+        None if networks is None else tables.networks_table(networks.head(5)),
+    )
+
+
+def _headline(
+    report: _Report, test: TestPart, loci: pd.DataFrame | None, gap: float
+) -> dict[str, str]:
+    store, n_traits = report.store, len(report.store.study.trait_table)
+    counts = {
+        "samples": len(store.study.design),
+        "trait" if n_traits == 1 else "traits": n_traits,
+        "variants tested" if store.unit == "variants" else "tests of sets": test.n_tested,
+    }
+    headline = {label: f"{count:,}" for label, count in counts.items()}
+    headline[f"λ of {test.name}"] = f"{test.inflation:.3f}"
+    if loci is None:
+        return headline | {f"at p ≤ {test.threshold:.2g}": f"{test.n_significant:,}"}
+    significant = loci[reaches(loci["neglog10p"], test.threshold)]
+    n_peaks = count_peaks(significant, gap)
+    label = f"{'peak' if n_peaks == 1 else 'peaks'} at p ≤ {test.threshold:.2g}"
+    if len(significant) > n_peaks:
+        label += f", in {len(significant):,} loci"
+    if test.n_unresolved:
+        label += f"; {test.n_unresolved:,} unresolved"
+    return headline | {label: f"{n_peaks:,}"}
+
+
+def _tests_table(store: ResultStore, tests: list[TestPart]) -> tables.Table:
+    return {
+        "Test": tables.texts(test.name for test in tests),
+        "What it is": tables.texts(describe_test(store, test.name).summary for test in tests),
+        "P-values": tables.numbers(test.n_tested for test in tests),
+        "λ": tables.numbers((test.inflation for test in tests), ".3f"),
+        "Significant": tables.numbers(test.n_significant for test in tests),
+        "Bounds": tables.numbers(test.n_bounds for test in tests),
+    }
+
+
+def _study(store: ResultStore) -> dict[str, Any]:
+    notes: dict[str, list[str]] = {topic: [] for topic in get_args(Topic)}
+    for finding in store.findings:
+        if not finding.warning and finding.topic != "cost":
+            notes[finding.topic].append(finding.text)
+    if (weights := store.study.sample_weights) is not None and (weights > 0).any():
+        notes["samples"].append(
+            f"Sample weights run from {weights.min():.2f} to {weights.max():.2f}, with median "
+            f"{np.median(weights):.2f}. Noisier samples weigh less."
+        )
+    return {
+        "name": Path(store.path).resolve().name,
+        "unit": store.unit,
+        "control": bool(store.attrs["options"].get("shuffle")),
+        "notes": {topic: texts for topic, texts in notes.items() if texts},
+        "statuses": tables.statuses_table(store),
+        "options": tables.options_text(store.attrs["options"]),
+        "versions": store.attrs["versions"],
+    }

@@ -1,0 +1,1 @@
+"""Running any graph: markers, locks, progress and clusters. It knows no genetics."""

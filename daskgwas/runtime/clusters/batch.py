@@ -1,0 +1,144 @@
+"""Run tasks on Dask workers that are jobs of a batch system."""
+
+import logging
+import shlex
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from daskgwas.errors import RunError
+from daskgwas.runtime.clusters.base import Pool, Report
+from daskgwas.runtime.clusters.cluster_file import ClusterFile
+from daskgwas.runtime.clusters.job_record import JobRecord, forget_jobs
+from daskgwas.runtime.clusters.queues import BATCH_SYSTEMS, QueueEntry, call, job_number
+from daskgwas.runtime.clusters.scheduler import OwnScheduler
+from daskgwas.runtime.clusters.scripts import (
+    job_name,
+    new_log_folder,
+    script_of,
+    slurm_log_flags,
+    worker_job,
+)
+from daskgwas.runtime.clusters.supervisor import Supervisor
+from daskgwas.runtime.progress import StageProgress
+from daskgwas.runtime.signals import uninterrupted
+from daskgwas.runtime.stage import Stage
+
+logger = logging.getLogger(__name__)
+
+_LOG_LINES = 15
+_CANCEL_SECONDS = 20.0
+
+
+class BatchPool(Pool):
+    """Starts its scheduler and submits its jobs when there is first a task to run."""
+
+    def __init__(self, cluster: ClusterFile, work: Path, stages: list[StageProgress]) -> None:
+        self._cluster, self._work, self._stages = cluster, work, stages
+        self._threads = 0
+        self._started = False
+        self._cleanup = ExitStack()
+
+    @property
+    def threads(self) -> int:
+        return self._threads
+
+    def submit(self, stage: Stage, index: int, report: Report) -> None:
+        self._scheduler.submitter.submit(stage, index, report)
+
+    def tend(self, tasks_left: int, tasks_finished: int) -> None:
+        if not self._started:
+            self._start()
+        workers = self._scheduler.workers()
+        self._threads = sum(load.threads for load in workers.values())
+        self._supervisor.step(workers, tasks_left, tasks_finished)
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _start(self) -> None:
+        cluster, self._started = self._cluster, True
+        if not cluster.secure:
+            logger.warning(
+                "With 'security: false', whoever reaches the cluster can run code as you."
+            )
+        key_folder = cluster.key_folder or self._work
+        key_folder.mkdir(parents=True, exist_ok=True)
+        self._scheduler = OwnScheduler(
+            cluster.scheduler_options, self._stages, key_folder, cluster.secure
+        )
+        self._cleanup.callback(self._scheduler.close)
+        address = cluster.scheduler_options.get("contact_address", self._scheduler.address)
+        jobs = WorkerJobs(cluster, self._work, address, self._scheduler.keys)
+        self._cleanup.callback(self._scheduler.submitter.close)
+        self._cleanup.callback(jobs.close)
+        self._supervisor = Supervisor(cluster, jobs)
+        logger.info(
+            f"Submitting {cluster.scheduler} jobs: {cluster.jobs}, each with cores: "
+            f"{cluster.cores}. Their logs are in {jobs.logs}."
+        )
+
+
+class WorkerJobs:
+    """The jobs of one run. Each has a folder with its script and its logs."""
+
+    def __init__(self, cluster: ClusterFile, work: Path, address: str, keys: Path | None) -> None:
+        self._cluster, self._work, self._address, self._keys = cluster, work, address, keys
+        self._system = BATCH_SYSTEMS[cluster.scheduler]
+        self._cancel_command: list[str] = []
+        self._ids: dict[str, str] = {}
+        self._n_submitted = 0
+        self.logs = new_log_folder(cluster, work)
+
+    def submit(self) -> str:
+        self._n_submitted += 1
+        name = f"{job_name(self._cluster)}.{self._n_submitted}"
+        job = worker_job(self._cluster, name, self._address, self._keys)
+        self._cancel_command = shlex.split(job.cancel_command)
+        script, folder = script_of(self._cluster, job), self.logs / name
+        folder.mkdir(parents=True)
+        (folder / "job.sh").write_text(script)
+        by_stdin = getattr(job, "use_stdin", False)
+        flags = slurm_log_flags(folder, "job.log") if self._cluster.scheduler == "slurm" else []
+        command = shlex.split(job.submit_command) + flags + ([] if by_stdin else ["job.sh"])
+        with uninterrupted():
+            self._ids[name] = job_number(call(command, folder, script if by_stdin else ""))
+            self._record().save(self._work)
+        return name
+
+    def states(self) -> dict[str, QueueEntry]:
+        listed = self._system.jobs()
+        return {name: listed[number] for name, number in self._ids.items() if number in listed}
+
+    def cancel(self, names: list[str]) -> None:
+        self._system.cancel([self._ids[name] for name in names], self._cancel_command)
+
+    def log(self, name: str) -> str:
+        folder = self.logs / name
+        files = sorted(path for path in folder.glob("*") if path.name != "job.sh")
+        endings = [
+            f"{path} ends:\n" + "\n".join(f"  {line}" for line in lines[-_LOG_LINES:])
+            for path in files
+            if (lines := path.read_text(errors="replace").splitlines())
+        ]
+        return "\n".join(endings) or f"It left no log in {folder}."
+
+    def close(self) -> None:
+        """Cancel every job, and see that the queue agrees."""
+        alive = list(self._ids)
+        deadline = time.monotonic() + _CANCEL_SECONDS
+        with uninterrupted():
+            while alive and time.monotonic() < deadline:
+                self.cancel(alive)
+                with suppress(RunError):
+                    alive = list(self.states())
+                time.sleep(0.5 if alive else 0)
+        if alive:
+            numbers = " ".join(self._ids[name] for name in alive)
+            logger.warning(f"Jobs may remain. To be sure: {self._system.cancel_command} {numbers}")
+        else:
+            forget_jobs(self._work)
+
+    def _record(self) -> JobRecord:
+        ids = list(self._ids.values())
+        return JobRecord(self._cluster.scheduler, job_name(self._cluster), ids)

@@ -1,0 +1,1 @@
+"""Running a pipeline as Slurm job arrays, with no Dask scheduler."""

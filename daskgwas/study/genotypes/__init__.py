@@ -1,0 +1,1 @@
+"""Choosing and filtering variants, and grouping them into sets and loci."""

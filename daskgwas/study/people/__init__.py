@@ -1,0 +1,1 @@
+"""Who is analysed: IDs, visits, subsets and covariates."""

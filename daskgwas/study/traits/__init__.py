@@ -1,0 +1,1 @@
+"""Choosing, joining and surveying traits."""
