@@ -44,6 +44,12 @@ def loci(
     clump_p1, clump_p2, clump_r2, clump_kb : float
         As in PLINK: the largest p-value of a lead (1e-4) and of its other variants (0.01), their
         lowest r² with it (0.5), and their greatest distance from it (250).
+    merge : bool
+        Give one row for each region, as FUMA defines them. The four limits above are then 5e-8,
+        0.05, 0.6 and 1,000 by default.
+    lead_r2, merge_kb : float
+        With `merge`: clumps are merged where their leads have this r² (0.1), or where they lie
+        this near (250).
 
     Returns
     -------
@@ -58,9 +64,9 @@ def loci(
         check_output(os.fspath(file), force)
     scan = read_associations(store, choose_test(store, chosen.test))
     genes, _ = load_genes(chosen.genes, store, scan)
-    table = find_loci(store, scan, chosen, genes)
+    table = find_loci(store, store.genotypes(), scan, chosen, genes)
     if table.empty:
-        logger.info(f"No variant reaches p = {chosen.clump_p1:g}. Raise --clump-p1 to list more.")
+        logger.info(f"No locus reaches p = {chosen.limits.p1:g}. Raise --clump-p1 to list more.")
     if z_scores:
         table = table.join(lead_z_scores(store, table))
     if file is not None:

@@ -33,8 +33,8 @@ def report(
         The threshold. By default 5e-8, or for sets 0.05 over their number.
     top : int
         How many loci to explain. By default up to five that are significant, or the strongest.
-    test, genes, clump_p1, clump_p2, clump_r2, clump_kb
-        As in `loci`.
+    test, genes, clump_p1, clump_p2, clump_r2, clump_kb, lead_r2, merge_kb
+        As in `loci` with `merge`.
 
     Returns
     -------

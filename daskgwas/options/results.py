@@ -1,6 +1,6 @@
 """Options of the commands that read a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from daskgwas.options.base import OptionGroup, option
@@ -37,21 +37,65 @@ class ExportOptions(OptionGroup):
 
 
 @dataclass(frozen=True)
+class ClumpLimits:
+    """The values of --clump-p1, --clump-p2, --clump-r2 and --clump-kb."""
+
+    p1: float
+    p2: float
+    r2: float
+    kb: float
+
+
+PLINK_LIMITS = ClumpLimits(1e-4, 0.01, 0.5, 250)
+FUMA_LIMITS = ClumpLimits(5e-8, 0.05, 0.6, 1000)
+
+
+@dataclass(frozen=True)
 class LociOptions(OptionGroup):
     """Loci"""
 
     test: str | None = option(None, "text", "Whose p-values to use. Default: the first.", "NAME")
     genes: Any = option(None, "input", "A gene table, for the nearest genes.", "FILE")
-    clump_p1: float = option(
-        1e-4, "float", "Largest p-value of a lead variant.", "P", low=_SMALLEST_P, high=1
+    merge: bool = option(False, "flag", "One row for each region of linked, significant variants.")
+    clump_p1: float | None = option(
+        None,
+        "float",
+        "Largest p-value of a lead variant. Default: 1e-4; for merged loci, 5e-8.",
+        "P",
+        low=_SMALLEST_P,
+        high=1,
     )
-    clump_p2: float = option(
-        0.01, "float", "Largest p-value of its other variants.", "P", low=_SMALLEST_P, high=1
+    clump_p2: float | None = option(
+        None,
+        "float",
+        "Largest p-value of its other variants. Default: 0.01; merged, 0.05.",
+        "P",
+        low=_SMALLEST_P,
+        high=1,
     )
-    clump_r2: float = option(0.5, "float", "Lowest r² with the lead.", "R2", low=0, high=1)
-    clump_kb: float = option(
-        250, "float", "Greatest distance from the lead.", "KB", low=0, high=1e6
+    clump_r2: float | None = option(
+        None, "float", "Lowest r² with the lead. Default: 0.5; merged, 0.6.", "R2", low=0, high=1
     )
+    clump_kb: float | None = option(
+        None,
+        "float",
+        "Greatest distance from the lead. Default: 250; merged, 1000.",
+        "KB",
+        low=0,
+        high=1e6,
+    )
+    lead_r2: float = option(
+        0.1, "float", "Merge clumps whose leads have this r² or more.", "R2", low=0, high=1
+    )
+    merge_kb: float = option(
+        250, "float", "Merge clumps that lie this near.", "KB", low=0, high=1e6
+    )
+
+    @property
+    def limits(self) -> ClumpLimits:
+        given = {name: getattr(self, f"clump_{name}") for name in vars(PLINK_LIMITS)}
+        usual = FUMA_LIMITS if self.merge else PLINK_LIMITS
+        return replace(usual, **{name: value for name, value in given.items() if value is not None})
 
 
 @dataclass(frozen=True)

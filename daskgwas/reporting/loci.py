@@ -1,23 +1,28 @@
 """The table of loci: lead variants, what they clump, and the nearest genes."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from daskgwas.arrays import Integers
 from daskgwas.errors import examples
 from daskgwas.io.genes import Genes, read_genes
 from daskgwas.options.results import LociOptions
 from daskgwas.reporting.associations import Associations, reaches
 from daskgwas.reporting.columns import columns_of, for_users, outcome_of, variant_labels
 from daskgwas.reporting.explaining.trait_effects import effects_on_all_traits
+from daskgwas.stores.genotype_source import GenotypeSource
 from daskgwas.stores.result import ResultStore
-from daskgwas.study.genotypes.clumping import clump
+from daskgwas.study.genotypes.clumping import Clump, clump, merged_loci
+from daskgwas.study.wording import counted
 
 logger = logging.getLogger(__name__)
 
 _OUTCOME_COLUMNS = ("neglog10p", "log10_se", "bound", "gamma", "threshold")
+_NAMING = ("chromosome", "position", "variant_id")
 _BATCH_VALUES = 2**23
 
 
@@ -40,36 +45,55 @@ def load_genes(
 
 
 def find_loci(
-    store: ResultStore, scan: Associations, options: LociOptions, genes: Genes | None
+    store: ResultStore,
+    source: GenotypeSource,
+    scan: Associations,
+    options: LociOptions,
+    genes: Genes | None = None,
 ) -> pd.DataFrame:
     """Return a row for each locus, the strongest first, indexed by its lead's row."""
-    largest_p = max(options.clump_p1, options.clump_p2)
-    rows = scan.strongest_first(np.flatnonzero(reaches(scan.neglog10p, largest_p)))
-    clumps = clump(
-        store.genotypes(),
-        rows,
-        scan.chromosomes[rows],
-        scan.positions[rows],
-        reaches(scan.neglog10p[rows], options.clump_p1),
-        options.clump_r2,
-        round(options.clump_kb * 1000) - 1,  # PLINK leaves out a variant at exactly this distance
-    )
+    limits = options.limits
+    rows = scan.strongest_first(np.flatnonzero(reaches(scan.neglog10p, max(limits.p1, limits.p2))))
+    candidates = (source, rows, scan.chromosomes[rows], scan.positions[rows])
+    may_lead = reaches(scan.neglog10p[rows], limits.p1)
+    window = round(limits.kb * 1000) - 1  # PLINK leaves out a variant at exactly this distance
+    if not options.merge:
+        return _table(store, scan, clump(*candidates, may_lead, limits.r2, window), genes)
+    gap = 1000 * options.merge_kb
+    regions = merged_loci(*candidates, may_lead, limits.r2, window, options.lead_r2, gap)
+    table = _table(store, scan, regions, genes)
+    table["n_independent"] = np.array([region.n_independent for region in regions], dtype=int)
+    table["lead_variants"] = _listed(store, [region.leads for region in regions])
+    joined = np.concatenate([table.index, *(region.members for region in regions)])
+    if len(strays := np.setdiff1d(rows[may_lead], joined)):
+        logger.warning(
+            f"No locus holds {counted(len(strays), 'variant')} with p ≤ {limits.p1:g} and no known "
+            f"position: {examples(variant_labels(store.take(strays, _NAMING)))}."
+        )
+    return table
+
+
+def _table(
+    store: ResultStore, scan: Associations, clumps: Sequence[Clump], genes: Genes | None
+) -> pd.DataFrame:
     leads = np.array([locus.lead for locus in clumps], dtype=int)
-    members = [np.sort(locus.members) for locus in clumps]
-    places = [
-        scan.positions[np.append(own, lead)] for own, lead in zip(members, leads, strict=True)
-    ]
+    places = [scan.positions[np.append(locus.members, locus.lead)] for locus in clumps]
     table = describe_rows(store, scan.test, leads).drop(columns="status")
     table.insert(0, "locus", np.arange(1, len(leads) + 1))
-    table["start"] = np.array([positions.min() for positions in places], dtype=int)
-    table["end"] = np.array([positions.max() for positions in places], dtype=int)
-    table["n_variants"] = np.array([len(positions) for positions in places], dtype=int)
+    table["start"] = np.array([own[own > 0].min(initial=own[-1]) for own in places], dtype=int)
+    table["end"] = np.array([own.max() for own in places], dtype=int)
+    table["n_variants"] = np.array([len(own) for own in places], dtype=int)
     if genes is not None:
         table = table.join(nearest_genes(table, genes))
-    naming = ["chromosome", "position", "variant_id"]
-    labels = variant_labels(store.take(np.concatenate([leads[:0], *members]), naming))
-    table["other_variants"] = [",".join(labels.loc[own]) or None for own in members]
+    table["other_variants"] = _listed(store, [np.sort(locus.members) for locus in clumps])
     return table
+
+
+def _listed(store: ResultStore, groups: Sequence[Integers]) -> list[str | None]:
+    """Name the variants of each group of rows."""
+    rows = np.unique(np.concatenate([np.zeros(0, int), *groups]))
+    labels = variant_labels(store.take(rows, _NAMING))
+    return [",".join(labels.loc[group]) or None for group in groups]
 
 
 def describe_rows(store: ResultStore, test: str, rows: Any) -> pd.DataFrame:
@@ -99,13 +123,6 @@ def nearest_genes(loci: pd.DataFrame, genes: Genes) -> pd.DataFrame:
     columns = ["nearest_gene", "gene_distance", "genes"]
     table = pd.DataFrame(list(found.values()), pd.Index(found, dtype=int), columns)
     return table.astype({"gene_distance": "Int64"})
-
-
-def count_peaks(loci: pd.DataFrame, gap: float) -> int:
-    """Count groups of loci whose spans lie within `gap` bases of one another."""
-    placed = loci[loci["position"] > 0].sort_values(["chromosome", "start"])
-    reach = placed.groupby("chromosome")["end"].transform(lambda ends: ends.cummax().shift())
-    return len(loci) - int((placed["start"] - reach <= gap).sum())
 
 
 def lead_z_scores(store: ResultStore, loci: pd.DataFrame) -> pd.DataFrame:

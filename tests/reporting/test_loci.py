@@ -1,4 +1,5 @@
 import io
+import itertools
 import re
 import shutil
 import subprocess
@@ -10,7 +11,9 @@ from click.testing import CliRunner
 
 import daskgwas
 from daskgwas.cli.main import main
-from daskgwas.reporting.loci import count_peaks
+from daskgwas.simulation import genotypes
+from daskgwas.statistics.linkage import linkage_r2
+from daskgwas.stores.result import ResultStore
 from tests.shared_files import DATA, needs_data
 
 PLINK = shutil.which("plink1.9")
@@ -114,9 +117,73 @@ def test_without_loci_the_command_prints_a_header(table_study, example):
     assert "Raise --clump-p1" in done.stderr
 
 
-def test_neighbouring_loci_are_one_peak():
-    rows = [("1", 5, 1, 900), ("1", 20, 10, 30), ("1", 950, 950, 960), ("1", 2000, 2000, 2000)]
-    rows += [("2", 5, 1, 9), ("2", -9, 0, 0)]
-    loci = pd.DataFrame(rows, columns=["chromosome", "position", "start", "end"])
-    assert [count_peaks(loci, gap) for gap in (0, 100, 5000)] == [5, 4, 3]
-    assert count_peaks(loci[:0], 100) == 0
+def plain_merged_loci(variants, dosages, p1, gap):
+    """FUMA's steps, on every pair. `variants` are sorted by p, and have positions."""
+    position, chromosome = variants["position"].to_numpy(), variants["chromosome"].to_numpy(object)
+    r2 = np.array([linkage_r2(each, dosages) for each in dosages])
+    r2 *= (chromosome[:, None] == chromosome) & (np.abs(position[:, None] - position) < 1e6)
+    independent = []
+    for variant in np.flatnonzero(variants["minp_p"] <= p1):
+        if (r2[variant, independent] < 0.6).all():
+            independent.append(variant)
+    loci = [({variant}, set(np.flatnonzero(r2[variant] >= 0.6))) for variant in independent]
+
+    def belong_together(one, other):
+        here, there = position[list(one[1])], position[list(other[1])]
+        near = max(here.min(), there.min()) - min(here.max(), there.max()) <= gap
+        same = chromosome[min(one[0])] == chromosome[min(other[0])]
+        return (same and near) or (r2[np.ix_(list(one[0]), list(other[0]))] >= 0.1).any()
+
+    while pair := next((p for p in itertools.combinations(loci, 2) if belong_together(*p)), None):
+        loci = [locus for locus in loci if locus not in pair]
+        loci.append((pair[0][0] | pair[1][0], pair[0][1] | pair[1][1]))
+    return {
+        (len(own), position[list(all)].min(), position[list(all)].max(), len(all))
+        for own, all in loci
+    }
+
+
+@pytest.mark.parametrize("merge_kb", [0, 250])
+def test_merged_loci_agree_with_their_plain_definition(table_study, merge_kb):
+    store = ResultStore(table_study.result)
+    variants = store.read().assign(minp_p=lambda rows: 10 ** -rows["minp_neglog10p"])
+    variants = variants.query("minp_p <= 0.05 and position > 0").sort_values("minp_p")
+    dosages = store.genotypes().take(variants.index.to_numpy()).dosages
+    loci = daskgwas.loci(table_study.result, merge=True, clump_p1=0.03, merge_kb=merge_kb)
+    found = loci[["n_independent", "start", "end", "n_variants"]].itertuples(index=False, name=None)
+    assert set(found) == plain_merged_loci(variants, dosages, 0.03, 1000 * merge_kb)
+    assert loci["n_independent"].max() > 1 and loci["p"].is_monotonic_increasing
+
+
+def test_variants_without_a_position_join_a_merged_locus_or_are_named(tmp_path, caplog):
+    rng = np.random.default_rng(0)
+    calls = rng.binomial(2, 0.3, (4, 400)).astype(np.int8)
+    calls[1] = calls[0]
+    people = [f"p{number}" for number in range(400)]
+    bed = genotypes.write_plink(tmp_path / "g", [calls], people)
+    places = enumerate([(1, -9), (1, 500), (0, 0), (2, 700)])
+    lines = [f"{chromosome}\trs{n}\t0\t{position}\tA\tG\n" for n, (chromosome, position) in places]
+    bed.with_suffix(".bim").write_text("".join(lines))
+    traits = pd.DataFrame(calls[[0, 2]].T + rng.normal(size=(400, 2)), people, ["a", "b"])
+    loci = daskgwas.loci(daskgwas.scan(bed, traits, tmp_path / "r", test="minp"), merge=True)
+    shown = loci[["variant_id", "start", "end", "other_variants"]]
+    assert shown.to_numpy().tolist() == [["rs1", 500, 500, "rs0"]]
+    assert "no known position: rs2" in caplog.text
+
+
+@needs_data
+def test_three_causal_variants_in_real_ld_give_three_merged_loci(tmp_path):
+    from bed_reader import open_bed
+
+    bed, rng = DATA / "1000g" / "eur_chr22.bed", np.random.default_rng(0)
+    with open_bed(bed) as file:
+        calls = file.read()
+        common = np.flatnonzero(np.abs(calls.mean(axis=0) - 1) < 0.5)
+        causal = common[np.arange(1, 4) * len(common) // 4]
+        values = calls[:, causal] + rng.normal(size=(len(calls), 3))
+        traits = pd.DataFrame(values, pd.Index(file.iid, name="IID")).add_prefix("t")
+        positions = file.bp_position[causal]
+    result = daskgwas.scan(bed, traits, tmp_path / "r", test="manova", allow_relatives=True)
+    loci = daskgwas.loci(result, merge=True).sort_values("start")
+    print(len(daskgwas.loci(result)), "clumps;", loci[["start", "end", "n_variants"]], positions)
+    assert len(loci) == 3 and ((loci["start"] <= positions) & (positions <= loci["end"])).all()

@@ -104,7 +104,7 @@ def test_the_page_agrees_with_the_scan_and_marks_bounds(page, table_study):
     summary = ResultStore(table_study.result).attrs["summary"]
     shown = re.search(r"<strong>([\d.]+)</strong> λ of minp", text)[1]
     assert float(shown) == pytest.approx(summary["tests"]["minp"]["lambda"], abs=0.01)
-    assert re.search(r"<strong>1</strong> peak at", text)
+    assert re.search(r"<strong>1</strong> locus at", text)
     assert re.search(r'class="number bound"[^>]*>≤ ', text)
     assert "could only be bounded" in text and "only one allele" in text
 
@@ -127,7 +127,7 @@ def test_a_control_run_without_its_genotypes_still_has_a_report(table_study, tmp
     (tmp_path / "r_files" / "locus-3" / "traits.tsv").write_text("old")
     text = daskgwas.report(result, tmp_path / "r.html", force=True).read_text(encoding="utf-8")
     assert "Control run" in text and "is gone" in text and "Strongest variants" in text
-    assert "clumping" not in text and not (tmp_path / "r_files" / "locus-3").exists()
+    assert "FUMA" not in text and not (tmp_path / "r_files" / "locus-3").exists()
 
 
 def test_a_scan_of_sets_has_a_report(sets_result, tmp_path):

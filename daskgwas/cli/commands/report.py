@@ -9,7 +9,7 @@ from daskgwas.options.results import LociOptions, ReportOptions
 @click.command("report", cls=GroupedCommand)
 @click.argument("result")
 @click.argument("file", metavar="FILE.html")
-@flags(ReportOptions, LociOptions)
+@flags(ReportOptions, LociOptions, leave_out=["merge"])
 @force_flag
 def command(result: str, file: str, **options: Any) -> None:
     """Write one HTML page about a result, which works offline.

@@ -25,8 +25,6 @@ _REFERENCES = {
     "community data: a comment on distance-based redundancy analysis. Ecology 82:290–297.",
     r"Pan,? \(?2009": "Pan W (2009). Asymptotic tests of association with multiple SNPs in linkage "
     "disequilibrium. Genet Epidemiol 33:497–507. doi:10.1002/gepi.20402",
-    r"Purcell et al": "Purcell S, Neale B, Todd-Brown K, et al. (2007). PLINK: a tool set for "
-    "whole-genome association and population-based linkage analyses. Am J Hum Genet 81:559–575.",
     r"Ray(,| et al)": "Ray D, Pankow JS, Basu S (2016). USAT: a unified score-based association "
     "test for multiple phenotype-genotype analysis. Genet Epidemiol 40:20–34. "
     "doi:10.1002/gepi.21937",
@@ -34,6 +32,8 @@ _REFERENCES = {
     "genotype-phenotype analysis for genome-wide association studies. PLoS Genet 9:e1003235.",
     r"Wang and Elston": "Wang T, Elston RC (2007). Improved power by use of a weighted score test "
     "for linkage disequilibrium mapping. Am J Hum Genet 80:353–360.",
+    r"Watanabe et al": "Watanabe K, Taskesen E, van Bochoven A, Posthuma D (2017). Functional "
+    "mapping and annotation of genetic associations with FUMA. Nat Commun 8:1826.",
     r"Wu and Pankow": "Wu B, Pankow JS (2017). Genome-wide association test of multiple continuous "
     "traits using imputed SNPs.",
     r"Zhang et al": "Zhang Y, Xu Z, Shen X, Pan W (2014). Testing for association with multiple "
@@ -88,11 +88,13 @@ def methods_paragraph(
         + (" for each test." if len(store.tests) > 1 else "."),
     ]
     if clumping:
+        limits = clumping.limits
         sentences.append(
-            "Loci were defined by clumping as in PLINK (Purcell et al. 2007), on LD in the "
-            f"analysed samples: lead variants had p ≤ {clumping.clump_p1:g} under {clumping.test}, "
-            f"and took variants within {clumping.clump_kb:g} kb that had r² ≥ "
-            f"{clumping.clump_r2:g} and p ≤ {max(clumping.clump_p1, clumping.clump_p2):g}."
+            "Loci were defined as in FUMA (Watanabe et al. 2017), on LD in the analysed samples: "
+            f"variants with p ≤ {limits.p1:g} under {clumping.test} that were independent at r² < "
+            f"{limits.r2:g} took those within {limits.kb:g} kb that were linked to them and had "
+            f"p ≤ {max(limits.p1, limits.p2):g}. These blocks were merged at r² ≥ "
+            f"{clumping.lead_r2:g} or within {clumping.merge_kb:g} kb."
         )
     if permutations:
         sentences.append(

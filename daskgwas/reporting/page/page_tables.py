@@ -96,7 +96,10 @@ def _variant_cells(rows: pd.DataFrame, links: Mapping[int, str]) -> Table:
         "Effect/other": texts(f"{r.effect_allele:.12}/{r.other_allele:.12}" for r in _filled(rows)),
         "Frequency": numbers(rows["effect_allele_frequency"], ".3f"),
     }
-    return table | ({"Size": numbers(rows["n_variants"])} if "n_variants" in rows else {})
+    if "start" in rows:
+        table["Span"] = texts(f"{row.start}–{row.end}" for row in rows.itertuples())
+        table["Variants"] = numbers(rows["n_variants"])
+    return table
 
 
 def _filled(rows: pd.DataFrame) -> Any:

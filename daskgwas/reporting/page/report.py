@@ -15,7 +15,7 @@ from daskgwas.findings import Topic
 from daskgwas.io.exports.output import text_output
 from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.io.genes import Genes
-from daskgwas.options.results import ExplainOptions, LociOptions, ReportOptions
+from daskgwas.options.results import PLINK_LIMITS, ExplainOptions, LociOptions, ReportOptions
 from daskgwas.reporting.associations import Associations, inflation, reaches
 from daskgwas.reporting.columns import choose_test, columns_of, for_users
 from daskgwas.reporting.explaining.explanation import (
@@ -26,7 +26,7 @@ from daskgwas.reporting.explaining.explanation import (
 from daskgwas.reporting.explaining.wording import p_statement
 from daskgwas.reporting.figures import genome
 from daskgwas.reporting.figures.style import save_figure
-from daskgwas.reporting.loci import count_peaks, describe_rows, find_loci, load_genes
+from daskgwas.reporting.loci import describe_rows, find_loci, load_genes
 from daskgwas.reporting.opening import read_associations
 from daskgwas.reporting.page import page_tables as tables
 from daskgwas.reporting.page.methods_text import describe_test, methods_paragraph, references
@@ -120,11 +120,9 @@ def write_report(
     store: ResultStore, file: Path, options: ReportOptions, clumping: LociOptions
 ) -> None:
     scan = read_associations(store, choose_test(store, clumping.test))
-    clumping = replace(clumping, test=scan.test)
-    if scan.bound.any() and not reaches(scan.neglog10p, clumping.clump_p1).any():
-        # The draws were too few to reach the threshold, and the hits are all at their bound.
-        clumping = replace(clumping, clump_p1=10 ** -float(scan.neglog10p[scan.bound].min()))
     report = _Report(store, files_folder(file), options, scan)
+    lead_p = clumping.clump_p1 or _lead_threshold(scan, report.threshold(scan))
+    clumping = replace(clumping, test=scan.test, merge=True, clump_p1=lead_p)
     loci = _loci(report, clumping)
 
     _clear(report.folder)
@@ -143,7 +141,7 @@ def write_report(
         warnings=[f.text for f in store.findings if f.warning]
         + report.warnings
         + [*_doubts(tests)],
-        headline=_headline(report, tests[0], loci, 1000 * clumping.clump_kb),
+        headline=_headline(report, tests[0], loci),
         tests=tests,
         tests_table=_tests_table(store, tests),
         comparison=comparison,
@@ -155,6 +153,16 @@ def write_report(
     )
     with text_output(file) as text:
         text.write(page)
+
+
+def _lead_threshold(scan: Associations, significance: float) -> float:
+    """List what is significant or may be. Failing that, list what is suggestive or at a bound."""
+    if (hits := noteworthy(scan, significance)).any():
+        weakest = float(scan.neglog10p[hits].min())
+        return significance if reaches(weakest, significance) else 10**-weakest
+    if scan.bound.any() and not reaches(scan.neglog10p, PLINK_LIMITS.p1).any():
+        return 10 ** -float(scan.neglog10p[scan.bound].min())
+    return PLINK_LIMITS.p1
 
 
 def _hits(
@@ -182,12 +190,12 @@ def _loci(report: _Report, clumping: LociOptions) -> pd.DataFrame | None:
         return None
     report.genes, report.warnings = load_genes(clumping.genes, report.store, report.scan)
     try:
-        report.store.genotypes()
+        source = report.store.genotypes()
     except InputError as error:
         report.warnings.append(f"This report has no loci or explanations. {error}")
         logger.warning(report.warnings[-1])
         return None
-    return find_loci(report.store, report.scan, clumping, report.genes)
+    return find_loci(report.store, source, report.scan, clumping, report.genes)
 
 
 def _clear(folder: Path) -> None:
@@ -294,9 +302,7 @@ def _locus(report: _Report, locus: pd.Series) -> LocusPart:
     )
 
 
-def _headline(
-    report: _Report, test: TestPart, loci: pd.DataFrame | None, gap: float
-) -> dict[str, str]:
+def _headline(report: _Report, test: TestPart, loci: pd.DataFrame | None) -> dict[str, str]:
     store, n_traits = report.store, len(report.store.study.trait_table)
     counts = {
         "samples": len(store.study.design),
@@ -307,14 +313,11 @@ def _headline(
     headline[f"λ of {test.name}"] = f"{test.inflation:.3f}"
     if loci is None:
         return headline | {f"at p ≤ {test.threshold:.2g}": f"{test.n_significant:,}"}
-    significant = loci[reaches(loci["neglog10p"], test.threshold)]
-    n_peaks = count_peaks(significant, gap)
-    label = f"{'peak' if n_peaks == 1 else 'peaks'} at p ≤ {test.threshold:.2g}"
-    if len(significant) > n_peaks:
-        label += f", in {len(significant):,} loci"
+    n_loci = int(reaches(loci["neglog10p"], test.threshold).sum())
+    label = f"{'locus' if n_loci == 1 else 'loci'} at p ≤ {test.threshold:.2g}"
     if test.n_unresolved:
         label += f"; {test.n_unresolved:,} unresolved"
-    return headline | {label: f"{n_peaks:,}"}
+    return headline | {label: f"{n_loci:,}"}
 
 
 def _tests_table(store: ResultStore, tests: list[TestPart]) -> tables.Table:
