@@ -17,7 +17,7 @@ from daskgwas.io.tables.column_names import first_named, simplified
 from daskgwas.io.tables.layout import find_layout, split_lines
 from daskgwas.io.tables.reading import is_path, read_table
 from daskgwas.io.tables.table import Table, TextTable
-from daskgwas.io.tables.text_files import decode_lines, open_bytes
+from daskgwas.io.tables.text_files import read_bytes, read_lines
 
 # Header names, in order of preference, without case, spaces or punctuation.
 _HEADERS = {
@@ -97,11 +97,9 @@ def _track_table(source: Any) -> Table | None:
     """Read a BED file that has lines for a genome browser, which are no part of the table."""
     if not is_path(source):
         return None
-    with open_bytes(source) as stream:
-        if not re.search(rb"(?m)^(\xef\xbb\xbf)?(track|browser) ", stream.read(4096)):
-            return None
-        stream.seek(0)
-        lines = decode_lines(stream, str(source))
+    if not re.search(rb"(?m)^(\xef\xbb\xbf)?(track|browser) ", read_bytes(source, 4096)):
+        return None
+    lines = read_lines(source)
     kept = ["" if line.startswith(("track ", "browser ", "#")) else line for line in lines]
     layout = find_layout(split_lines(kept)[0], str(source), header=False)
     numbers, rows = map(list, zip(*layout.rows, strict=True))

@@ -13,7 +13,7 @@ from daskgwas.errors import InputError, examples
 from daskgwas.io.tables.column_names import first_named
 from daskgwas.io.tables.reading import is_path, read_table
 from daskgwas.io.tables.table import Table
-from daskgwas.io.tables.text_files import decode_lines, open_bytes
+from daskgwas.io.tables.text_files import read_bytes, read_lines
 
 _SET_HEADERS = "setid set setname gene geneid genename symbol region group pathway"
 _VARIANT_HEADERS = "variantid variant variants snpid snp snps rsid marker markerid id"
@@ -57,16 +57,11 @@ def _joined(variants: Any) -> str:
 
 def _regenie_columns(source: Any) -> Columns | None:
     """Read lines of name, chromosome, position and IDs with commas, if the file has those."""
-    if not is_path(source):
+    if not is_path(source) or read_bytes(source, 4) in _WORKBOOK_OR_PARQUET:
         return None
-    with open_bytes(source) as stream:
-        if stream.read(4) in _WORKBOOK_OR_PARQUET:
-            return None
-        stream.seek(0)
-        lines = decode_lines(stream, str(source))
     sets: list[str] = []
     variants = []
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(read_lines(source), 1):
         if not line.strip() or line.startswith("#"):
             continue
         if not (match := _REGENIE_LINE.fullmatch(line)):

@@ -149,6 +149,16 @@ def test_a_fault_is_named_with_its_place(write, content, message):
         read_table(write(content)).numbers(["age"])
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-32"])
+@pytest.mark.parametrize("name", ["Šimek", "Müller", "µ .", "mm³", "O’Neil"])
+def test_the_shortest_file_keeps_its_letters(write, name, encoding):
+    assert read_list(write(f"{name}\n".encode(encoding))) == [name]
+
+
+def test_compression_goes_by_content_and_not_by_name(write):
+    assert_is_clean(read_table(write(CLEAN, "unpacked.csv.gz")))
+
+
 def test_a_misspelt_path_gets_the_nearest_file(write):
     with pytest.raises(InputError, match=r"Did you mean 'table\.txt'"):
         read_table(write(CLEAN).with_name("tabel.txt"))

@@ -10,7 +10,7 @@ import numpy as np
 
 from daskgwas.arrays import Floats
 from daskgwas.errors import InputError
-from daskgwas.io.tables.text_files import decode_lines, open_bytes
+from daskgwas.io.tables.text_files import read_lines
 
 Labels = tuple[str, ...] | None
 
@@ -29,10 +29,7 @@ class Grid:
 
 def read_grid(path: Path) -> Grid:
     """Read a grid, with NaN for its missing cells."""
-    with open_bytes(path) as stream:
-        lines = [
-            (n, line) for n, line in enumerate(decode_lines(stream, str(path)), 1) if line.strip()
-        ]
+    lines = [(n, line) for n, line in enumerate(read_lines(path), 1) if line.strip()]
     comments = [line for _, line in lines if line.lstrip().startswith("#")]
     lines = [(number, line) for number, line in lines if not line.lstrip().startswith("#")]
     if not lines:

@@ -15,9 +15,10 @@ from daskgwas.io.tables.cells import cell_text, is_number, number_style
 from daskgwas.io.tables.column_names import person_rank
 from daskgwas.io.tables.layout import Row, TableLayout, find_layout, split_lines
 from daskgwas.io.tables.table import FrameTable, Table, TextTable
-from daskgwas.io.tables.text_files import decode_lines, open_bytes, tidy
+from daskgwas.io.tables.text_files import decode_lines, read_bytes, tidy
 from daskgwas.io.tables.workbooks import workbook_rows
 
+_WORKBOOK = b"PK\x03\x04"
 _LIST_ENTRY = re.compile(r'\s*"([^"]*)"|([^\t,]+)')
 _NOT_TABLES = {
     **dict.fromkeys((".bgen", ".pgen", ".bcf"), "Genotypes go to --genotypes."),
@@ -43,10 +44,11 @@ def read_table(source: Any, *, header: bool | None = None, name: str = "the tabl
     path = os.fspath(source)
     if advice := _NOT_TABLES.get(Path(path).suffix.lower()):
         raise InputError(f"{path} is not a table. {advice}")
-    with open_bytes(path) as stream:
-        if _starts_with(stream, b"PAR1\x15"):
-            return FrameTable(path, _as_frame(_read_parquet(stream, path), path))
-        rows, delimiter, notes = _read_rows(stream, path)
+    content = read_bytes(path)
+    if content.startswith(b"PAR1\x15"):
+        return FrameTable(path, _as_frame(_read_parquet(content, path), path))
+    rows, delimiter, notes = _read_rows(content, path)
+    del content
     suffixes = Path(path.lower()).suffixes
     layout = find_layout(
         rows, path, False if ".fam" in suffixes[-2:] and header is None else header
@@ -80,11 +82,11 @@ def read_list(source: Any, *, split_spaces: bool = False) -> list[str]:
             raise InputError(f"A list is a file or a sequence of names, not {source!r}.")
         items = source.to_numpy().ravel() if isinstance(source, pd.DataFrame) else source
         return [text for item in items if (text := tidy(cell_text(item)))]
-    with open_bytes(source) as stream:
-        if _starts_with(stream, b"PK\x03\x04"):
-            lines = [text for _, text in workbook_rows(stream.read(), str(source))[0]]
-        else:
-            lines = decode_lines(stream, str(source))
+    content = read_bytes(source)
+    if content.startswith(_WORKBOOK):
+        lines = [text for _, text in workbook_rows(content, str(source))[0]]
+    else:
+        lines = decode_lines(content, source)
     text = "\t".join(line.rstrip("; ") for line in lines if not line.startswith(("#", "```")))
     entries = ("".join(groups).strip() for groups in _LIST_ENTRY.findall(text))
     if split_spaces:
@@ -96,26 +98,20 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def _starts_with(stream: Any, mark: bytes) -> bool:
-    start = stream.read(len(mark))
-    stream.seek(0)
-    return start == mark
-
-
-def _read_rows(stream: Any, path: str) -> tuple[list[Row], str, list[str]]:
-    if _starts_with(stream, b"PK\x03\x04"):
-        rows, notes = workbook_rows(stream.read(), path)
+def _read_rows(content: bytes, path: str) -> tuple[list[Row], str, list[str]]:
+    if content.startswith(_WORKBOOK):
+        rows, notes = workbook_rows(content, path)
         return rows, "\t", notes
-    if _starts_with(stream, b"\x6c\x1b"):
+    if content.startswith(b"\x6c\x1b"):
         raise InputError(f"{path} is not a table. {_NOT_TABLES['.pgen']}")
-    if _starts_with(stream, b"\xd0\xcf\x11\xe0"):
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or locked Excel workbook. Save it as .xlsx or CSV.")
-    return *split_lines(decode_lines(stream, path)), []
+    return *split_lines(decode_lines(content, path)), []
 
 
-def _read_parquet(stream: Any, path: str) -> pd.DataFrame:
+def _read_parquet(content: bytes, path: str) -> pd.DataFrame:
     try:
-        return pd.read_parquet(io.BytesIO(stream.read()))
+        return pd.read_parquet(io.BytesIO(content))
     except ImportError:
         raise InputError(f"To read {path}, run: pip install 'daskgwas[parquet]'") from None
     except ValueError as error:

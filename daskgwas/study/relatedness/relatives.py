@@ -12,7 +12,7 @@ from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
 from daskgwas.io.tables.reading import is_path, read_table
 from daskgwas.io.tables.table import Table
-from daskgwas.io.tables.text_files import decode_lines, open_bytes
+from daskgwas.io.tables.text_files import decode_lines, read_bytes
 from daskgwas.options.adjustment import AdjustmentOptions
 from daskgwas.study.relatedness import kinship
 from daskgwas.study.relatedness.genotype_sample import GenotypeSample
@@ -87,12 +87,10 @@ def read_pairs(source: Any, samples: pd.DataFrame, rows: Integers, findings: Fin
 def _has_no_rows(source: Any) -> bool:
     if not is_path(source):
         return len(source) == 0
-    with open_bytes(source) as stream:
-        start = stream.read(4096)
-        stream.seek(0)
-        if len(start) == 4096 or b"ID1" not in start.upper():
-            return False
-        return sum(bool(line.strip()) for line in decode_lines(stream, str(source))) == 1
+    start = read_bytes(source, 4096)
+    if len(start) == 4096 or b"ID1" not in start.upper():
+        return False
+    return sum(bool(line.strip()) for line in decode_lines(start, source)) == 1
 
 
 def _genotype_rows(table: Table, side: str, samples: pd.DataFrame) -> Integers:
