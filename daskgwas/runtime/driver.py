@@ -1,56 +1,76 @@
-"""Feed the tasks of a stage to a pool, a bounded window at a time."""
+"""Follow a pipeline: hand Dask each graph that it yields, and resume it when that is done."""
 
 import errno
-import queue
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, Self
 
 from daskgwas.errors import RunError
-from daskgwas.runtime.clusters.base import Pool
+from daskgwas.runtime.clusters.base import Backend
 from daskgwas.runtime.lock import check_locks
-from daskgwas.runtime.progress import Meter, StageProgress
-from daskgwas.runtime.stage import Stage
+from daskgwas.runtime.progress import Meter
+from daskgwas.runtime.stage import Graph, Step, Tasks, graphs_of
 
-# One task runs on each thread and one waits, so that no thread waits for the driver.
-TASKS_PER_THREAD = 2
 _TEND_SECONDS = 0.5
 
 
 class Driver:
-    """Runs stages one after another, and adds the progress of each to `stages`."""
+    """Opens its backend when there is first a task to run, and closes it on leaving."""
 
-    def __init__(self, pool: Pool, stages: list[StageProgress]) -> None:
-        self._pool, self._stages = pool, stages
-        self._tasks_finished = 0
+    def __init__(self, open_backend: Callable[[], Backend]) -> None:
+        self._open_backend = open_backend
+        self._backend: Backend | None = None
+        self._meter = Meter()
+        self._next_tending = 0.0
 
-    def run(self, stage: Stage, tasks: Sequence[int]) -> None:
-        progress = StageProgress(stage.name, stage.n_tasks - len(tasks), stage.n_tasks)
-        self._stages[:] = [*(each for each in self._stages if each.name != stage.name), progress]
-        outcomes: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
-        submitted = finished = 0
-        next_tending = 0.0
-        with closing(Meter(progress)) as meter:
-            while finished < len(tasks):
-                if time.monotonic() >= next_tending:
-                    check_locks()
-                    self._pool.tend(len(tasks) - finished, self._tasks_finished)
-                    meter.update(self._pool.threads)
-                    next_tending = time.monotonic() + _TEND_SECONDS
-                window = TASKS_PER_THREAD * max(self._pool.threads, 1)
-                while submitted < min(len(tasks), finished + window):
-                    self._pool.submit(stage, tasks[submitted], outcomes.put)
-                    submitted += 1
-                try:
-                    failure = outcomes.get(timeout=_TEND_SECONDS)
-                except queue.Empty:
-                    continue
-                if failure is not None:
-                    raise failure
-                finished += 1
-                progress.done += 1
-                self._tasks_finished += 1
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
+        self._meter.close()
+        if self._backend is not None:
+            self._backend.close(interrupted=isinstance(error, KeyboardInterrupt | SystemExit))
+
+    def follow(self, steps: Iterable[Step]) -> None:
+        live: set[Graph] = set()
+        for step in steps:
+            graphs = graphs_of(step)
+            live.intersection_update(graphs)
+            taken = {stage for graph in live for stage in graph.stages if not stage.is_done}
+            for graph in graphs:
+                # Graphs that share a stage take turns, so that it runs once.
+                if graph not in live and taken.isdisjoint(graph.stages):
+                    tasks = {stage: stage.pending() for stage in graph.stages}
+                    self._meter.add(graph.stages)
+                    self._start(tasks)
+                    live.add(graph)
+                    taken.update(stage for stage in graph.stages if not stage.is_done)
+            while not any(graph.is_done for graph in graphs):
+                self._wait()
+            if len(graphs) == 1:
+                self._meter.close()
+
+    def run(self, tasks: Tasks) -> None:
+        """Run a share of some stages, whose needs are met."""
+        self._start(tasks)
+        while any(i not in stage.finished for stage, indices in tasks.items() for i in indices):
+            self._wait()
+
+    def _start(self, tasks: Tasks) -> None:
+        if tasks := {stage: indices for stage, indices in tasks.items() if indices}:
+            self._backend = self._backend or self._open_backend()
+            self._backend.start(tasks)
+
+    def _wait(self) -> None:
+        assert self._backend is not None
+        if time.monotonic() >= self._next_tending:
+            check_locks()
+            self._backend.tend(*self._meter.left_and_done())
+            self._meter.update(self._backend.threads)
+            self._next_tending = time.monotonic() + _TEND_SECONDS
+        self._backend.wait(_TEND_SECONDS)
 
 
 @contextmanager

@@ -4,7 +4,9 @@ import json
 import logging
 import sys
 import time
-from dataclasses import dataclass
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -48,65 +50,113 @@ def recorded_stages(work: Path) -> dict[str, dict[str, Any]]:
         return {}
 
 
-def record_stage(stage: Stage) -> None:
-    stages = recorded_stages(stage.work)
-    entry = {"n_tasks": stage.n_tasks, "later_work": stage.later_work}
-    if stages.get(stage.name) != entry:
-        write_json(stage.work / "stages.json", stages | {stage.name: entry})
+def record_stages(stages: Iterable[Stage]) -> None:
+    """Note the size of each name's stages, given all of them."""
+    entries: dict[str, dict[str, Any]] = {}
+    for stage in stages:
+        entry = entries.setdefault(stage.name, {"n_tasks": 0, "later_work": stage.later_work})
+        entry["n_tasks"] += stage.n_tasks
+    if entries and (recorded := recorded_stages(stage.work)) != recorded | entries:
+        write_json(stage.work / "stages.json", recorded | entries)
+
+
+@dataclass
+class _Line:
+    """The stages of one name, by branch, and the pace at which this process has seen them go."""
+
+    stages: dict[str, Stage] = field(default_factory=dict)
+    done_before: int = 0
+    seconds: float = 0.0
+    bar: Any = None
+
+    @property
+    def is_underway(self) -> bool:
+        return any(
+            not stage.is_done
+            and (stage.finished or all(need.is_done for need in stage.needed_stages))
+            for stage in self.stages.values()
+        )
+
+    def progress(self, name: str, threads: int = 0) -> StageProgress:
+        done = sum(len(stage.finished) for stage in self.stages.values())
+        progress = StageProgress(name, done, sum(stage.n_tasks for stage in self.stages.values()))
+        finished, left = done - self.done_before, progress.total - done
+        if finished > 0:
+            # On average, the tasks that are running are half done.
+            underway = min(threads, left, finished) / 2
+            progress.seconds_left = self.seconds / (finished + underway) * (left - underway)
+        return progress
 
 
 class Meter:
-    """Shows one stage as a bar on a terminal, or as an occasional line in a log."""
+    """Shows each name's stages as a bar on a terminal, or as an occasional line in a log."""
 
-    def __init__(self, progress: StageProgress) -> None:
-        self._progress = progress
-        self._done_before = progress.done
+    def __init__(self) -> None:
+        self._lines: dict[str, _Line] = {}
         self._started = self._last_line = self._last_update = time.monotonic()
-        self._working_seconds = 0.0
-        self._bar: Any = None
+        self._bars: Any = None
+
+    def add(self, stages: Iterable[Stage]) -> None:
+        for stage in stages:
+            line = self._lines.setdefault(stage.name, _Line())
+            if stage.branch not in line.stages:
+                line.done_before += len(stage.finished)
+            line.stages[stage.branch] = stage
+
+    def left_and_done(self) -> tuple[int, int]:
+        counts = [line.progress(name) for name, line in self._lines.items()]
+        return sum(each.total - each.done for each in counts), sum(each.done for each in counts)
 
     def update(self, threads: int) -> None:
-        now, progress = time.monotonic(), self._progress
-        if threads:
-            self._working_seconds += now - self._last_update
+        self._record()
+        now = time.monotonic()
+        underway = {name: line for name, line in self._lines.items() if line.is_underway}
+        for line in underway.values() if threads else ():
+            line.seconds += now - self._last_update
         self._last_update = now
-        finished, left = progress.done - self._done_before, progress.total - progress.done
-        if finished:
-            # On average, the tasks that are running are half done.
-            underway = min(threads, left, finished) / 2
-            pace = self._working_seconds / (finished + underway)
-            progress.seconds_left = pace * (left - underway)
         if now - self._started < _QUIET_SECONDS or not logger.isEnabledFor(logging.INFO):
             return
         if sys.stderr.isatty():
-            self._draw()
+            self._draw(underway, threads)
         elif threads and now - self._last_line > max(_LINE_SECONDS, (now - self._started) / 10):
             self._last_line = now
-            logger.info(str(progress))
+            for name, line in underway.items():
+                logger.info(str(line.progress(name, threads)))
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()
-        seconds = time.monotonic() - self._started
-        if self._progress.done == self._progress.total and seconds >= _QUIET_SECONDS:
-            logger.info(f"{self._progress} done in {duration(seconds)}")
+        """Clear the bars, and say what took long. More stages may follow."""
+        with suppress(OSError):
+            self._record()
+        if self._bars is not None:
+            self._bars.stop()
+        for name, line in self._lines.items():
+            progress = line.progress(name)
+            if progress.done == progress.total and line.seconds >= _QUIET_SECONDS:
+                logger.info(f"{progress} done in {duration(line.seconds)}")
+            line.done_before, line.seconds, line.bar = progress.done, 0.0, None
+        self._bars = None
+        self._started = self._last_line = self._last_update = time.monotonic()
 
-    def _draw(self) -> None:
-        progress = self._progress
-        if self._bar is None:
+    def _record(self) -> None:
+        record_stages(stage for line in self._lines.values() for stage in line.stages.values())
+
+    def _draw(self, underway: dict[str, _Line], threads: int) -> None:
+        if self._bars is None:
             from rich.console import Console
             from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
-            self._bar = Progress(
-                progress.name,
-                BarColumn(),
-                MofNCompleteColumn(),
-                "{task.description}",
+            columns = "{task.description}", BarColumn(), MofNCompleteColumn(), "{task.fields[left]}"
+            self._bars = Progress(
+                *columns,
                 console=Console(stderr=True),
                 transient=True,
                 redirect_stdout=False,
                 refresh_per_second=2,
             )
-            self._bar.add_task("", total=progress.total)
-            self._bar.start()
-        self._bar.update(0, completed=progress.done, description=progress.time_left)
+            self._bars.start()
+        for name, line in self._lines.items():
+            if line.bar is None and name in underway:
+                line.bar = self._bars.add_task(name, left="")
+            if line.bar is not None:
+                now = line.progress(name, threads)
+                self._bars.update(line.bar, completed=now.done, total=now.total, left=now.time_left)

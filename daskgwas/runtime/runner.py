@@ -3,18 +3,19 @@
 import logging
 import os
 import re
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.runtime.blas import one_blas_thread
-from daskgwas.runtime.clusters.base import Pool
-from daskgwas.runtime.clusters.local import LocalPool, usable_cores
+from daskgwas.runtime.clusters.base import Backend
+from daskgwas.runtime.clusters.local import local_backend, usable_cores
 from daskgwas.runtime.driver import Driver, explained_failures
 from daskgwas.runtime.lock import hold_lock
-from daskgwas.runtime.progress import StageProgress, record_stage, recorded_stages
+from daskgwas.runtime.progress import recorded_stages
 from daskgwas.runtime.signals import exit_on_signals
 from daskgwas.runtime.stage import Pipeline
 from daskgwas.stores.layout import store_kind
@@ -28,11 +29,12 @@ _PARTIAL_FILE = re.compile(r".*\.[0-9a-f]{32}\.partial")
 
 
 def run_pipeline(
-    pipeline: Pipeline, options: ClusterOptions, work: Path, client: Any = None
+    pipeline: Pipeline, options: ClusterOptions, work: Path, client: Any = None, small: bool = False
 ) -> bool:
     """Run every unfinished task. Return False if the work was only submitted or previewed.
 
-    Callers ask `ready_to_run` first, before they write or remove anything.
+    Callers ask `ready_to_run` first, before they write or remove anything. A `small` run takes
+    seconds, so it starts no local processes.
     """
     if options.dry_run:
         return ready_to_run(options, client)
@@ -51,13 +53,9 @@ def run_pipeline(
             from daskgwas.runtime.job_arrays.submission import submit_job_arrays
 
             return not submit_job_arrays(pipeline, cluster, work, store)
-        stages: list[StageProgress] = []
-        with closing(_open_pool(options, cluster, client, work, stages)) as pool:
-            driver = Driver(pool, stages)
+        with Driver(partial(_open_backend, options, cluster, client, work, small)) as driver:
             try:
-                for stage in pipeline():
-                    record_stage(stage)
-                    driver.run(stage, stage.pending())
+                driver.follow(pipeline())
             except (KeyboardInterrupt, SystemExit):
                 logger.info("Stopping. Run the same command again to resume.")
                 raise
@@ -103,19 +101,15 @@ def _cluster_file(options: ClusterOptions) -> "ClusterFile | None":
     return read_cluster_file(options.cluster)
 
 
-def _open_pool(
-    options: ClusterOptions,
-    cluster: "ClusterFile | None",
-    client: Any,
-    work: Path,
-    stages: list[StageProgress],
-) -> Pool:
+def _open_backend(
+    options: ClusterOptions, cluster: "ClusterFile | None", client: Any, work: Path, small: bool
+) -> Backend:
     if cluster is not None:
-        from daskgwas.runtime.clusters.batch import BatchPool
+        from daskgwas.runtime.clusters.batch import BatchCluster
 
-        return BatchPool(cluster, work, stages)
+        return BatchCluster(cluster, work)
     if client is not None or options.scheduler is not None:
-        from daskgwas.runtime.clusters.remote import ClientPool
+        from daskgwas.runtime.clusters.remote import UsersCluster
 
-        return ClientPool(client, options.scheduler)
-    return LocalPool(options.workers or usable_cores(), stages)
+        return UsersCluster(client, options.scheduler)
+    return local_backend(options.workers or usable_cores(), small)

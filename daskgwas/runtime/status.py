@@ -1,6 +1,5 @@
 """Read how far a run has come from what it has left on disk."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -91,14 +90,12 @@ def _without_driver(work: Path) -> tuple[str, str]:
 
 
 def _progress(work: Path, name: str, total: int) -> StageProgress:
-    folder = work / "done" / name
-    try:
-        done = sorted(int(file[:-5]) for file in os.listdir(folder) if file.endswith(".json"))
-    except FileNotFoundError:
-        done = []
+    done = list((work / "done" / name).rglob("*.json"))
     progress = StageProgress(name, min(len(done), total), total)
     if progress.done < total:
-        markers = [read_marker(folder / f"{index}.json") for index in done[-_TIMED_TASKS:]]
+        # Neighbours in this order ran at about the same time.
+        done.sort(key=lambda path: (path.parent, int(path.stem)))
+        markers = [read_marker(path) for path in done[-_TIMED_TASKS:]]
         if spans := [(marker["started"], marker["finished"]) for marker in markers if marker]:
             progress.seconds_left = _busy_seconds(spans) / len(spans) * (total - progress.done)
     return progress

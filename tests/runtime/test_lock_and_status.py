@@ -14,7 +14,7 @@ from daskgwas import InputError, RunError
 from daskgwas.cli.main import main
 from daskgwas.runtime import lock
 from daskgwas.runtime.lock import check_locks, hold_lock
-from daskgwas.runtime.progress import record_stage
+from daskgwas.runtime.progress import record_stages
 from daskgwas.runtime.stage import write_json
 from daskgwas.stores import layout
 from tests.runtime.toy import Toy, wait_until
@@ -96,7 +96,7 @@ def test_a_driver_whose_lock_was_taken_stops(tmp_path):
 def test_time_left_follows_the_pace_and_ignores_interruptions(tmp_path):
     toy = Toy(tmp_path, n_tasks=10)
     layout.create_store(toy.store, "result")
-    record_stage(toy.squares)
+    record_stages([toy.squares])
     # Two at a time, 10 s each, with a long stop in between.
     for index, started in enumerate([0, 0, 5000, 5000]):
         marker = {"started": started, "finished": started + 10, "summary": {}}

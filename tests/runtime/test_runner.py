@@ -2,22 +2,17 @@ import errno
 import re
 import signal
 import socket
+import urllib.request
 from dataclasses import replace
 
 import pytest
-from bokeh.client import pull_session
-from bokeh.models import Div
 from distributed import Client, LocalCluster, Security
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from daskgwas import InputError, RunError
 from daskgwas.options.cluster import ClusterOptions
-from daskgwas.runtime.clusters import local
-from daskgwas.runtime.clusters.base import Pool
 from daskgwas.runtime.clusters.parcel import Parcel
 from daskgwas.runtime.clusters.scheduler import OwnScheduler
-from daskgwas.runtime.driver import TASKS_PER_THREAD, Driver
-from daskgwas.runtime.stage import Stage
 from tests.runtime.toy import Toy, has_ended, listening, wait_until
 
 
@@ -58,37 +53,9 @@ def test_a_resume_redoes_a_torn_marker_and_removes_partial_files(tmp_path):
     assert not partial.exists()
 
 
-def test_the_driver_keeps_a_bounded_window(tmp_path):
-    class Counting(Pool):
-        threads = 3
-        widest = 0
-
-        def submit(self, stage, index, report):
-            self.widest = max(self.widest, index + 1 - stages[0].done)
-            report(None)
-
-    pool, stages = Counting(), []
-    Driver(pool, stages).run(Stage("many", tmp_path, print, 20_000), range(20_000))
-    assert (stages[0].done, pool.widest) == (20_000, 3 * TASKS_PER_THREAD)
-
-
-def test_an_input_error_crosses_the_local_cluster_unchanged(tmp_path, monkeypatch, messages):
-    monkeypatch.setattr(local, "CLUSTER_CPU_SECONDS", 0)
-    submit = local.LocalPool.submit
-
-    def once_the_cluster_is_up(pool, *arguments):
-        wait_until(lambda: pool.tend(1, 0) or pool._scheduler)
-        submit(pool, *arguments)
-
-    monkeypatch.setattr(local.LocalPool, "submit", once_the_cluster_is_up)
-    with pytest.raises(InputError, match=r"^bad allele$"):
-        Toy(tmp_path, error=InputError("bad allele")).run(workers=2)
-    assert re.search(r"ssh -N -L (\d+):127\.0\.0\.1:\1 ", messages.text)
-
-
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_client_without_the_certificate_is_refused():
-    scheduler = OwnScheduler({"host": "127.0.0.1"}, None)
+    scheduler = OwnScheduler({"host": "127.0.0.1"}, False)
     try:
         assert scheduler.address.startswith("tls://127.0.0.1:")
         assert (scheduler.keys / "key.pem").stat().st_mode & 0o077 == 0
@@ -103,11 +70,12 @@ def test_a_client_without_the_certificate_is_refused():
 
 def test_a_script_fills_more_processes_and_survives_kills(tmp_path, owned):
     toy = Toy(tmp_path, n_tasks=200, wait_from=0)
-    driver = owned(toy.spawn(workers=9))
+    driver = owned(toy.spawn(workers=5))
     address = wait_until(lambda: re.search(r"http://\S+", toy.log()))[0]
-    with pull_session(url=address) as page:
-        assert "0 of 200" in page.document.select_one({"type": Div}).text
-    wait_until(lambda: len(toy.waiting_processes()) == 3)
+    with urllib.request.urlopen(address) as page:
+        assert b"Dask" in page.read()
+    assert re.search(r"ssh -N -L (\d+):127\.0\.0\.1:\1 ", toy.log())
+    wait_until(lambda: len(toy.waiting_processes()) == 2)
     assert {address.ip for address in listening(toy.waiting_processes())} == {"127.0.0.1"}
 
     driver.kill()
@@ -116,12 +84,11 @@ def test_a_script_fills_more_processes_and_survives_kills(tmp_path, owned):
     assert toy.run() and toy.is_right()
 
 
-def test_sigterm_ends_a_local_run_cleanly(tmp_path, owned):
+def test_sigterm_ends_a_local_run_without_waiting_for_its_tasks(tmp_path, owned):
     toy = Toy(tmp_path, n_tasks=2000, wait_from=0)
     driver = owned(toy.spawn(workers=2))
-    wait_until(lambda: "Dashboard" in toy.log())
+    wait_until(toy.waiting_processes)
     driver.terminate()
-    toy.open_gate()
     assert driver.wait(120) == 128 + signal.SIGTERM
     assert "Traceback" not in toy.log() and not list(tmp_path.glob(".*.lock"))
 
@@ -139,6 +106,8 @@ def test_a_callers_cluster_is_used_and_left_running(tmp_path):
             (tmp_path / name).mkdir()
             toy = Toy(tmp_path / name)
             assert toy.run(**where) and toy.is_right()
+        with pytest.raises(InputError, match=r"^bad allele$"):
+            Toy(tmp_path, error=InputError("bad allele")).run(client=client)
         assert {"square", "add"} <= set(cluster.scheduler.task_prefixes)
         wait_until(lambda: not cluster.scheduler.tasks)
         assert client.submit(abs, -1).result() == 1

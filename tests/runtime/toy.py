@@ -42,8 +42,8 @@ class Toy:
         return Stage("square", self.work, self.square, self.n_tasks, later_work=1.0)
 
     def __call__(self):
-        yield self.squares
-        total = sum(summary["square"] for summary in self.squares.summaries())
+        yield (squares := self.squares)
+        total = sum(summary["square"] for summary in squares.summaries())
         yield Stage("add-1", self.work, lambda index: {"total": total}, 1)
         group = layout.open_store(self.store, "result", "r+", unfinished=True)
         layout.mark_complete(group, total=total)
@@ -64,17 +64,15 @@ class Toy:
         return run_pipeline(self, ClusterOptions(**options), self.work, client)
 
     def spawn(self, **options):
-        """Run as a script with no __main__ guard, which starts its cluster at once."""
+        """Run as a script with no __main__ guard."""
         script = self.folder / "script.py"
         script.write_text(
             "import logging, signal\n"
             "from pathlib import PosixPath\n"
-            "from daskgwas.engine.pools import local\n"
             "from tests.runtime.toy import Toy\n"
             "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
             "logging.basicConfig()\n"
             "logging.getLogger('daskgwas').setLevel('INFO')\n"
-            "local.CLUSTER_CPU_SECONDS = 0\n"
             f"{self!r}.run(**{options!r})\n"
         )
         with (self.folder / "log").open("w") as log:

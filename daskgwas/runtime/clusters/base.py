@@ -1,29 +1,29 @@
-"""What the driver needs from a place where tasks run."""
+"""What the driver needs from a place where Dask runs graphs."""
 
-from collections.abc import Callable
-
-from daskgwas.runtime.stage import Stage
-
-# Called once for each task, from any thread, with what went wrong if anything did.
-Report = Callable[[BaseException | None], None]
+from daskgwas.runtime.stage import Tasks
 
 
-class Pool:
-    """Runs tasks. Whoever opens a pool closes it, whatever happens."""
+class Backend:
+    """One of Dask's schedulers, with its workers. Whoever opens it closes it, whatever happens.
 
-    @property
-    def threads(self) -> int:
-        """How many tasks can run at once now."""
+    Attributes
+    ----------
+    threads
+        How many tasks can run at once now.
+    """
+
+    threads = 0
+
+    def start(self, tasks: Tasks) -> None:
+        """Hand Dask a graph. Each task's summary will arrive in its stage's `finished`."""
         raise NotImplementedError
 
-    def submit(self, stage: Stage, index: int, report: Report) -> None:
+    def wait(self, seconds: float) -> None:
+        """Wait a while for tasks to finish, and raise what went wrong if anything did."""
         raise NotImplementedError
 
     def tend(self, tasks_left: int, tasks_finished: int) -> None:
-        """Look after the workers, given what is left of the stage and what the run has done.
+        """Look after the workers, given what is left of the graphs and what the run has done."""
 
-        Called before a stage's first task is submitted, and then twice a second.
-        """
-
-    def close(self) -> None:
-        """Stop all work, and release what the pool started."""
+    def close(self, interrupted: bool = False) -> None:
+        """Stop all work, and release what was started. A user who interrupts is not kept."""

@@ -3,11 +3,10 @@
 import logging
 import shlex
 import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from daskgwas.errors import RunError
-from daskgwas.runtime.clusters.base import Pool, Report
 from daskgwas.runtime.clusters.cluster_file import ClusterFile
 from daskgwas.runtime.clusters.job_record import JobRecord, forget_jobs
 from daskgwas.runtime.clusters.queues import BATCH_SYSTEMS, QueueEntry, call, job_number
@@ -20,9 +19,7 @@ from daskgwas.runtime.clusters.scripts import (
     worker_job,
 )
 from daskgwas.runtime.clusters.supervisor import Supervisor
-from daskgwas.runtime.progress import StageProgress
 from daskgwas.runtime.signals import uninterrupted
-from daskgwas.runtime.stage import Stage
 
 logger = logging.getLogger(__name__)
 
@@ -30,53 +27,28 @@ _LOG_LINES = 15
 _CANCEL_SECONDS = 20.0
 
 
-class BatchPool(Pool):
-    """Starts its scheduler and submits its jobs when there is first a task to run."""
-
-    def __init__(self, cluster: ClusterFile, work: Path, stages: list[StageProgress]) -> None:
-        self._cluster, self._work, self._stages = cluster, work, stages
-        self._threads = 0
-        self._started = False
-        self._cleanup = ExitStack()
-
-    @property
-    def threads(self) -> int:
-        return self._threads
-
-    def submit(self, stage: Stage, index: int, report: Report) -> None:
-        self._scheduler.submitter.submit(stage, index, report)
-
-    def tend(self, tasks_left: int, tasks_finished: int) -> None:
-        if not self._started:
-            self._start()
-        workers = self._scheduler.workers()
-        self._threads = sum(load.threads for load in workers.values())
-        self._supervisor.step(workers, tasks_left, tasks_finished)
-
-    def close(self) -> None:
-        self._cleanup.close()
-
-    def _start(self) -> None:
-        cluster, self._started = self._cluster, True
+class BatchCluster(OwnScheduler):
+    def __init__(self, cluster: ClusterFile, work: Path) -> None:
         if not cluster.secure:
             logger.warning(
                 "With 'security: false', whoever reaches the cluster can run code as you."
             )
-        key_folder = cluster.key_folder or self._work
+        key_folder = cluster.key_folder or work
         key_folder.mkdir(parents=True, exist_ok=True)
-        self._scheduler = OwnScheduler(
-            cluster.scheduler_options, self._stages, key_folder, cluster.secure
-        )
-        self._cleanup.callback(self._scheduler.close)
-        address = cluster.scheduler_options.get("contact_address", self._scheduler.address)
-        jobs = WorkerJobs(cluster, self._work, address, self._scheduler.keys)
-        self._cleanup.callback(self._scheduler.submitter.close)
+        super().__init__(cluster.scheduler_options, True, key_folder, cluster.secure)
+        address = cluster.scheduler_options.get("contact_address", self.address)
+        jobs = WorkerJobs(cluster, work, address, self.keys)
         self._cleanup.callback(jobs.close)
         self._supervisor = Supervisor(cluster, jobs)
         logger.info(
             f"Submitting {cluster.scheduler} jobs: {cluster.jobs}, each with cores: "
             f"{cluster.cores}. Their logs are in {jobs.logs}."
         )
+
+    def tend(self, tasks_left: int, tasks_finished: int) -> None:
+        workers = self.workers()
+        self.threads = sum(load.threads for load in workers.values())
+        self._supervisor.step(workers, tasks_left, tasks_finished)
 
 
 class WorkerJobs:

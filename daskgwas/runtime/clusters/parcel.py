@@ -1,4 +1,4 @@
-"""Hand a stage or a pipeline to other processes through a file, once rather than with each task."""
+"""Hand stages or a pipeline to other processes through a file, once rather than with each task."""
 
 import hashlib
 import pickle
@@ -38,11 +38,11 @@ class Parcel:
             return _load(self)
 
 
-def run_packed_task(stage: Parcel, index: int) -> None:
-    stage.open().run_task(index)
+def run_packed_task(stages: Parcel, place: int, index: int) -> str:
+    return stages.open()[place].run_task(index)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=8)
 def _load(parcel: Parcel) -> Any:
     if parcel.version != daskgwas.__version__:
         raise RunError(

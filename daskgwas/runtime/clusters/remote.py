@@ -1,78 +1,82 @@
-"""Run tasks through a Dask client."""
+"""Run graphs with Dask's distributed scheduler, through a client."""
 
+import itertools
 import logging
 import time
 import uuid
-from contextlib import closing, suppress
+from collections import Counter
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from dask.utils import key_split
+from distributed import Client, Future, KilledWorker, as_completed
 
 from daskgwas.errors import InputError, RunError
-from daskgwas.runtime.clusters.base import Pool, Report
+from daskgwas.runtime.clusters.base import Backend
 from daskgwas.runtime.clusters.parcel import Parcel, run_packed_task
-from daskgwas.runtime.stage import Stage
+from daskgwas.runtime.dask_graph import DaskGraph
+from daskgwas.runtime.stage import Stage, Tasks
 
 logger = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 15
 _COUNT_SECONDS = 5.0
+_POLL_SECONDS = 0.02
 
 
-class Submitter:
-    """Submits tasks named after their stage, and lets go of each as soon as it ends.
+class Distributed(Backend):
+    """Lets go of each result as it arrives: one that is held would be redone if its worker died."""
 
-    A result that is held dies with its worker, and Dask would then run the task again.
-    """
+    def __init__(self, client: Client, cleanup: ExitStack) -> None:
+        self.client, self._cleanup = client, cleanup
+        self._token, self._numbers = f"0{uuid.uuid4().hex}", itertools.count()
+        self._arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)
+        self._awaited: dict[Future, tuple[Stage, int, str]] = {}
+        self._parcel_uses: Counter[str] = Counter()
 
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._futures: set[Future] = set()
-        self._stage: Stage | None = None
-        self._parcel: Parcel | None = None
-        self._group = ""
+    def start(self, tasks: Tasks) -> None:
+        stages = [replace(stage, needs=()) for stage in tasks]
+        parcel = Parcel.pack(stages, stages[0].work)
+        graph = DaskGraph(tasks, partial(run_packed_task, parcel), self._token, next(self._numbers))
+        self._parcel_uses[parcel.path] += len(graph.tasks)
+        futures = self.client.get(graph.nodes, list(graph.tasks), sync=False)
+        self._awaited |= {future: (*graph.tasks[future.key], parcel.path) for future in futures}
+        self._arrivals.update(futures)
 
-    def submit(self, stage: Stage, index: int, report: Report) -> None:
-        if stage is not self._stage:
-            self._discard_parcel()
-            self._stage, self._group = stage, f"{stage.name}-{uuid.uuid4().hex}"
-            self._parcel = Parcel.pack(stage, stage.work)
-
-        def finished(future: Future) -> None:
-            try:
-                failure = _failure(future, stage)
-            except Exception as error:
-                failure = error
-            self._futures.discard(future)
+    def wait(self, seconds: float) -> None:
+        # Never blocks on a result, since the driver may have to replace the worker that had it.
+        time.sleep(0 if self._arrivals.has_ready() else min(seconds, _POLL_SECONDS))
+        for future, summary in self._arrivals.next_batch(block=False):
+            if not isinstance(summary, str):
+                raise _failure(future)
+            stage, index, parcel = self._awaited.pop(future)
+            stage.finished[index] = summary
             future.release()
-            report(failure)
+            self._parcel_uses[parcel] -= 1
+            if not self._parcel_uses[parcel]:
+                Path(parcel).unlink(missing_ok=True)
 
-        future = self._client.submit(run_packed_task, self._parcel, index, key=(self._group, index))
-        self._futures.add(future)
-        future.add_done_callback(finished)
-
-    def close(self) -> None:
-        if (unfinished := list(self._futures)) and self._client.status == "running":
-            with suppress(OSError):
-                self._client.cancel(unfinished)
-        self._discard_parcel()
-
-    def _discard_parcel(self) -> None:
-        if self._parcel is not None:
-            Path(self._parcel.path).unlink(missing_ok=True)
+    def close(self, interrupted: bool = False) -> None:
+        with self._cleanup:
+            if self._awaited and self.client.status == "running":
+                with suppress(OSError):
+                    self.client.cancel(list(self._awaited))
+            for parcel in +self._parcel_uses:
+                Path(parcel).unlink(missing_ok=True)
 
 
-def _failure(future: Future, stage: Stage) -> BaseException | None:
-    if future.status == "cancelled":
-        return _lost_scheduler()
+def _failure(future: Future) -> BaseException:
     if future.status != "error":
-        return None
+        return _lost_scheduler()
     error = future.exception()
     if isinstance(error, KilledWorker):
         return RunError(
-            f"Workers keep dying in the stage {stage.name!r}, most likely from lack of memory. "
-            "Give them more memory or lower --trait-memory, and run the command again to resume."
+            f"Workers keep dying in the stage {key_split(error.task)!r}, most likely from lack of "
+            "memory. Give them more memory or lower --trait-memory, and run the command again to "
+            "resume."
         )
     return error.with_traceback(future.traceback())
 
@@ -83,41 +87,29 @@ def _lost_scheduler() -> RunError:
     )
 
 
-class ClientPool(Pool):
+class UsersCluster(Distributed):
     """A cluster that the user started, which is left as it was found."""
 
     def __init__(self, client: Any, address: str | None) -> None:
-        self._owns_client = client is None
-        self._client = _connect(str(address)) if client is None else client
-        self._submitter = Submitter(self._client)
-        self._threads = -1
+        cleanup = ExitStack()
+        if client is None:
+            client = cleanup.enter_context(closing(_connect(str(address))))
+        super().__init__(client, cleanup)
         self._next_count = 0.0
-
-    @property
-    def threads(self) -> int:
-        return max(self._threads, 0)
-
-    def submit(self, stage: Stage, index: int, report: Report) -> None:
-        self._submitter.submit(stage, index, report)
 
     def tend(self, tasks_left: int, tasks_finished: int) -> None:
         if time.monotonic() < self._next_count:
             return
-        if self._client.status != "running":
+        if self.client.status != "running":
             raise _lost_scheduler()
         try:
-            threads = sum(self._client.nthreads().values())
+            threads = sum(self.client.nthreads().values())
         except OSError:
             raise _lost_scheduler() from None
-        if not threads and self._threads:
+        if not threads and (self.threads or not self._next_count):
             logger.info("The Dask scheduler has no workers. Waiting for one.")
-        self._threads = threads
+        self.threads = threads
         self._next_count = time.monotonic() + (_COUNT_SECONDS if threads else 0)
-
-    def close(self) -> None:
-        self._submitter.close()
-        if self._owns_client:
-            self._client.close()
 
 
 def check_cluster(client: Any, address: str | None) -> None:

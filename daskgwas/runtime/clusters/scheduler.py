@@ -7,20 +7,18 @@ import shutil
 import socket
 import tempfile
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Executor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, Scheduler, Security, SpecCluster, Worker
+from distributed import Client, Scheduler, Security, SpecCluster
 
 from daskgwas.errors import RunError
-from daskgwas.runtime.clusters.dashboard import progress_page
-from daskgwas.runtime.clusters.remote import Submitter
+from daskgwas.runtime.clusters.remote import Distributed
 from daskgwas.runtime.clusters.worker import LOOPBACK
-from daskgwas.runtime.progress import StageProgress
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +47,7 @@ class WorkerLoad:
     tasks: int
 
 
-class OwnScheduler:
+class OwnScheduler(Distributed):
     """Starts on construction, with no workers.
 
     `options` are arguments of `distributed.Scheduler`. The certificate is written to a private
@@ -59,39 +57,20 @@ class OwnScheduler:
     def __init__(
         self,
         options: Mapping[str, Any],
-        stages: list[StageProgress] | None,
+        dashboard: bool,
         key_folder: Path | None = None,
         secure: bool = True,
     ) -> None:
-        self._cleanup = ExitStack()
-        try:
-            self.keys = self._cleanup.enter_context(_certificate(key_folder)) if secure else None
-            self._start(options, stages)
-        except BaseException:
-            self.close()
-            raise
-
-    @property
-    def address(self) -> str:
-        return self._cluster.scheduler_address
-
-    def add_worker(self, executor: Executor, threads: int) -> None:
-        """Make the driver's own threads a worker."""
-
-        async def start() -> Worker:
-            return await Worker(
-                self.address,
-                name="driver",
-                nthreads=threads,
-                executor=executor,
-                security=self._security,
-                host=LOOPBACK,
-                dashboard_address=f"{LOOPBACK}:0",
-                memory_limit=0,
-            )
-
-        worker = self._cluster.sync(start)
-        self._cleanup.callback(self._cluster.sync, worker.close, executor_wait=False)
+        with ExitStack() as cleanup:
+            self.keys = cleanup.enter_context(_certificate(key_folder)) if secure else None
+            cleanup.enter_context(dask.config.set(_SETTINGS))
+            cleanup.enter_context(_quiet_dask())
+            security = _security(self.keys)
+            self._cluster = cleanup.enter_context(closing(_start(options, security, dashboard)))
+            self.address = self._cluster.scheduler_address
+            client = Client(self.address, security=security, set_as_default=False)
+            cleanup.callback(client.close)
+            super().__init__(client, cleanup.pop_all())
 
     def workers(self) -> dict[str, WorkerLoad]:
         async def look() -> dict[str, WorkerLoad]:
@@ -100,35 +79,25 @@ class OwnScheduler:
 
         return self._cluster.sync(look)
 
-    def close(self) -> None:
-        self._cleanup.close()
 
-    def _start(self, options: Mapping[str, Any], stages: list[StageProgress] | None) -> None:
-        self._cleanup.enter_context(dask.config.set(_SETTINGS))
-        self._cleanup.enter_context(_quiet_dask())
-        self._security = _security(self.keys)
-        defaults = {
-            "protocol": "tls" if self.keys else "tcp",
-            "port": 0,
-            "security": self._security,
-            "dashboard_address": f"{LOOPBACK}:0",
-        }
-        with progress_page(stages) as has_dashboard:
-            arguments = {**defaults, **options, "dashboard": has_dashboard}
-            try:
-                self._cluster = SpecCluster(
-                    scheduler={"cls": Scheduler, "options": arguments}, security=self._security
-                )
-            except (OSError, RuntimeError) as error:
-                raise RunError(f"Cannot start a Dask scheduler: {error}") from None
-        self._cleanup.callback(self._cluster.close)
-        client = Client(self.address, security=self._security, set_as_default=False)
-        self._cleanup.callback(client.close)
-        self.submitter = Submitter(client)
-        if has_dashboard:
-            logger.info(dashboard_directions(self._cluster.scheduler.http_server.port))
-        elif stages is not None:
-            logger.info("Install bokeh to watch runs on a dashboard.")
+def _start(options: Mapping[str, Any], security: Security, dashboard: bool) -> SpecCluster:
+    arguments = {
+        "protocol": "tls" if security.tls_ca_file else "tcp",
+        "port": 0,
+        "security": security,
+        "dashboard_address": f"{LOOPBACK}:0",
+        **options,
+        "dashboard": dashboard and find_spec("bokeh") is not None,
+    }
+    try:
+        cluster = SpecCluster(scheduler={"cls": Scheduler, "options": arguments}, security=security)
+    except (OSError, RuntimeError) as error:
+        raise RunError(f"Cannot start a Dask scheduler: {error}") from None
+    if arguments["dashboard"]:
+        logger.info(dashboard_directions(cluster.scheduler_info["services"]["dashboard"]))
+    elif dashboard:
+        logger.info("Install bokeh to watch runs on a dashboard.")
+    return cluster
 
 
 def dashboard_directions(port: int) -> str:

@@ -9,25 +9,27 @@ import sys
 import time
 import traceback
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from daskgwas.errors import InputError, RunError
 from daskgwas.runtime.blas import one_blas_thread
 from daskgwas.runtime.clusters.job_record import JobRecord, forget_jobs, read_job_record
-from daskgwas.runtime.clusters.local import LocalPool
+from daskgwas.runtime.clusters.local import local_backend
 from daskgwas.runtime.clusters.parcel import Parcel
 from daskgwas.runtime.clusters.queues import BATCH_SYSTEMS
 from daskgwas.runtime.driver import Driver, explained_failures
-from daskgwas.runtime.job_arrays.submission import ArrayRun
-from daskgwas.runtime.progress import record_stage
-from daskgwas.runtime.stage import Stage, write_json
+from daskgwas.runtime.job_arrays.submission import ArrayRun, layers
+from daskgwas.runtime.stage import Stage, Tasks, write_json
 
 logger = logging.getLogger("daskgwas.job_array")
 
 _IDLE_ROUNDS = 2
+# Each task as the place of its stage, and its index.
+_Listed = list[list[int]]
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -50,41 +52,48 @@ def work(run: ArrayRun, number: int, element: int) -> None:
     if listed is None or element >= listed["width"]:
         logger.info("There is no work for this job.")
         return
-    _run(run, Parcel(**listed["stage"]).open(), listed["tasks"][element :: listed["width"]])
+    stages = Parcel(**listed["stages"]).open()
+    with _driver(run) as driver:
+        driver.run(_share(stages, listed["tasks"][element :: listed["width"]]))
 
 
 def plan(run: ArrayRun, number: int) -> int:
     """Write the work list of a round, and return how many jobs it needs: none at the end."""
     for failure in sorted(run.folder.glob("failure-*.json")):
         raise RunError(json.loads(failure.read_text()))
-    for stage in run.pipeline.open()():
-        record_stage(stage)
-        # The first stage of any size goes to an array untried, as does one that an array left.
-        last = _work_list(run, number - 1)
-        may_try = last is not None and last["name"] != stage.name
-        if not (tasks := _run_if_quick(run, stage, may_try)):
-            continue
-        _check_hope(run, number, stage, tasks)
-        width = min(run.width, math.ceil(len(tasks) / run.cores))
-        parcel = asdict(Parcel.pack(stage, run.folder))
-        listed = {"name": stage.name, "stage": parcel, "tasks": tasks, "width": width}
-        write_json(_list_path(run, number), listed)
-        logger.info(f"{stage.name}: {len(tasks):,} tasks for {width} jobs.")
-        return width
-    return 0
+    last = _work_list(run, number - 1)
+    with _driver(run) as driver:
+        for layer in layers(run.pipeline.open()):
+            stages, folders = list(layer), [str(stage.markers) for stage in layer]
+            tasks = [[place, i] for place, stage in enumerate(stages) for i in layer[stage]]
+            # The first layer of any size goes to an array untried, as does one that an array left.
+            may_try = last is not None and not set(folders) & set(last["folders"])
+            if tasks := _run_if_quick(run, driver, stages, tasks, may_try):
+                break
+        else:
+            return 0
+    name = ", ".join(dict.fromkeys(stage.name for stage in stages))
+    width = min(run.width, math.ceil(len(tasks) / run.cores))
+    listed = {"name": name, "folders": folders, "tasks": tasks, "width": width}
+    _check_hope(run, number, listed)
+    parcel = Parcel.pack([replace(stage, needs=()) for stage in stages], run.folder)
+    write_json(_list_path(run, number), listed | {"stages": asdict(parcel)})
+    logger.info(f"{name}: {len(tasks):,} tasks for {width} jobs.")
+    return width
 
 
-def _run_if_quick(run: ArrayRun, stage: Stage, may_try: bool) -> list[int]:
+def _run_if_quick(
+    run: ArrayRun, driver: Driver, stages: list[Stage], tasks: _Listed, may_try: bool
+) -> _Listed:
     """Run what is not worth a wait in the queue, and return the tasks that are left."""
-    tasks = stage.pending()
     turns = math.ceil(len(tasks) / run.cores)
     if turns > 1 and not may_try:
         return tasks
     started = time.monotonic()
-    _run(run, stage, tasks[: run.cores])
+    driver.run(_share(stages, tasks[: run.cores]))
     if turns > 1 and (time.monotonic() - started) * turns > run.quick_seconds:
         return tasks[run.cores :]
-    _run(run, stage, tasks[run.cores :])
+    driver.run(_share(stages, tasks[run.cores :]))
     return []
 
 
@@ -116,22 +125,26 @@ def _cancel_later_jobs(record: JobRecord, number: int) -> None:
     BATCH_SYSTEMS["slurm"].cancel(record.ids[: 2 * number : -1])
 
 
-def _check_hope(run: ArrayRun, number: int, stage: Stage, tasks: list[int]) -> None:
+def _check_hope(run: ArrayRun, number: int, listed: dict[str, Any]) -> None:
     earlier = [_work_list(run, number - back) for back in range(1, _IDLE_ROUNDS + 1)]
-    if all(each and (each["name"], each["tasks"]) == (stage.name, tasks) for each in earlier):
+    if all(each and each | listed == each for each in earlier):
         raise RunError(
-            f"No task of the stage {stage.name!r} finished in {_IDLE_ROUNDS} rounds. "
+            f"No task of the stage {listed['name']!r} finished in {_IDLE_ROUNDS} rounds. "
             "Read the logs, and check 'memory' and 'walltime'."
         )
     if number == run.rounds:
         raise RunError(f"All the rounds ({run.rounds}) were used before the work was done.")
 
 
-def _run(run: ArrayRun, stage: Stage, tasks: list[int]) -> None:
-    if not tasks:
-        return
-    with closing(LocalPool(run.cores, None)) as pool:
-        Driver(pool, []).run(stage, tasks)
+def _driver(run: ArrayRun) -> Driver:
+    return Driver(partial(local_backend, run.cores, dashboard=False))
+
+
+def _share(stages: list[Stage], tasks: _Listed) -> Tasks:
+    share: Tasks = {}
+    for place, index in tasks:
+        share.setdefault(stages[place], []).append(index)
+    return share
 
 
 def _list_path(run: ArrayRun, number: int) -> Path:

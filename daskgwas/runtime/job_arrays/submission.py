@@ -1,7 +1,7 @@
 """Submit a whole run to Slurm at once, for sites where nodes cannot reach a Dask scheduler.
 
 The chain is plan 0, array 0, plan 1, array 1, and so on, ending with a plan. Each job waits for
-the one before it, however that one ends. `job_array_step` is what the jobs run.
+the one before it, however that one ends. `step` is what the jobs run.
 """
 
 import logging
@@ -24,8 +24,9 @@ from daskgwas.runtime.clusters.scripts import (
     slurm_log_flags,
 )
 from daskgwas.runtime.clusters.supervisor import refusal
+from daskgwas.runtime.progress import record_stages
 from daskgwas.runtime.signals import uninterrupted
-from daskgwas.runtime.stage import Pipeline
+from daskgwas.runtime.stage import Graph, Pipeline, Stage, Tasks, graphs_of
 
 logger = logging.getLogger(__name__)
 
@@ -66,9 +67,28 @@ def preview(cluster: ClusterFile) -> str:
     return python_script(cluster, _STEP_MODULE, ["RUN"]) + "".join(f"\n# {n}" for n in notes)
 
 
+def layers(pipeline: Pipeline) -> Iterator[Tasks]:
+    """Yield the unfinished tasks whose needs are met, and go on once the caller has run them."""
+    seen: dict[Path, Stage] = {}
+    for step in pipeline():
+        graphs = graphs_of(step)
+        while True:
+            pending = {stage: stage.pending() for graph in graphs for stage in graph.stages}
+            seen |= {stage.markers: stage for stage in pending}
+            if any(graph.is_done for graph in graphs):
+                break
+            record_stages(seen.values())
+            yield {
+                stage: tasks
+                for stage, tasks in pending.items()
+                if tasks and Graph(stage.needed_stages).is_done
+            }
+    record_stages(seen.values())
+
+
 def submit_job_arrays(pipeline: Pipeline, cluster: ClusterFile, work: Path, store: Path) -> bool:
     """Submit the chain. Return False if there was no task left to submit."""
-    if not any(stage.pending() for stage in pipeline()):
+    if next(layers(pipeline), None) is None:
         return False
     folder = work / "job-array"
     shutil.rmtree(folder, ignore_errors=True)
