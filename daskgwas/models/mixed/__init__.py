@@ -1,0 +1,1 @@
+"""Mixed models, which make related people look unrelated to the tests."""
