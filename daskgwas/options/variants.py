@@ -16,6 +16,9 @@ class VariantOptions(OptionGroup):
     sample_file: str | None = option(
         None, "text", "The .sample file of a BGEN. Default: the one beside it.", "FILE"
     )
+    chr_set: int | None = option(
+        None, "int", "The species has N autosomes, as in PLINK. Default: 22.", "N", low=1
+    )
     min_maf: float | None = option(
         None,
         "float",

@@ -155,6 +155,7 @@ def _start(out: Path, plan: Plan) -> None:
             "inputs": plan.inputs,
             "versions": versions,
             "build": plan.study.genotypes.build,
+            "chr_set": plan.study.genotypes.chr_set,
             "findings": [asdict(finding) for finding in plan.study.findings],
         }
     )

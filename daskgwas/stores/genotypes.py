@@ -12,6 +12,7 @@ import pandas as pd
 
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError
+from daskgwas.io.genotypes.chromosomes import HUMAN, ChromosomeSet
 from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes, Coding
 from daskgwas.io.genotypes.genotype_file import (
     VARIANT_COLUMNS,
@@ -89,7 +90,9 @@ class GenotypeStore:
     def pieces(self) -> list[Piece]:
         return even_pieces(self.n_variants)
 
-    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
+    def batches(
+        self, piece: Piece, people: SampleRows, chromosomes: ChromosomeSet
+    ) -> Iterator[Batch]:
         first, view = piece.first or 0, self.select_samples(people.rows)
         variants = self.variants(first, first + (piece.n_variants or 0))
         yield Batch(variants, lambda rows: Loaded(view._scattered(rows + first)))
@@ -165,6 +168,7 @@ def open_stored_genotypes(path: Path) -> GenotypeFile:
         store.n_variants,
         (store.fingerprint.encode(),),
         store.build,
+        chromosomes=ChromosomeSet(store_attributes(path).get("chr_set", HUMAN)),
     )
 
 

@@ -18,7 +18,7 @@ from daskgwas.study.genotypes.variant_qc import VariantFilter
 def assess(dosages, heterozygote=None, haploid=None, info=None, sets=False, **options):
     n = len(dosages)
     names = [f"rs{row}" for row in range(n)]
-    variants = variant_table(["chr1"] * n, 100 * np.arange(n), names, ["G"] * n, ["A"] * n, info)
+    variants = variant_table(["1"] * n, 100 * np.arange(n), names, ["G"] * n, ["A"] * n, info)
     chosen = VariantFilter.from_options(VariantOptions(**options), sets)
     genotypes = Genotypes(np.array(dosages, np.float32), heterozygote, haploid)
     return pickle.loads(pickle.dumps(chosen)).assess(variants, genotypes)

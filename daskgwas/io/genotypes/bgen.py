@@ -5,11 +5,12 @@ located here, and it decodes a scratch copy of those that are wanted.
 """
 
 import glob
+import logging
 import sqlite3
 import struct
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,6 +21,7 @@ import pandas as pd
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.errors import InputError, examples
+from daskgwas.io.genotypes.chromosomes import ChromosomeSet
 from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes
 from daskgwas.io.genotypes.genotype_file import (
     PIECE_VARIANTS,
@@ -33,7 +35,7 @@ from daskgwas.io.genotypes.genotype_file import (
     sample_table,
     variant_table,
 )
-from daskgwas.io.genotypes.plink_text import decode_text, read_rows
+from daskgwas.io.genotypes.plink_text import decode_text, read_lines, split_rows
 
 _HEADER = struct.Struct("<4I4sI")
 _HAS_SAMPLE_IDS = 1 << 31
@@ -66,6 +68,10 @@ class BgenReader:
             for first, begin in zip(range(0, self.n_variants, PIECE_VARIANTS), begins, strict=True)
         ]
 
+    def first_chromosome(self) -> tuple[str, ...]:
+        records = self._records(self.first_byte, min(1, self.n_variants))
+        return tuple(record.chromosome for record in records)
+
     def _indexed_begins(self) -> list[int] | None:
         """Take the pieces' places from a .bgi, if there is one and it fits the file."""
         index = self.path.with_name(self.path.name + ".bgi")
@@ -90,10 +96,12 @@ class BgenReader:
                 yield record
                 begin = record.end
 
-    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
+    def batches(
+        self, piece: Piece, people: SampleRows, chromosomes: ChromosomeSet
+    ) -> Iterator[Batch]:
         records = list(self._records(piece.begin, piece.n_variants or 0))
         variants = variant_table(
-            [record.chromosome for record in records],
+            chromosomes.names([record.chromosome for record in records]),
             [record.position for record in records],
             [record.name for record in records],
             [",".join(record.alleles[1:]) or "." for record in records],
@@ -110,7 +118,10 @@ class BgenReader:
         with tempfile.NamedTemporaryFile(suffix=".bgen") as scratch:
             self._copy([records[row] for row in rows], scratch)
             try:
-                with bgen.BgenReader(scratch.name, delay_parsing=True) as reader:
+                with (
+                    _root_logger_kept(),
+                    bgen.BgenReader(scratch.name, delay_parsing=True) as reader,
+                ):
                     for row, variant in enumerate(reader):
                         ploidy[row] = variant.ploidy[columns]
                         one[row], two[row] = _probabilities(variant, columns, ploidy[row])
@@ -128,6 +139,16 @@ class BgenReader:
                 file.seek(record.begin)
                 scratch.write(file.read(record.end - record.begin))
         scratch.flush()
+
+
+@contextmanager
+def _root_logger_kept() -> Iterator[None]:
+    """The package logs through the root logger, which installs a printer if it has no handler."""
+    logging.root.addHandler(handler := logging.NullHandler())
+    try:
+        yield
+    finally:
+        logging.root.removeHandler(handler)
 
 
 def _probabilities(variant: Any, columns: Any, ploidy: Integers) -> tuple[Floats, Floats]:
@@ -211,6 +232,7 @@ def open_bgen(path: Path, sample_file: str | None) -> GenotypeFile:
         "probabilities",
         reader.n_variants,
         (path, listed) if listed else (path,),
+        contigs=reader.first_chromosome(),
     )
 
 
@@ -248,7 +270,7 @@ def _sample_file_beside(path: Path) -> Path | None:
 def _read_sample_file(path: Path) -> pd.DataFrame:
     if not path.is_file():
         raise InputError(f"The sample file {path} does not exist. Check --sample-file.")
-    rows = read_rows(path)
+    rows = split_rows(read_lines(path))
     if len(rows) < 2 or rows[1][0] != "0":
         raise InputError(
             f"{path} is not an Oxford .sample file, which starts with a line of column names and "

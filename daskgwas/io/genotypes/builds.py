@@ -1,9 +1,10 @@
 """The human genome build that a VCF header or a file's name states."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 from daskgwas.io.genotypes.chromosomes import normalise_chromosome
+from daskgwas.io.genotypes.vcf_header import declarations
 
 _NAMES = {
     "GRCh38": r"grch38|ncbi38|hg38|hs38|assembly38|(?<![a-z0-9])b38",
@@ -27,17 +28,14 @@ def build_from_lengths(lengths: Mapping[str, int]) -> str | None:
     return _only({_LENGTHS[key] for key in keys if key in _LENGTHS})
 
 
-def build_from_header(lines: Iterable[str]) -> str | None:
+def build_from_header(lines: Sequence[str]) -> str | None:
     """Trust the contigs' lengths first, then their assembly, then the name of the reference."""
-    lengths, assemblies, references = {}, set(), set()
-    for line in lines:
-        if line.startswith("##contig"):
-            fields = dict(re.findall(r'(\w+)="?([^,>"]*)', line.partition("<")[2]))
-            assemblies.add(fields.get("assembly", ""))
-            if fields.get("length", "").isdecimal():
-                lengths[fields.get("ID", "")] = int(fields["length"])
-        elif line.startswith(("##reference", "##assembly")):
-            references.add(line)
+    contigs = declarations(lines, "contig")
+    lengths = {
+        c.get("ID", ""): int(c["length"]) for c in contigs if c.get("length", "").isdecimal()
+    }
+    assemblies = {contig.get("assembly", "") for contig in contigs}
+    references = {line for line in lines if line.startswith(("##reference", "##assembly"))}
     return build_from_lengths(lengths) or named_build(*assemblies) or named_build(*references)
 
 

@@ -1,35 +1,87 @@
-"""One spelling and one order for chromosome names."""
+"""One spelling and one order for chromosome names.
+
+Files and users may write X, Y and MT as the numbers that follow the autosomes, so reading a name
+takes the species' `chr_set`. After that a number is always an autosome.
+"""
 
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from daskgwas.arrays import Booleans, Integers, Texts
+from daskgwas.errors import InputError, examples
 
-# PLINK's codes for humans. The pseudoautosomal regions have X's coordinates, so they are on X.
-_PSEUDOAUTOSOMAL = ("25", "XY", "PAR1", "PAR2")
-_ALIASES = {"23": "X", "24": "Y", "26": "MT", "M": "MT"} | dict.fromkeys(_PSEUDOAUTOSOMAL, "X")
+HUMAN = 22
 SEX_AND_MITOCHONDRIAL = ("X", "Y", "MT")
 UNPLACED = "0"
 
+_AFTER_AUTOSOMES = ("X", "Y", "XY", "MT")
+# The pseudoautosomal regions have X's coordinates, so they are on X.
+_PSEUDOAUTOSOMAL = ("XY", "PAR1", "PAR2")
+_SPELLINGS = {name: name for name in (*SEX_AND_MITOCHONDRIAL, *_PSEUDOAUTOSOMAL)}
+_SPELLINGS |= {"0X": "X", "0Y": "Y", "M": "MT", "0M": "MT"}
 
-def normalise_chromosome(name: object) -> str:
-    """Spell a chromosome as 1 to 22, X, Y or MT. Other contigs only lose their "chr"."""
-    bare = _bare(name)
-    upper = bare.upper()
-    return _ALIASES.get(upper, upper if upper in SEX_AND_MITOCHONDRIAL else bare)
+
+@dataclass(frozen=True)
+class ChromosomeSet:
+    """How one input numbers its chromosomes.
+
+    Attributes
+    ----------
+    haploid
+        Whether the autosomes have one copy.
+    assumed_for
+        The input's name, if it is taken to be human because nothing says otherwise.
+    """
+
+    n_autosomes: int = HUMAN
+    haploid: bool = False
+    assumed_for: str = ""
+
+    def names(self, spelt: Any) -> Texts:
+        """Normalise the chromosomes of variants, unless they belie the assumed species."""
+        codes, distinct = _factorise(spelt)
+        self.check(distinct)
+        return normalise_chromosomes(distinct, self.n_autosomes)[codes]
+
+    def check(self, spelt: Iterable[object]) -> None:
+        """Refuse numbers past PLINK's human codes, or those codes beside a separate X."""
+        names = {_spelling(name) for name in spelt}
+        numbers = sorted(int(name) for name in names if name.isdecimal() and int(name) > HUMAN)
+        letters = sorted(names & {"X"})
+        if self.assumed_for and numbers and (letters or self.unknown(names)):
+            raise InputError(
+                f"The chromosomes of {self.assumed_for} do not look human: they include "
+                f"{examples([*letters, *numbers], 20)}. In humans, 23 to 26 mean X, Y, XY and MT. "
+                "Give the number of autosomes, such as --chr-set 38 for dogs, 29 for cattle or 22 "
+                "for humans."
+            )
+
+    def unknown(self, spelt: Iterable[object]) -> list[str]:
+        """List the numbers that mean neither an autosome nor X, Y, XY or MT."""
+        last = self.n_autosomes + len(_AFTER_AUTOSOMES)
+        names = set(map(_spelling, spelt))
+        return sorted((name for name in names if name.isdecimal() and int(name) > last), key=int)
 
 
-def normalise_chromosomes(names: Any) -> Texts:
+def normalise_chromosome(name: object, chr_set: int = HUMAN) -> str:
+    """Spell a chromosome as an autosome's number, X, Y or MT. Other contigs lose their "chr"."""
+    decoded = _decoded(name, chr_set)
+    return "X" if decoded in _PSEUDOAUTOSOMAL else decoded
+
+
+def normalise_chromosomes(names: Any, chr_set: int = HUMAN) -> Texts:
     codes, distinct = _factorise(names)
-    return np.array([normalise_chromosome(name) for name in distinct], dtype=object)[codes]
+    return np.array([normalise_chromosome(name, chr_set) for name in distinct], dtype=object)[codes]
 
 
 def chromosome_key(name: object) -> tuple[int, int, str]:
     """Sort key: numbers, then X, Y and MT, then other contigs, then unplaced variants."""
-    name = normalise_chromosome(name)
+    name = _spelling(name)
     if name == UNPLACED:
         return 3, 0, ""
     if name.isdecimal():
@@ -48,25 +100,31 @@ def chromosome_ranks(names: Any) -> Integers:
 
 
 def is_autosomal(names: Any) -> Booleans:
-    """Say which variants are not on X, Y or MT."""
+    """Say which normalised names are not X, Y or MT."""
     codes, distinct = _factorise(names)
-    flags = [normalise_chromosome(name) not in SEX_AND_MITOCHONDRIAL for name in distinct]
+    flags = [name not in SEX_AND_MITOCHONDRIAL for name in distinct]
     return np.array(flags, dtype=bool)[codes]
 
 
-def is_pseudoautosomal(names: Any) -> Booleans:
+def is_pseudoautosomal(names: Any, chr_set: int) -> Booleans:
     """Say which names, as a file spells them, mean the diploid ends of X."""
     codes, distinct = _factorise(names)
-    flags = [_bare(name).upper() in _PSEUDOAUTOSOMAL for name in distinct]
+    flags = [_decoded(name, chr_set) in _PSEUDOAUTOSOMAL for name in distinct]
     return np.array(flags, dtype=bool)[codes]
 
 
-def _bare(name: object) -> str:
+def _decoded(name: object, chr_set: int) -> str:
+    codes = {str(number): letters for number, letters in enumerate(_AFTER_AUTOSOMES, chr_set + 1)}
+    text = _spelling(name)
+    return codes.get(text, text)
+
+
+def _spelling(name: object) -> str:
     text = str(name).strip()
     text = text[3:] if text[:3].lower() == "chr" else text
     if text in ("", "."):
         return UNPLACED
-    return str(int(text)) if text.isdecimal() else text
+    return str(int(text)) if text.isdecimal() else _SPELLINGS.get(text.upper(), text)
 
 
 def _factorise(names: Any) -> tuple[Integers, Texts]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.errors import InputError
-from daskgwas.io.genotypes.chromosomes import UNPLACED
+from daskgwas.io.genotypes.chromosomes import UNPLACED, ChromosomeSet, normalise_chromosomes
 from daskgwas.io.genotypes.coded_genotypes import MISSING_CALL, CodedGenotypes, Coding
 from daskgwas.io.genotypes.genotype_file import (
     Batch,
@@ -35,7 +35,9 @@ class ArrayReader:
     def pieces(self) -> list[Piece]:
         return even_pieces(len(self.variants))
 
-    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
+    def batches(
+        self, piece: Piece, people: SampleRows, chromosomes: ChromosomeSet
+    ) -> Iterator[Batch]:
         first = piece.first or 0
 
         def load(rows: Integers) -> Loaded:
@@ -45,7 +47,9 @@ class ArrayReader:
             return Loaded(CodedGenotypes(np.fmax(dosages, MISSING_CALL).astype(np.int8)))
 
         rows = slice(first, first + (piece.n_variants or 0))
-        yield Batch(self.variants.iloc[rows].reset_index(drop=True), load)
+        variants = self.variants.iloc[rows].reset_index(drop=True)
+        names = pd.Series(chromosomes.names(variants["chromosome"]), dtype=object)
+        yield Batch(variants.assign(chromosome=names), load)
 
 
 def open_in_memory(genotypes: Any) -> GenotypeFile:
@@ -59,7 +63,10 @@ def open_in_memory(genotypes: Any) -> GenotypeFile:
     values = _numbers(frame)
     variants = _variants(frame.columns)
     coding = _coding(values, samples, variants)
-    labels = [table.to_csv().encode() for table in (samples, variants)]
+    # The fingerprint does not depend on how chromosomes are spelt.
+    spelt = variants["chromosome"]
+    normal = variants.assign(chromosome=normalise_chromosomes(spelt))
+    labels = [table.to_csv().encode() for table in (samples, normal)]
     return GenotypeFile(
         "the genotypes in memory",
         f"a table of {coding}",
@@ -68,6 +75,7 @@ def open_in_memory(genotypes: Any) -> GenotypeFile:
         coding,
         len(variants),
         (values, *labels),
+        contigs=tuple(map(str, spelt.unique())),
     )
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from daskgwas.arrays import Integers, Texts
 from daskgwas.errors import InputError
-from daskgwas.io.genotypes.chromosomes import normalise_chromosomes
+from daskgwas.io.genotypes.chromosomes import ChromosomeSet
 from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes, Coding
 
 PIECE_VARIANTS = 16_384
@@ -71,7 +71,9 @@ class Reader(Protocol):
 
     def pieces(self) -> list[Piece]: ...
 
-    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]: ...
+    def batches(
+        self, piece: Piece, people: SampleRows, chromosomes: ChromosomeSet
+    ) -> Iterator[Batch]: ...
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,10 @@ class GenotypeFile:
         None where only reading can tell.
     content
         The files, folders or arrays whose bytes identify it.
+    chromosomes
+        The species' set, where it is stated.
+    contigs
+        The chromosomes that the header lists and the first variant has, as they are spelt.
     """
 
     name: str
@@ -97,6 +103,8 @@ class GenotypeFile:
     content: tuple[Any, ...]
     build: str | None = None
     warnings: tuple[str, ...] = ()
+    chromosomes: ChromosomeSet | None = None
+    contigs: tuple[str, ...] = ()
 
 
 def variant_table(
@@ -107,13 +115,13 @@ def variant_table(
     other_allele: Any,
     info: Any = None,
 ) -> pd.DataFrame:
-    """Describe variants as a store does. Several effect alleles are joined by commas."""
+    """Describe variants on normalised chromosomes. Several effect alleles are joined by commas."""
     problem = np.empty(len(position), dtype=object)
     problem.fill("")
     if "," in "".join(effect_allele):
         problem[["," in allele for allele in effect_allele]] = "multiallelic"
     info = np.full(len(position), np.nan) if info is None else info
-    columns = (normalise_chromosomes(chromosome), position, variant_id, effect_allele, other_allele)
+    columns = (chromosome, position, variant_id, effect_allele, other_allele)
     return as_variant_table(dict(zip(VARIANT_COLUMNS, (*columns, info, problem), strict=True)))
 
 

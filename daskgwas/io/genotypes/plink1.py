@@ -9,6 +9,7 @@ import pandas as pd
 
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError
+from daskgwas.io.genotypes.chromosomes import ChromosomeSet
 from daskgwas.io.genotypes.coded_genotypes import MISSING_CALL, CodedGenotypes
 from daskgwas.io.genotypes.genotype_file import (
     Batch,
@@ -22,9 +23,12 @@ from daskgwas.io.genotypes.genotype_file import (
 )
 from daskgwas.io.genotypes.plink_text import (
     index_lines,
+    outer_chromosomes,
     parse_positions,
     read_columns,
-    read_rows,
+    read_header,
+    read_lines,
+    split_rows,
     with_plink_ploidy,
 )
 
@@ -45,12 +49,14 @@ class BedReader:
             raise _wrong_size(self.bed, self.n_samples, n_listed)
         return pieces
 
-    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
+    def batches(
+        self, piece: Piece, people: SampleRows, chromosomes: ChromosomeSet
+    ) -> Iterator[Batch]:
         from bed_reader import open_bed
 
         chromosome, name, _, position, first, second = read_columns(self.bim, piece, 6)
         variants = variant_table(
-            chromosome, parse_positions(self.bim, position), name, first, second
+            chromosomes.names(chromosome), parse_positions(self.bim, position), name, first, second
         )
         spelt = np.array(chromosome, dtype=object)
         bed = open_bed(self.bed, iid_count=self.n_samples, sid_count=self.n_variants)
@@ -59,14 +65,16 @@ class BedReader:
             index = (people.rows, rows + (piece.first or 0))
             calls = bed.read(index, dtype="int8", order="F", num_threads=1).T
             np.maximum(calls, MISSING_CALL, out=calls)
-            return Loaded(with_plink_ploidy(CodedGenotypes(calls), spelt[rows], people.sex))
+            return Loaded(
+                with_plink_ploidy(CodedGenotypes(calls), spelt[rows], people.sex, chromosomes)
+            )
 
         yield Batch(variants, load)
 
 
 def open_plink1(bed: Path) -> GenotypeFile:
     bim, fam = companion(bed, ".bim"), companion(bed, ".fam")
-    samples = read_fam(fam)
+    samples = fam_samples(fam, split_rows(read_lines(fam)))
     with bed.open("rb") as file:
         magic = file.read(len(_MAGIC))
     if magic == b"\x6c\x1b\x00":
@@ -80,13 +88,20 @@ def open_plink1(bed: Path) -> GenotypeFile:
             raise _wrong_size(bed, len(samples), n_listed)
     reader = BedReader(bed.absolute(), bim.absolute(), len(samples), n_variants)
     description = "PLINK 1 calls, counting allele A1"
+    contigs = outer_chromosomes(bim, read_header(bim))
     return GenotypeFile(
-        str(bed), description, reader, samples, "calls", n_variants, (bed, bim, fam)
+        str(bed),
+        description,
+        reader,
+        samples,
+        "calls",
+        n_variants,
+        (bed, bim, fam),
+        contigs=contigs,
     )
 
 
-def read_fam(path: Path) -> pd.DataFrame:
-    rows = read_rows(path)
+def fam_samples(path: Path, rows: list[list[str]]) -> pd.DataFrame:
     if not rows:
         raise InputError(f"{path} lists no samples. Copy it again.")
     for number, row in enumerate(rows, 1):

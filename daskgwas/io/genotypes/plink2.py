@@ -1,9 +1,9 @@
 """PLINK 2 (.pgen, .pvar or .pvar.zst, .psam), through pgenlib. The counted allele is ALT."""
 
-import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import pandas as pd
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError
 from daskgwas.io.genotypes.builds import build_from_header
+from daskgwas.io.genotypes.chromosomes import ChromosomeSet
 from daskgwas.io.genotypes.coded_genotypes import MISSING_CALL, CodedGenotypes, Coding
 from daskgwas.io.genotypes.genotype_file import (
     Batch,
@@ -26,17 +27,20 @@ from daskgwas.io.genotypes.genotype_file import (
     sample_table,
     variant_table,
 )
-from daskgwas.io.genotypes.plink1 import read_fam
+from daskgwas.io.genotypes.plink1 import fam_samples
 from daskgwas.io.genotypes.plink_text import (
-    decode_text,
+    Header,
     index_lines,
-    open_bytes,
+    outer_chromosomes,
     parse_positions,
     read_columns,
-    read_rows,
+    read_header,
+    read_lines,
+    split_rows,
     with_plink_ploidy,
 )
 from daskgwas.io.genotypes.vcf_fields import qualities
+from daskgwas.io.genotypes.vcf_header import declared_chromosomes, declared_ids
 
 _BIM_COLUMNS = ("CHROM", "ID", "CM", "POS", "ALT", "REF")
 
@@ -63,12 +67,14 @@ class PgenReader:
                 self._read(reader, np.array([self.n_variants - 1]), self.n_samples)
         return pieces
 
-    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
+    def batches(
+        self, piece: Piece, people: SampleRows, chromosomes: ChromosomeSet
+    ) -> Iterator[Batch]:
         text = dict(
             zip(self.columns, read_columns(self.pvar, piece, len(self.columns)), strict=True)
         )
         variants = variant_table(
-            text["CHROM"],
+            chromosomes.names(text["CHROM"]),
             parse_positions(self.pvar, text["POS"]),
             text["ID"],
             text["ALT"],
@@ -79,7 +85,7 @@ class PgenReader:
 
         def load(rows: Integers) -> Loaded:
             genotypes = self._read(reader, rows + (piece.first or 0), len(people.rows))
-            return Loaded(with_plink_ploidy(genotypes, spelt[rows], people.sex))
+            return Loaded(with_plink_ploidy(genotypes, spelt[rows], people.sex, chromosomes))
 
         with self.opened(people.rows if len(people.rows) else None) as reader:
             yield Batch(variants, load)
@@ -124,9 +130,10 @@ def open_plink2(pgen: Path) -> GenotypeFile:
     n_variants, n_samples, coding = _read_pgen_header(pgen)
     if n_samples != len(samples):
         raise _mismatch(pgen, n_samples, psam, len(samples), "samples")
-    header, columns, header_bytes = _read_pvar_header(pvar)
+    header = read_header(pvar)
+    columns = _pvar_columns(pvar, header)
     reader = PgenReader(
-        pgen.absolute(), pvar.absolute(), columns, header_bytes, n_samples, n_variants, coding
+        pgen.absolute(), pvar.absolute(), columns, header.n_bytes, n_samples, n_variants, coding
     )
     return GenotypeFile(
         str(pgen),
@@ -136,7 +143,9 @@ def open_plink2(pgen: Path) -> GenotypeFile:
         coding,
         n_variants,
         (pgen, pvar, psam),
-        build_from_header(header),
+        build_from_header(header.lines),
+        chromosomes=declared_chromosomes(header.lines),
+        contigs=(*declared_ids(header.lines, "contig"), *outer_chromosomes(pvar, header)),
     )
 
 
@@ -153,29 +162,26 @@ def _read_pgen_header(path: Path) -> tuple[int, int, Coding]:
     return n_variants, n_samples, "calls" if only_calls else "dosages"
 
 
-def _read_pvar_header(path: Path) -> tuple[list[str], tuple[str, ...], int]:
-    header, n_bytes, line = [], 0, ""
-    with open_bytes(path) as file, io.BufferedReader(file) as lines:
-        for raw in lines:
-            if not (line := decode_text(raw)).startswith("#"):
-                break
-            header.append(line)
-            n_bytes += len(raw)
-    if header and header[-1].startswith("#CHROM"):
-        columns = tuple(header[-1][1:].split())
+def _pvar_columns(path: Path, header: Header) -> tuple[str, ...]:
+    if header.lines and header.lines[-1].startswith("#CHROM"):
+        columns = tuple(header.lines[-1][1:].split())
     else:
-        columns = tuple(name for name in _BIM_COLUMNS if name != "CM" or len(line.split()) != 5)
+        without_cm = len(header.first_variant) == 5
+        columns = tuple(name for name in _BIM_COLUMNS if name != "CM" or not without_cm)
     for name in ("POS", "ID", "REF", "ALT"):
         if name not in columns:
             raise InputError(f"{path} has no {name} column. Write it again with plink2.")
-    return header, columns, n_bytes
+    return columns
 
 
 def _read_psam(path: Path) -> pd.DataFrame:
-    lines = [row for row in read_rows(path) if not row[0].startswith("##")]
-    if not lines or lines[0][0] not in ("#FID", "#IID"):
-        return read_fam(path)
-    names, rows = [name.lstrip("#").upper() for name in lines[0]], lines[1:]
+    lines = read_lines(path)
+    comments = list(takewhile(lambda line: line.startswith("#"), lines))
+    headers = [line for line in comments if line.split()[0] in ("#FID", "#IID")]
+    rows = split_rows(headers[-1:] + lines[len(comments) :])
+    if not headers:
+        return fam_samples(path, rows)
+    names = [name.lstrip("#").upper() for name in rows.pop(0)]
     used = {name: names.index(name) for name in ("IID", "FID", "SEX") if name in names}
     if "IID" not in used or any(len(row) <= max(used.values()) for row in rows):
         raise damaged(path, "a line lacks its IID or its sex")

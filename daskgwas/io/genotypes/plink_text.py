@@ -1,10 +1,11 @@
 """The text files of PLINK and BGEN, read a piece at a time, and PLINK's rule for ploidy."""
 
 import codecs
+import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import zstandard
@@ -12,9 +13,9 @@ import zstandard
 from daskgwas.arrays import Integers, Texts
 from daskgwas.errors import InputError
 from daskgwas.io.genotypes.chromosomes import (
+    ChromosomeSet,
     is_autosomal,
     is_pseudoautosomal,
-    normalise_chromosomes,
 )
 from daskgwas.io.genotypes.coded_genotypes import (
     DOSAGE_UNIT,
@@ -25,6 +26,7 @@ from daskgwas.io.genotypes.coded_genotypes import (
 from daskgwas.io.genotypes.genotype_file import FEMALE, MALE, PIECE_VARIANTS, Piece, damaged
 
 _READ_BYTES = 1 << 22
+_TAIL_BYTES = 1 << 12
 
 
 @contextmanager
@@ -49,9 +51,43 @@ def decode_text(content: bytes) -> str:
         return content.decode("latin-1")
 
 
-def read_rows(path: Path) -> list[list[str]]:
-    """Split the lines that are not blank at white space, or at tabs if only that is regular."""
-    lines = [line.strip() for line in decode_text(path.read_bytes()).splitlines() if line.strip()]
+class Header(NamedTuple):
+    """The # lines that start a .pvar, their length, and the fields of the next line."""
+
+    lines: list[str]
+    n_bytes: int
+    first_variant: list[str]
+
+
+def read_header(path: Path) -> Header:
+    header, n_bytes = [], 0
+    with open_bytes(path) as file, io.BufferedReader(file) as lines:
+        for raw in lines:
+            if (line := decode_text(raw).strip()).startswith("#"):
+                header.append(line)
+            elif line:
+                return Header(header, n_bytes, line.split())
+            n_bytes += len(raw)
+    return Header(header, n_bytes, [])
+
+
+def read_lines(path: Path) -> list[str]:
+    """Return the lines that are not blank."""
+    return [line.strip() for line in decode_text(path.read_bytes()).splitlines() if line.strip()]
+
+
+def outer_chromosomes(path: Path, header: Header) -> tuple[str, ...]:
+    """Return the chromosome of the first variant and, where that is quick, of the last."""
+    last = []
+    if path.suffix != ".zst" and header.first_variant:
+        with path.open("rb") as file:
+            file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+            last = [line.split()[0] for line in file.read().split(b"\n")[1:] if line.strip()][-1:]
+    return (*header.first_variant[:1], *(name.decode(errors="replace") for name in last))
+
+
+def split_rows(lines: list[str]) -> list[list[str]]:
+    """Split lines at white space, or at tabs if only that is regular."""
     rows = [line.split() for line in lines]
     if len(set(map(len, rows))) > 1 and len({line.count("\t") for line in lines}) == 1:
         return [line.split("\t") for line in lines] if "\t" in lines[0] else rows
@@ -128,17 +164,17 @@ def parse_positions(path: Path | str, texts: Sequence[Any]) -> Integers:
 
 
 def with_plink_ploidy(
-    genotypes: CodedGenotypes, chromosomes: Texts, sex: Integers
+    genotypes: CodedGenotypes, spelt: Texts, sex: Integers, chromosomes: ChromosomeSet
 ) -> CodedGenotypes:
     """Mark the haploid calls, which PLINK's files imply by chromosome and sex.
 
-    `chromosomes` is spelt as in the file. A heterozygous call stays diploid. Females have no Y.
+    `spelt` is as the file has it. A heterozygous call stays diploid. Females have no Y.
     """
-    special = ~is_autosomal(chromosomes)
+    names = chromosomes.names(spelt)
+    special = ~is_autosomal(names) | chromosomes.haploid
     if not special.any():
         return genotypes
-    special &= ~is_pseudoautosomal(chromosomes)
-    names = normalise_chromosomes(chromosomes)
+    special &= ~is_pseudoautosomal(spelt, chromosomes.n_autosomes)
     calls = genotypes.coding == "calls"
     values = genotypes.values.copy()
     values[np.ix_(names == "Y", sex == FEMALE)] = MISSING_CALL if calls else MISSING_DOSAGE

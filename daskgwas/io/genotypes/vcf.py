@@ -20,7 +20,7 @@ import pandas as pd
 from daskgwas.arrays import Booleans, Integers
 from daskgwas.errors import InputError
 from daskgwas.io.genotypes.builds import build_from_header
-from daskgwas.io.genotypes.chromosomes import is_autosomal
+from daskgwas.io.genotypes.chromosomes import ChromosomeSet, is_autosomal
 from daskgwas.io.genotypes.genotype_file import (
     PIECE_VARIANTS,
     Batch,
@@ -43,6 +43,7 @@ from daskgwas.io.genotypes.vcf_fields import (
     genotypes_from_fields,
     qualities,
 )
+from daskgwas.io.genotypes.vcf_header import declared_chromosomes, declared_ids
 from daskgwas.io.genotypes.vcf_lines import Compression, byte_pieces, compression_of, piece_lines
 
 _N_FIXED = 9
@@ -68,7 +69,9 @@ class VcfReader:
     def pieces(self) -> list[Piece]:
         return byte_pieces(self.path, self.compression)
 
-    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
+    def batches(
+        self, piece: Piece, people: SampleRows, chromosomes: ChromosomeSet
+    ) -> Iterator[Batch]:
         records: list[list[bytes]] = []
         n_bytes = 0
         for line in piece_lines(self.path, self.compression, piece):
@@ -77,10 +80,10 @@ class VcfReader:
                 n_bytes += len(line)
                 full = len(records) * len(people.rows) >= _BATCH_CELLS or n_bytes >= _BATCH_BYTES
                 if full or len(records) == PIECE_VARIANTS:
-                    yield self._batch(records, people)
+                    yield self._batch(records, people, chromosomes)
                     records, n_bytes = [], 0
         if records:
-            yield self._batch(records, people)
+            yield self._batch(records, people, chromosomes)
 
     def _record(self, line: bytes) -> list[bytes] | None:
         """Split a line into its first eight columns and the rest."""
@@ -98,14 +101,16 @@ class VcfReader:
             raise damaged(self.path, f"{place} has {n_columns:,} columns, not {expected:,}")
         return line.split(b"\t", _N_FIXED - 1)
 
-    def _batch(self, records: list[list[bytes]], people: SampleRows) -> Batch:
+    def _batch(
+        self, records: list[list[bytes]], people: SampleRows, chromosomes: ChromosomeSet
+    ) -> Batch:
         chromosome, position, name, reference, alternative, info = (
             decode_text(b"\t".join([record[column] for record in records])).split("\t")
             for column in (0, 1, 2, 3, 4, 7)
         )
         positions = parse_positions(self.path, position)
         variants = variant_table(
-            chromosome, positions, name, alternative, reference, qualities(info)
+            chromosomes.names(chromosome), positions, name, alternative, reference, qualities(info)
         )
         return Batch(variants, partial(self._load, records, variants, people))
 
@@ -115,7 +120,7 @@ class VcfReader:
         with tempfile.NamedTemporaryFile(suffix=".vcf") as scratch:
             numbers = "\t".join(map(str, range(self.n_samples)))
             scratch.write(f"{_SCRATCH_HEADER}{numbers}\n".encode())
-            scratch.writelines(b"1\t1\t.\tA\tC\t.\t.\t.\t%b\n" % records[row][-1] for row in rows)
+            scratch.writelines(_scratch_line(records[row][-1]) for row in rows)
             scratch.flush()
             subset = None if len(people.rows) == self.n_samples else list(map(str, people.rows))
             with closing(_open(Path(scratch.name), subset)) as reader:
@@ -130,7 +135,9 @@ class BcfReader:
     def pieces(self) -> list[Piece]:
         return [Piece(None, None)]
 
-    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
+    def batches(
+        self, piece: Piece, people: SampleRows, chromosomes: ChromosomeSet
+    ) -> Iterator[Batch]:
         with closing(_open(self.path)) as reader:
             names = reader.samples
             if 0 < len(people.rows) < len(names):
@@ -138,7 +145,7 @@ class BcfReader:
             size = min(PIECE_VARIANTS, 1 + _BATCH_CELLS // len(names))
             while records := self._next_records(reader, size):
                 variants = variant_table(
-                    [record.CHROM for record in records],
+                    chromosomes.names([record.CHROM for record in records]),
                     [record.POS for record in records],
                     [record.ID or "." for record in records],
                     [",".join(record.ALT) or "." for record in records],
@@ -158,6 +165,12 @@ class BcfReader:
     ) -> Loaded:
         chosen = [records[row] for row in rows]
         return _genotypes(self.path, chosen, variants.iloc[rows], people, self.fields)
+
+
+def _scratch_line(calls: bytes) -> bytes:
+    # VCF 4.4 may give the first allele's phase, as in |0|1, which older htslib cannot parse.
+    calls = calls.replace(b"\t|", b"\t").replace(b"\t/", b"\t")
+    return b"1\t1\t.\tA\tC\t.\t.\t.\t%b\n" % calls
 
 
 def _quality_entries(record: Any) -> str:
@@ -244,6 +257,8 @@ def open_vcf(path: Path) -> GenotypeFile:
         (path,),
         build_from_header(texts),
         () if binary or compression != "none" else _unfinished_line(path),
+        declared_chromosomes(texts),
+        (*declared_ids(texts, "contig"), *decode_text(first_record[:200]).split()[:1]),
     )
 
 
@@ -266,11 +281,8 @@ def _binary_header(path: Path) -> tuple[list[bytes], bytes]:
 
 
 def _fields(header: list[str], first_record: bytes) -> frozenset[str]:
-    declared = {
-        line[13:15] for line in header if line.startswith("##FORMAT=<ID=") and line[15:16] == ","
-    }
     used = decode_text(b"".join(first_record.split(b"\t", _N_FIXED)[8:9])).split(":")
-    return frozenset(FIELDS).intersection([*declared, *used])
+    return frozenset(FIELDS).intersection([*declared_ids(header, "FORMAT"), *used])
 
 
 def _unfinished_line(path: Path) -> tuple[str, ...]:

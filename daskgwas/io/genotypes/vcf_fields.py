@@ -63,10 +63,17 @@ def genotypes_from_fields(
     if dosages is not None or probabilities is not None:
         values = np.where(calls < 0, np.nan, calls.astype(np.float32))
         heterozygote = None
+        for field in (dosages, probabilities):
+            if field is not None:
+                # htslib's missing values are signalling NaNs, on which arithmetic warns.
+                field[np.isnan(field)] = np.nan
         if dosages is not None:
             invalid |= _use_dosages(values, dosages, haploid)
         if probabilities is not None:
-            heterozygote, out_of_range = _use_probabilities(values, probabilities, haploid)
+            uncalled = first == MISSING_ALLELE
+            heterozygote, out_of_range = _use_probabilities(
+                values, probabilities, haploid, uncalled
+            )
             invalid |= out_of_range
         genotypes = CodedGenotypes.from_dosages(values, heterozygote, haploid)
 
@@ -85,14 +92,12 @@ def _use_dosages(values: Floats, dosages: Floats, haploid: Booleans) -> Booleans
 
 
 def _use_probabilities(
-    values: Floats, probabilities: Floats, haploid: Booleans
+    values: Floats, probabilities: Floats, haploid: Booleans, uncalled: Booleans
 ) -> tuple[Floats, Booleans]:
     """Overwrite `values` and `haploid` where there are probabilities.
 
     Return the heterozygote's, and the variants that are out of range.
     """
-    # htslib's missing values are signalling NaNs, on which arithmetic warns.
-    probabilities[np.isnan(probabilities)] = np.nan
     # Before version 4.3 the standard had them Phred-scaled, and some callers still do.
     phred = (probabilities > 1 + _ROUNDING).any(axis=(1, 2))
     out_of_range = np.count_nonzero(probabilities < -_ROUNDING, axis=(1, 2)) > 0
@@ -101,7 +106,9 @@ def _use_probabilities(
     two_values = np.isnan(last)
     one, two = np.where(two_values, 0, middle), np.where(two_values, middle, last)
     total = none + one + two
-    known = total > 0
+    # Callers write equal values, such as ./.:0,0,0, for a call of which they know nothing.
+    flat = (none == middle) & (middle == two)
+    known = (total > 0) & ~(flat & (uncalled | phred[:, None]))
     total[~known] = np.nan
     np.copyto(values, (one + 2 * two) / total, where=known)
     np.copyto(haploid, two_values | (haploid & (one == 0)), where=known)

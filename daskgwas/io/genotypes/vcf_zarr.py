@@ -13,7 +13,7 @@ import zarr
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.errors import InputError
 from daskgwas.io.genotypes.builds import build_from_header, build_from_lengths
-from daskgwas.io.genotypes.chromosomes import is_autosomal
+from daskgwas.io.genotypes.chromosomes import ChromosomeSet, is_autosomal
 from daskgwas.io.genotypes.genotype_file import (
     Batch,
     GenotypeFile,
@@ -32,6 +32,7 @@ from daskgwas.io.genotypes.vcf_fields import (
     describe_fields,
     genotypes_from_fields,
 )
+from daskgwas.io.genotypes.vcf_header import declared_chromosomes
 
 _ARRAYS = {"GT": "call_genotype", "DS": "call_DS", "GP": "call_GP"}
 _REQUIRED = ("sample_id", "contig_id", "variant_contig", "variant_position", "variant_allele")
@@ -46,14 +47,17 @@ class VcfZarrReader:
     def pieces(self) -> list[Piece]:
         return even_pieces(self.n_variants)
 
-    def batches(self, piece: Piece, people: SampleRows) -> Iterator[Batch]:
+    def batches(
+        self, piece: Piece, people: SampleRows, chromosomes: ChromosomeSet
+    ) -> Iterator[Batch]:
         group = zarr.open_group(self.path, mode="r")
         first = piece.first or 0
         rows = slice(first, first + (piece.n_variants or 0))
         alleles = _texts(self._read(group["variant_allele"], rows))
         names = self._read(group["variant_id"], rows) if "variant_id" in group else None
+        contigs = _texts(group["contig_id"][:])
         variants = variant_table(
-            _texts(group["contig_id"][:])[self._read(group["variant_contig"], rows)],
+            chromosomes.names(contigs[self._read(group["variant_contig"], rows)]),
             self._read(group["variant_position"], rows),
             ["."] * len(alleles) if names is None else [name or "." for name in _texts(names)],
             [",".join(filter(None, row[1:])) or "." for row in alleles.tolist()],
@@ -146,6 +150,8 @@ def open_vcf_zarr(path: Path) -> GenotypeFile:
         n_variants,
         (path,),
         _build(group),
+        chromosomes=declared_chromosomes(_header(group)),
+        contigs=tuple(_texts(group["contig_id"][:])),
     )
 
 
@@ -163,6 +169,9 @@ def _build(group: Any) -> str | None:
     lengths = {}
     if "contig_length" in group:
         lengths = dict(zip(group["contig_id"][:], group["contig_length"][:].tolist(), strict=True))
-    header = group.attrs.get("vcf_header", "").splitlines()
-    header += [f"##{key}={value}" for key, value in group.attrs.get("vcf_meta_information", [])]
-    return build_from_lengths(lengths) or build_from_header(header)
+    return build_from_lengths(lengths) or build_from_header(_header(group))
+
+
+def _header(group: Any) -> list[str]:
+    lines = [f"##{key}={value}" for key, value in group.attrs.get("vcf_meta_information", [])]
+    return [*group.attrs.get("vcf_header", "").splitlines(), *lines]

@@ -13,6 +13,7 @@ import daskgwas
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
+from daskgwas.io.genotypes.chromosomes import HUMAN
 from daskgwas.io.genotypes.coded_genotypes import CODINGS, Coding
 from daskgwas.io.genotypes.genotype_arrays import ArrayReader
 from daskgwas.io.genotypes.genotype_file import GenotypeFile, Piece
@@ -24,7 +25,12 @@ from daskgwas.runtime.stage import Stage
 from daskgwas.stores.genotype_writer import GenotypeLayout
 from daskgwas.stores.genotypes import GenotypeStore
 from daskgwas.study.genotypes import variant_survey as survey
-from daskgwas.study.genotypes.genotype_files import AlignedFile, align_samples, open_files
+from daskgwas.study.genotypes.genotype_files import (
+    AlignedFile,
+    align_samples,
+    open_files,
+    settle_chromosomes,
+)
 from daskgwas.study.genotypes.variant_qc import VariantFilter
 from daskgwas.study.limits import refuse_past_limit
 
@@ -39,6 +45,8 @@ class GenotypeInput:
         `iid`, `fid` and `sex` of everyone in any of the files. Arguments called `rows` index it.
     file_rows
         For each file, each sample's row in it, or -1.
+    chr_set
+        The number of autosomes.
     filter
         The filters of a scan with these options.
     fingerprint
@@ -49,6 +57,7 @@ class GenotypeInput:
     samples: pd.DataFrame
     file_rows: tuple[Integers, ...]
     build: str | None
+    chr_set: int
     filter: VariantFilter
     fingerprint: str
     findings: Findings
@@ -88,7 +97,7 @@ class GenotypeInput:
 
     def find_variants(self, rows: Integers, names: Sequence[str]) -> tuple[pd.DataFrame, Genotypes]:
         """Read the named variants, whatever the filters say. Each name must fit exactly one."""
-        return survey.find_variants(self._parts(rows), names)
+        return survey.find_variants(self._parts(rows), names, self.chr_set)
 
     def _parts(self, rows: Integers) -> list[survey.Part]:
         files = zip(self.aligned(rows), self._pieces, strict=True)
@@ -134,6 +143,7 @@ class GenotypeInput:
             "fingerprint": digest.hexdigest(),
             "daskgwas_version": daskgwas.__version__,
             "build": self.build,
+            "chr_set": self.chr_set,
             "sources": [{"name": file.name, "read_as": file.description} for file in self.files],
             "filters": variant_filter.thresholds,
             "n_source_samples": len(self.samples),
@@ -169,14 +179,20 @@ def open_genotypes(options: VariantOptions) -> GenotypeInput:
             raise InputError(f"There are no {lacking} in {file.name}. Check it, or leave it out.")
     findings = Findings()
     _describe(files, findings)
+    files = settle_chromosomes(files, options.chr_set, findings)
+    chr_set = files[0].chromosomes.n_autosomes if files[0].chromosomes else HUMAN
+    content = [item for file in files for item in file.content]
+    if chr_set != HUMAN:
+        content.append(f"{chr_set} autosomes".encode())
     samples, file_rows = align_samples(files, findings)
     return GenotypeInput(
         tuple(files),
         samples,
         tuple(file_rows),
         _build(files, findings),
-        VariantFilter.from_options(options),
-        content_fingerprint(item for file in files for item in file.content),
+        chr_set,
+        VariantFilter.from_options(options, chr_set=chr_set),
+        content_fingerprint(content),
         findings,
     )
 

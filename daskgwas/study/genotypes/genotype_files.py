@@ -1,7 +1,7 @@
 """Several genotype files as one: their samples aligned, and their variants one after another."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from daskgwas.arrays import Booleans, Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
 from daskgwas.io.genotypes.bgen import open_bgen
+from daskgwas.io.genotypes.chromosomes import HUMAN, ChromosomeSet
 from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes, Coding
 from daskgwas.io.genotypes.genotype_arrays import open_in_memory
 from daskgwas.io.genotypes.genotype_file import Batch, GenotypeFile, Piece, Reader, SampleRows
@@ -56,6 +57,35 @@ def _open_file(path: Path, sample_file: str | None) -> GenotypeFile:
         case "vcf":
             return open_vcf(path)
     return open_stored_genotypes(path) if store_kind(path) else open_vcf_zarr(path)
+
+
+def settle_chromosomes(
+    files: Sequence[GenotypeFile], chr_set: int | None, findings: Findings
+) -> list[GenotypeFile]:
+    """Give every file the chromosome set that --chr-set or any file states, or else the human."""
+    stated = {file.chromosomes.n_autosomes: file.name for file in files if file.chromosomes}
+    stated = ({chr_set: "--chr-set"} if chr_set else {}) | stated
+    if len(stated) > 1:
+        listed = " and ".join(f"{count} in {source}" for count, source in stated.items())
+        raise InputError(
+            f"The number of autosomes is {listed}. Give one species. A store keeps the set with "
+            "which it was imported: to change that, import its files again with --chr-set."
+        )
+    contigs = {name for file in files for name in file.contigs}
+    if not stated:
+        ChromosomeSet(assumed_for=examples((file.name for file in files), 3)).check(contigs)
+        return [replace(file, chromosomes=ChromosomeSet(assumed_for=file.name)) for file in files]
+    [(count, source)] = stated.items()
+    common = ChromosomeSet(count)
+    if count != HUMAN:
+        findings.note("variants", f"The species has {count} autosomes, according to {source}.")
+    if unknown := common.unknown(contigs):
+        findings.warn(
+            "variants",
+            f"The genotypes have chromosomes {examples(unknown)}, although {source} gives {count} "
+            f"autosomes. {count + 1} to {count + 4} are read as X, Y, XY and MT: check the number.",
+        )
+    return [replace(file, chromosomes=file.chromosomes or common) for file in files]
 
 
 def align_samples(
@@ -129,16 +159,19 @@ class AlignedFile:
     places: Integers
     n_samples: int
     coding: Coding
+    chromosomes: ChromosomeSet
 
     @classmethod
     def of(cls, file: GenotypeFile, rows: Integers, sex: Integers, coding: Coding) -> "AlignedFile":
         """`rows` holds each chosen person's row in the file, or -1."""
         places = np.argsort(rows, kind="stable")[np.count_nonzero(rows < 0) :].astype(np.int32)
         people = SampleRows(rows[places].astype(np.int32), sex[places])
-        return cls(file.reader, people, places, len(rows), coding)
+        return cls(
+            file.reader, people, places, len(rows), coding, file.chromosomes or ChromosomeSet()
+        )
 
     def batches(self, piece: Piece) -> Iterator[Batch]:
-        return self.reader.batches(piece, self.people)
+        return self.reader.batches(piece, self.people, self.chromosomes)
 
     def blocks(
         self, batch: Batch, rows: Integers, wanted: Booleans | None = None

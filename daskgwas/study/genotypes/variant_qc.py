@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from daskgwas.arrays import Booleans, Floats, Integers, Texts
+from daskgwas.io.genotypes.chromosomes import HUMAN
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.options.variants import VariantOptions
 from daskgwas.study.genotypes.variant_selection import VariantNames, VariantSelection, parse_region
@@ -61,15 +62,19 @@ class VariantFilter:
     selection: VariantSelection = field(default_factory=VariantSelection)
 
     @classmethod
-    def from_options(cls, options: VariantOptions, sets: bool = False) -> "VariantFilter":
+    def from_options(
+        cls, options: VariantOptions, sets: bool = False, chr_set: int = HUMAN
+    ) -> "VariantFilter":
         """--no-qc turns off the defaults, and never a threshold that was given."""
         thresholds = {} if options.no_qc else dict(_DEFAULTS)
         if sets:
             thresholds |= {"min_maf": 0, "min_mac": 0}
         given = {name: getattr(options, name) for name in _THRESHOLDS}
         thresholds |= {name: value for name, value in given.items() if value is not None}
-        regions = tuple(parse_region(text) for text in options.region)
-        selection = VariantSelection(regions, _names(options.extract), _names(options.exclude))
+        regions = tuple(parse_region(text, chr_set) for text in options.region)
+        selection = VariantSelection(
+            regions, _names(options.extract, chr_set), _names(options.exclude, chr_set)
+        )
         return cls(**thresholds, selection=selection)
 
     @property
@@ -149,9 +154,9 @@ def _problems(variants: pd.DataFrame) -> dict[str, Booleans]:
     return {problem: problems == problem for problem in pd.unique(problems) if problem}
 
 
-def _names(source: Any) -> VariantNames | None:
+def _names(source: Any, chr_set: int) -> VariantNames | None:
     if source is None:
         return None
     from daskgwas.io.tables.reading import read_list
 
-    return VariantNames.parse(read_list(source, split_spaces=True))
+    return VariantNames.parse(read_list(source, split_spaces=True), chr_set)

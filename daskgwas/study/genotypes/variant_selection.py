@@ -12,7 +12,7 @@ import pandas as pd
 
 from daskgwas.arrays import Booleans
 from daskgwas.errors import InputError
-from daskgwas.io.genotypes.chromosomes import normalise_chromosome
+from daskgwas.io.genotypes.chromosomes import HUMAN, normalise_chromosome
 
 _REGION = re.compile(r"([^:]+)(?::([\d,_]+)(?:[-–]([\d,_]*))?)?")
 _PLACE = re.compile(r"([^:]+):(\d+)(?:[:_]([^:_/]+)[:_/]([^:_/]+))?")
@@ -31,7 +31,7 @@ class Region(NamedTuple):
         return on_chromosome & (position >= self.start) & (position <= self.end)
 
 
-def parse_region(text: str) -> Region:
+def parse_region(text: str, chr_set: int = HUMAN) -> Region:
     """Read CHR, CHR:POSITION, CHR:START- or CHR:START-END."""
     match = _REGION.fullmatch("".join(text.split()))
     if not match:
@@ -40,7 +40,7 @@ def parse_region(text: str) -> Region:
     if match[3] is None:
         end = start
     region = Region(
-        normalise_chromosome(match[1]),
+        normalise_chromosome(match[1], chr_set),
         int(start) if start else -math.inf,
         int(end) if end else math.inf,
     )
@@ -58,12 +58,12 @@ class VariantNames:
     positions: frozenset[int]
 
     @classmethod
-    def parse(cls, names: Iterable[str]) -> "VariantNames":
+    def parse(cls, names: Iterable[str], chr_set: int = HUMAN) -> "VariantNames":
         ids = frozenset(names) - {"."}
         matches = [match for name in ids if ":" in name and (match := _PLACE.fullmatch(name))]
         places = frozenset(
             (
-                normalise_chromosome(match[1]),
+                normalise_chromosome(match[1], chr_set),
                 int(match[2]),
                 *sorted(filter(None, match.groups()[2:])),
             )

@@ -101,9 +101,11 @@ def spread_sample(parts: Sequence[Part], size: int) -> Iterator[tuple[pd.DataFra
                     yield variants[usable].reset_index(drop=True), coded[usable].decode()
 
 
-def find_variants(parts: Sequence[Part], names: Sequence[str]) -> tuple[pd.DataFrame, Genotypes]:
+def find_variants(
+    parts: Sequence[Part], names: Sequence[str], chr_set: int
+) -> tuple[pd.DataFrame, Genotypes]:
     """Read one variant for each ID, CHR:POSITION or CHR:POSITION:ALLELE:ALLELE, in that order."""
-    wanted = VariantNames.parse(names)
+    wanted = VariantNames.parse(names, chr_set)
     blocks = [
         block
         for file, batch in _batches(parts)
@@ -112,14 +114,14 @@ def find_variants(parts: Sequence[Part], names: Sequence[str]) -> tuple[pd.DataF
     if not blocks:
         raise _absent(names[0])
     variants, coded = _joined(blocks)
-    rows = [_only_match(variants, name) for name in names]
+    rows = [_only_match(variants, name, chr_set) for name in names]
     return variants.iloc[rows].reset_index(drop=True), coded[rows].decode()
 
 
-def _only_match(variants: pd.DataFrame, name: str) -> int:
+def _only_match(variants: pd.DataFrame, name: str, chr_set: int) -> int:
     rows = np.flatnonzero((variants["variant_id"] == name) & (name != "."))
     if not len(rows):
-        rows = np.flatnonzero(VariantNames.parse([name]).contains(variants))
+        rows = np.flatnonzero(VariantNames.parse([name], chr_set).contains(variants))
     if not len(rows):
         raise _absent(name)
     if len(rows) > 1:
