@@ -1,0 +1,69 @@
+"""Real traits with their covariates, for benchmarks that pair them with simulated genotypes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import DATA, real_connectomes
+
+_IMAGING_COVARIATES = ["AGE_AT_SCAN", "SEX", "func_mean_fd", "SITE_ID"]
+_SUBCORTICAL = "Thalamus-Proper Caudate Putamen Pallidum Hippocampus Amygdala Accumbens-area"
+
+
+@dataclass(frozen=True)
+class RealTraits:
+    """Traits, a table of the same people, and the columns of it to adjust for.
+
+    For a connectome the traits are Fisher's z, and `regions` is (edges, 2).
+    """
+
+    values: np.ndarray
+    people: pd.DataFrame
+    covariates: list[str]
+    regions: np.ndarray | None = None
+
+    @property
+    def design(self) -> np.ndarray:
+        columns = pd.get_dummies(self.people[self.covariates], drop_first=True).to_numpy(float)
+        return np.column_stack([np.ones(len(columns)), columns])
+
+
+def freesurfer() -> RealTraits:
+    """68 cortical thicknesses and 14 subcortical volumes."""
+    names = ("lh.aparc_table_thickness", "rh.aparc_table_thickness", "aseg_table")
+    files = [DATA / "abide-freesurfer" / f"{name}.tsv" for name in names]
+    table = pd.concat([pd.read_csv(file, sep="\t", index_col=0) for file in files], axis=1)
+    volumes = [f"{side}-{name}" for side in ("Left", "Right") for name in _SUBCORTICAL.split()]
+    table = table[[*table.filter(regex="(?<!MeanThickness)_thickness"), *volumes]]
+    table = table[(table > 0).all(axis=1)]
+    people = pd.read_csv(DATA / "abide-aal116" / "phenotypes_all.csv", index_col="SUB_ID")
+    people = people.loc[table.index.str[-5:].astype(int)]
+    known = people[_IMAGING_COVARIATES].notna().all(axis=1).to_numpy()
+    return RealTraits(table.to_numpy()[known], people[known], _IMAGING_COVARIATES)
+
+
+def mice() -> RealTraits:
+    """22 traits, with their missing values."""
+    table, people = (
+        pd.read_csv(DATA / "mouse-hs" / f"{name}.tsv", sep="\t", index_col=[0, 1])
+        for name in ("traits", "covariates")
+    )
+    known = (people["age_days"].notna() & table.notna().any(axis=1)).to_numpy()
+    return RealTraits(table.to_numpy()[known], people[known], ["sex", "age_days", "season"])
+
+
+def edges(n_regions: int) -> RealTraits:
+    """All the edges among the first regions of the AAL atlas."""
+    correlations, people = real_connectomes()
+    regions = np.column_stack(np.triu_indices(116, 1))
+    kept = regions[:, 1] < n_regions
+    return RealTraits(np.arctanh(correlations[:, kept]), people, _IMAGING_COVARIATES, regions[kept])
+
+
+STUDIES = {
+    "freesurfer": freesurfer,
+    "mice": mice,
+    "edges-153": lambda: edges(18),
+    "edges-6670": lambda: edges(116),
+}
