@@ -14,7 +14,6 @@ from pathlib import Path
 
 from benchmarks import common
 from daskgwas.pipelines.scan.blocks import chunk_size
-from daskgwas.runtime.clusters.base import Pool, Report
 from daskgwas.runtime.clusters.scheduler import OwnScheduler
 from daskgwas.runtime.clusters.worker import LOOPBACK
 from daskgwas.runtime.driver import Driver
@@ -46,16 +45,6 @@ def second_worker() -> None:
     print(f"The second worker gives {gains[0] / gains[1]:.0%} of the floor's speed-up.")
 
 
-class _Workers(Pool):
-    threads = IDLE_WORKERS
-
-    def __init__(self, scheduler: OwnScheduler) -> None:
-        self.scheduler = scheduler
-
-    def submit(self, stage: Stage, index: int, report: Report) -> None:
-        self.scheduler.submitter.submit(stage, index, report)
-
-
 def _nothing(index: int) -> None:
     pass
 
@@ -84,7 +73,7 @@ def task_cost() -> float:
     """Return the CPU seconds that one task costs the driver and its scheduler, over TLS."""
     with (
         tempfile.TemporaryDirectory() as work,
-        closing(OwnScheduler({"host": LOOPBACK}, None)) as scheduler,
+        closing(OwnScheduler({"host": LOOPBACK}, False)) as scheduler,
     ):
         context = multiprocessing.get_context("spawn")
         server = context.Process(target=_serve, args=(scheduler.address, scheduler.keys))
@@ -94,7 +83,7 @@ def task_cost() -> float:
                 time.sleep(0.2)
             started = time.process_time()
             stage = Stage("empty", Path(work), _nothing, EMPTY_TASKS)
-            Driver(_Workers(scheduler), []).run(stage, range(EMPTY_TASKS))
+            Driver(lambda: scheduler).follow([stage])
             return (time.process_time() - started) / EMPTY_TASKS
         finally:
             server.kill()

@@ -3,9 +3,11 @@
 import logging
 import os
 import re
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError
@@ -22,6 +24,7 @@ from daskgwas.stores.layout import store_kind
 
 if TYPE_CHECKING:
     from daskgwas.runtime.clusters.cluster_file import ClusterFile
+    from daskgwas.runtime.clusters.remote import Distributed
 
 logger = logging.getLogger(__name__)
 
@@ -53,13 +56,34 @@ def run_pipeline(
             from daskgwas.runtime.job_arrays.submission import submit_job_arrays
 
             return not submit_job_arrays(pipeline, cluster, work, store)
-        with Driver(partial(_open_backend, options, cluster, client, work, small)) as driver:
+        with Driver(partial(_open_backend, options, client, work, small)) as driver:
             try:
                 driver.follow(pipeline())
             except (KeyboardInterrupt, SystemExit):
                 logger.info("Stopping. Run the same command again to resume.")
                 raise
     return True
+
+
+@contextmanager
+def computing(options: ClusterOptions, client: Any = None) -> Iterator[Callable[..., Any]]:
+    """Yield a function like `dask.compute` that runs where the options say. Nothing resumes."""
+    if options.job_array or options.dry_run:
+        raise InputError("This command takes neither --job-array nor --dry-run. Leave it out.")
+    ready_to_run(options, client)
+    if client is None and not (options.cluster or options.scheduler):
+        import dask
+
+        with one_blas_thread():
+            yield partial(dask.compute, scheduler="threads", num_workers=options.workers)
+        return
+    with ExitStack() as stack:
+        stack.enter_context(exit_on_signals())
+        work = Path.cwd()
+        if options.cluster:
+            # The nodes must see the keys and write their logs.
+            work = Path(stack.enter_context(TemporaryDirectory(None, ".daskgwas-", work, True)))
+        yield stack.enter_context(closing(_remote(options, client, work))).compute
 
 
 def ready_to_run(options: ClusterOptions, client: Any = None) -> bool:
@@ -101,15 +125,15 @@ def _cluster_file(options: ClusterOptions) -> "ClusterFile | None":
     return read_cluster_file(options.cluster)
 
 
-def _open_backend(
-    options: ClusterOptions, cluster: "ClusterFile | None", client: Any, work: Path, small: bool
-) -> Backend:
-    if cluster is not None:
-        from daskgwas.runtime.clusters.batch import BatchCluster
-
-        return BatchCluster(cluster, work)
-    if client is not None or options.scheduler is not None:
-        from daskgwas.runtime.clusters.remote import UsersCluster
-
-        return UsersCluster(client, options.scheduler)
+def _open_backend(options: ClusterOptions, client: Any, work: Path, small: bool) -> Backend:
+    if client is not None or options.cluster or options.scheduler:
+        return _remote(options, client, work)
     return local_backend(options.workers or usable_cores(), small)
+
+
+def _remote(options: ClusterOptions, client: Any, work: Path) -> "Distributed":
+    from daskgwas.runtime.clusters.batch import BatchCluster
+    from daskgwas.runtime.clusters.remote import UsersCluster
+
+    cluster = _cluster_file(options)
+    return BatchCluster(cluster, work) if cluster else UsersCluster(client, options.scheduler)

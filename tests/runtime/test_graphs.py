@@ -2,6 +2,7 @@ import threading
 from dataclasses import replace
 from functools import partial
 
+import dask
 import pytest
 from dask.utils import key_split
 from distributed import Client, LocalCluster
@@ -10,7 +11,7 @@ from daskgwas.options.cluster import ClusterOptions
 from daskgwas.runtime.dask_graph import DaskGraph
 from daskgwas.runtime.job_arrays.submission import layers
 from daskgwas.runtime.progress import recorded_stages
-from daskgwas.runtime.runner import run_pipeline
+from daskgwas.runtime.runner import computing, run_pipeline
 from daskgwas.runtime.stage import Graph, Stage, side_by_side
 from tests.runtime.toy import wait_until
 
@@ -129,3 +130,11 @@ def test_job_arrays_take_the_graphs_layer_by_layer(tmp_path):
             for index in tasks:
                 stage.run_task(index)
     assert names == [["draw a.0", "draw b.0"], ["sum a.0", "sum b.0"], ["draw a.1"], ["sum a.1"]]
+
+
+def test_collections_are_computed_where_the_options_say(client):
+    for given in None, client:
+        with computing(ClusterOptions(), given) as compute:
+            assert compute(dask.delayed(abs)(-1), dask.delayed(abs)(-2)) == (1, 2)
+            with pytest.raises(ZeroDivisionError):
+                compute(dask.delayed(divmod)(1, 0))

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import sys
 import time
 import uuid
 from collections import Counter
@@ -36,6 +37,7 @@ class Distributed(Backend):
         self._arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)
         self._awaited: dict[Future, tuple[Stage, int, str]] = {}
         self._parcel_uses: Counter[str] = Counter()
+        self._n_computed = 0
 
     def start(self, tasks: Tasks) -> None:
         stages = [replace(stage, needs=()) for stage in tasks]
@@ -58,6 +60,22 @@ class Distributed(Backend):
             self._parcel_uses[parcel] -= 1
             if not self._parcel_uses[parcel]:
                 Path(parcel).unlink(missing_ok=True)
+
+    def compute(self, *collections: Any) -> tuple[Any, ...]:
+        """Do as `dask.compute` does, and look after the workers meanwhile."""
+        futures = self.client.compute(list(collections))
+        arrivals = as_completed(futures, self.client.loop, with_results=True, raise_errors=False)
+        results = {}
+        while not arrivals.is_empty():
+            # How many tasks are left is not known, so no worker is spare.
+            self.tend(sys.maxsize, self._n_computed)
+            time.sleep(_POLL_SECONDS)
+            for future, result in arrivals.next_batch(block=False):
+                if future.status in ("error", "cancelled"):
+                    raise _failure(future)
+                results[future.key] = result
+        self._n_computed += 1
+        return tuple(results[future.key] for future in futures)
 
     def close(self, interrupted: bool = False) -> None:
         with self._cleanup:
