@@ -5,10 +5,12 @@ import sys
 
 import numpy as np
 import pytest
+import zstandard
 from numpy.testing import assert_allclose, assert_array_equal
 
 import daskgwas
 from daskgwas import InputError
+from daskgwas.io.genotypes import byte_ranges
 from daskgwas.io.genotypes.chromosomes import chromosome_key
 from daskgwas.stores.layout import store_attributes
 from tests.genotype_files import (
@@ -136,6 +138,19 @@ def test_comments_may_precede_the_samples_of_a_psam(tmp_path, header):
     rows = "a b\t1\nc\t2\n" if header else "f\ta b\t0\t0\t1\t-9\nf\tc\t0\t0\t2\t-9\n"
     path.with_suffix(".psam").write_text(f"# made by hand\n##source=x\n{header}{rows}")
     assert opened(path).samples[["iid", "sex"]].to_numpy().tolist() == [["a b", 1], ["c", 2]]
+
+
+def test_a_compressed_pvar_is_unpacked_once_for_all_its_pieces(tmp_path, monkeypatch):
+    text = bytes(range(256)) * 9
+    (path := tmp_path / "a.pvar.zst").write_bytes(
+        zstandard.compress(text[:777]) + zstandard.compress(text[777:])
+    )
+    opens, open_stream = [], byte_ranges.open_stream
+    monkeypatch.setattr(byte_ranges, "open_stream", lambda p: opens.append(p) or open_stream(p))
+    monkeypatch.setattr(byte_ranges, "_BLOCK_BYTES", 100)
+    for begin, end in [(2000, 2400), (0, 100), (99, 101), (700, 900), (300, 300)]:
+        assert byte_ranges.read_range(path, begin, end) == text[begin:end]
+    assert opens == [path]
 
 
 def test_reading_a_bgen_does_not_double_the_messages(tmp_path):

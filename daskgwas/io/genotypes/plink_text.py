@@ -2,16 +2,15 @@
 
 import codecs
 import io
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import zstandard
 
 from daskgwas.arrays import Integers, Texts
 from daskgwas.errors import InputError
+from daskgwas.io.genotypes.byte_ranges import open_stream, read_range
 from daskgwas.io.genotypes.chromosomes import (
     ChromosomeSet,
     is_autosomal,
@@ -23,23 +22,10 @@ from daskgwas.io.genotypes.coded_genotypes import (
     MISSING_DOSAGE,
     CodedGenotypes,
 )
-from daskgwas.io.genotypes.genotype_file import FEMALE, MALE, PIECE_VARIANTS, Piece, damaged
+from daskgwas.io.genotypes.genotype_file import FEMALE, MALE, PIECE_VARIANTS, Piece
 
 _READ_BYTES = 1 << 22
 _TAIL_BYTES = 1 << 12
-
-
-@contextmanager
-def open_bytes(path: Path) -> Iterator[Any]:
-    """Open a plain or a Zstandard file, in which one can seek forwards."""
-    with path.open("rb") as file:
-        if path.suffix != ".zst":
-            yield file
-            return
-        try:
-            yield zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True)
-        except zstandard.ZstdError as error:
-            raise damaged(path, error) from None
 
 
 def decode_text(content: bytes) -> str:
@@ -61,7 +47,7 @@ class Header(NamedTuple):
 
 def read_header(path: Path) -> Header:
     header, n_bytes = [], 0
-    with open_bytes(path) as file, io.BufferedReader(file) as lines:
+    with open_stream(path) as file, io.BufferedReader(file) as lines:
         for raw in lines:
             if (line := decode_text(raw).strip()).startswith("#"):
                 header.append(line)
@@ -98,7 +84,7 @@ def index_lines(path: Path, begin: int = 0) -> list[Piece]:
     """Divide the lines after byte `begin` into pieces. Blank lines do not count."""
     ends: list[int] = []
     n_lines, position, rest = 0, begin, b""
-    with open_bytes(path) as file:
+    with open_stream(path) as file:
         file.seek(begin)
         while (block := file.read(_READ_BYTES)) or rest:
             text = rest + (block or b"\n")
@@ -127,9 +113,7 @@ def _ends_of_filled_lines(text: bytes) -> Integers:
 
 def read_columns(path: Path, piece: Piece, n_columns: int) -> list[list[str]]:
     """Return the columns of a piece's lines."""
-    with open_bytes(path) as file:
-        file.seek(piece.begin)
-        text = decode_text(file.read(piece.end - piece.begin))
+    text = decode_text(read_range(path, piece.begin, piece.end))
     fields = text.split()
     if len(fields) != n_columns * (piece.n_variants or 0):
         lines = [line for line in text.split("\n") if line.strip()]
