@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -138,6 +139,17 @@ def test_comments_may_precede_the_samples_of_a_psam(tmp_path, header):
     rows = "a b\t1\nc\t2\n" if header else "f\ta b\t0\t0\t1\t-9\nf\tc\t0\t0\t2\t-9\n"
     path.with_suffix(".psam").write_text(f"# made by hand\n##source=x\n{header}{rows}")
     assert opened(path).samples[["iid", "sex"]].to_numpy().tolist() == [["a b", 1], ["c", 2]]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+@pytest.mark.parametrize(
+    ("format", "ending"), [("bed", ".fam"), ("pgen", ".psam"), ("vcf", ".vcf")]
+)
+def test_names_are_read_in_their_encoding(tmp_path, format, ending, encoding):
+    path = WRITERS[format](tmp_path / "a", replace(random_calls(2, 2), ids=["Simek", "Muller"]))
+    text = path.with_suffix(ending).read_text().replace("Simek", "Šimek").replace("Mu", "Mü")
+    path.with_suffix(ending).write_text(text, encoding)
+    assert list(read_whole(path)[0].samples["iid"]) == ["Šimek", "Müller"]
 
 
 def test_a_compressed_pvar_is_unpacked_once_for_all_its_pieces(tmp_path, monkeypatch):

@@ -13,6 +13,7 @@ from daskgwas.findings import Findings
 from daskgwas.io.connectomes import bids
 from daskgwas.io.connectomes.array_files import ARRAY_SUFFIXES
 from daskgwas.io.tables.reading import is_path, read_table
+from daskgwas.io.tables.text_files import decode_lines, read_bytes
 from daskgwas.options.connectomes import ConnectomeOptions
 
 _TEXT_SUFFIXES = (".1d", ".tsv", ".csv", ".txt", ".dat", ".edge")
@@ -106,9 +107,11 @@ def _is_manifest(path: Path) -> bool:
         return False
     if path.suffix.lower() == ".xlsx":
         return True
-    with path.open("rb") as file:
-        start = file.read(2000).replace(b"\0", b"").decode("ascii", "ignore").lower()
-    words = set(re.split(r'[\s,;"#]+', " ".join(start.splitlines()[:1])))
+    try:
+        first_line = "".join(decode_lines(read_bytes(path, 4096), path)[:1]).lower()
+    except InputError:
+        return False  # The survey lists it among the bad files.
+    words = set(re.split(r'[\s,;"#]+', first_line))
     return bool(words & set(_PATH_COLUMNS)) and "sub-brick" not in words
 
 

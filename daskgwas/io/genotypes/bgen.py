@@ -35,7 +35,8 @@ from daskgwas.io.genotypes.genotype_file import (
     sample_table,
     variant_table,
 )
-from daskgwas.io.genotypes.plink_text import decode_text, read_lines, split_rows
+from daskgwas.io.genotypes.plink_text import split_rows
+from daskgwas.io.tables.text_files import decode_text, read_lines
 
 _HEADER = struct.Struct("<4I4sI")
 _HAS_SAMPLE_IDS = 1 << 31
@@ -250,10 +251,11 @@ def _read_header(path: Path) -> tuple[BgenReader, list[str]]:
         if flags & _HAS_SAMPLE_IDS:
             file.seek(8, 1)
             names = [
-                decode_text(file.read(int.from_bytes(file.read(2), "little")))
+                file.read(int.from_bytes(file.read(2), "little"))
                 for _ in range(min(n_samples, offset))
             ]
-    return BgenReader(path.absolute(), offset + 4, n_variants, n_samples, flags), names
+    ids = decode_text(b"\n".join(names), path).split("\n") if names else []
+    return BgenReader(path.absolute(), offset + 4, n_variants, n_samples, flags), ids
 
 
 def _sample_file_beside(path: Path) -> Path | None:

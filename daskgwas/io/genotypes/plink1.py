@@ -27,10 +27,10 @@ from daskgwas.io.genotypes.plink_text import (
     parse_positions,
     read_columns,
     read_header,
-    read_lines,
     split_rows,
     with_plink_ploidy,
 )
+from daskgwas.io.tables.text_files import read_lines
 
 _MAGIC = b"\x6c\x1b\x01"
 

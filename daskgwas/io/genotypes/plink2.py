@@ -30,17 +30,18 @@ from daskgwas.io.genotypes.genotype_file import (
 from daskgwas.io.genotypes.plink1 import fam_samples
 from daskgwas.io.genotypes.plink_text import (
     Header,
+    filled,
     index_lines,
     outer_chromosomes,
     parse_positions,
     read_columns,
     read_header,
-    read_lines,
     split_rows,
     with_plink_ploidy,
 )
 from daskgwas.io.genotypes.vcf_fields import qualities
 from daskgwas.io.genotypes.vcf_header import declared_chromosomes, declared_ids
+from daskgwas.io.tables.text_files import read_lines
 
 _BIM_COLUMNS = ("CHROM", "ID", "CM", "POS", "ALT", "REF")
 
@@ -175,7 +176,7 @@ def _pvar_columns(path: Path, header: Header) -> tuple[str, ...]:
 
 
 def _read_psam(path: Path) -> pd.DataFrame:
-    lines = read_lines(path)
+    lines = filled(read_lines(path))
     comments = list(takewhile(lambda line: line.startswith("#"), lines))
     headers = [line for line in comments if line.split()[0] in ("#FID", "#IID")]
     rows = split_rows(headers[-1:] + lines[len(comments) :])

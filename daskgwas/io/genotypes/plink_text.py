@@ -23,18 +23,10 @@ from daskgwas.io.genotypes.coded_genotypes import (
     CodedGenotypes,
 )
 from daskgwas.io.genotypes.genotype_file import FEMALE, MALE, PIECE_VARIANTS, Piece
+from daskgwas.io.tables.text_files import decode_lines, decode_text
 
 _READ_BYTES = 1 << 22
 _TAIL_BYTES = 1 << 12
-
-
-def decode_text(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
 
 
 class Header(NamedTuple):
@@ -46,20 +38,21 @@ class Header(NamedTuple):
 
 
 def read_header(path: Path) -> Header:
-    header, n_bytes = [], 0
+    header, first = [], b""
     with open_stream(path) as file, io.BufferedReader(file) as lines:
-        for raw in lines:
-            if (line := decode_text(raw).strip()).startswith("#"):
-                header.append(line)
-            elif line:
-                return Header(header, n_bytes, line.split())
-            n_bytes += len(raw)
-    return Header(header, n_bytes, [])
+        for line in lines:
+            if line.removeprefix(codecs.BOM_UTF8).strip()[:1] not in (b"#", b""):
+                first = line
+                break
+            header.append(line)
+    content = b"".join(header)
+    return Header(
+        filled(decode_lines(content, path)), len(content), decode_text(first, path).split()
+    )
 
 
-def read_lines(path: Path) -> list[str]:
-    """Return the lines that are not blank."""
-    return [line.strip() for line in decode_text(path.read_bytes()).splitlines() if line.strip()]
+def filled(lines: list[str]) -> list[str]:
+    return [line.strip() for line in lines if line.strip()]
 
 
 def outer_chromosomes(path: Path, header: Header) -> tuple[str, ...]:
@@ -73,7 +66,8 @@ def outer_chromosomes(path: Path, header: Header) -> tuple[str, ...]:
 
 
 def split_rows(lines: list[str]) -> list[list[str]]:
-    """Split lines at white space, or at tabs if only that is regular."""
+    """Split the lines that are not blank at white space, or at tabs if only that is regular."""
+    lines = filled(lines)
     rows = [line.split() for line in lines]
     if len(set(map(len, rows))) > 1 and len({line.count("\t") for line in lines}) == 1:
         return [line.split("\t") for line in lines] if "\t" in lines[0] else rows
@@ -113,7 +107,7 @@ def _ends_of_filled_lines(text: bytes) -> Integers:
 
 def read_columns(path: Path, piece: Piece, n_columns: int) -> list[list[str]]:
     """Return the columns of a piece's lines."""
-    text = decode_text(read_range(path, piece.begin, piece.end))
+    text = decode_text(read_range(path, piece.begin, piece.end), path)
     fields = text.split()
     if len(fields) != n_columns * (piece.n_variants or 0):
         lines = [line for line in text.split("\n") if line.strip()]

@@ -33,7 +33,7 @@ from daskgwas.io.genotypes.genotype_file import (
     sample_table,
     variant_table,
 )
-from daskgwas.io.genotypes.plink_text import decode_text, parse_positions
+from daskgwas.io.genotypes.plink_text import parse_positions
 from daskgwas.io.genotypes.vcf_fields import (
     FIELDS,
     NO_ALLELE,
@@ -45,6 +45,7 @@ from daskgwas.io.genotypes.vcf_fields import (
 )
 from daskgwas.io.genotypes.vcf_header import declared_chromosomes, declared_ids
 from daskgwas.io.genotypes.vcf_lines import Compression, byte_pieces, compression_of, piece_lines
+from daskgwas.io.tables.text_files import decode_lines, decode_text
 
 _N_FIXED = 9
 _BATCH_CELLS = 1 << 21
@@ -96,7 +97,7 @@ class VcfReader:
             return None
         n_columns = line.count(b"\t") + 1
         if n_columns != _N_FIXED + self.n_samples:
-            place = ":".join(decode_text(line[:60]).split()[:2])
+            place = ":".join(line[:60].decode(errors="replace").split()[:2])
             expected = _N_FIXED + self.n_samples
             raise damaged(self.path, f"{place} has {n_columns:,} columns, not {expected:,}")
         return line.split(b"\t", _N_FIXED - 1)
@@ -104,9 +105,10 @@ class VcfReader:
     def _batch(
         self, records: list[list[bytes]], people: SampleRows, chromosomes: ChromosomeSet
     ) -> Batch:
-        chromosome, position, name, reference, alternative, info = (
-            decode_text(b"\t".join([record[column] for record in records])).split("\t")
-            for column in (0, 1, 2, 3, 4, 7)
+        content = b"\t".join([field for record in records for field in record[:-1]])
+        fields = decode_text(content, self.path).split("\t")
+        chromosome, position, name, reference, alternative, _, _, info = (
+            fields[column :: _N_FIXED - 1] for column in range(_N_FIXED - 1)
         )
         positions = parse_positions(self.path, position)
         variants = variant_table(
@@ -232,14 +234,15 @@ def open_vcf(path: Path) -> GenotypeFile:
     first = next(lines).removeprefix(_BYTE_ORDER_MARK)
     binary = first.startswith(b"BCF")
     header, first_record = _binary_header(path) if binary else _text_header(first, lines)
-    texts = [decode_text(line) for line in header]
+    texts = decode_lines(b"\n".join(header), path)
+    first_fields = decode_text(first_record, path).split("\t", _N_FIXED)
     if not texts or not texts[-1].startswith("#CHROM\t"):
         raise InputError(
             f"{path} has no tab-separated #CHROM line, so it is not a VCF or it is cut off. "
             "Check it, or download it again."
         )
     samples = sample_table(texts[-1].split("\t")[_N_FIXED:])
-    fields = _fields(texts, first_record)
+    fields = _fields(texts, first_fields)
     if samples.empty or not fields:
         raise InputError(f"{path} holds no genotypes (GP, DS or GT). Give the file that has them.")
     reader = (
@@ -258,7 +261,7 @@ def open_vcf(path: Path) -> GenotypeFile:
         build_from_header(texts),
         () if binary or compression != "none" else _unfinished_line(path),
         declared_chromosomes(texts),
-        (*declared_ids(texts, "contig"), *decode_text(first_record[:200]).split()[:1]),
+        (*declared_ids(texts, "contig"), first_fields[0]),
     )
 
 
@@ -280,8 +283,8 @@ def _binary_header(path: Path) -> tuple[list[bytes], bytes]:
         raise damaged(path, "its header cannot be read") from error
 
 
-def _fields(header: list[str], first_record: bytes) -> frozenset[str]:
-    used = decode_text(b"".join(first_record.split(b"\t", _N_FIXED)[8:9])).split(":")
+def _fields(header: list[str], first_fields: list[str]) -> frozenset[str]:
+    used = "".join(first_fields[8:9]).split(":")
     return frozenset(FIELDS).intersection([*declared_ids(header, "FORMAT"), *used])
 
 

@@ -47,6 +47,10 @@ def encoding_of(content: bytes, source: str | Path) -> str:
     return min((match.encoding for match in matches), key=_ENCODINGS.index)
 
 
+def decode_text(content: bytes, source: str | Path) -> str:
+    return tidy(content.decode(encoding_of(content, source)))
+
+
 def decode_lines(content: bytes, source: str | Path) -> list[str]:
     """Return every line without its end."""
     text = io.TextIOWrapper(io.BytesIO(content), encoding_of(content, source))
