@@ -1,5 +1,6 @@
 """Output files that are whole or absent, and never overwritten by accident."""
 
+import errno
 import gzip
 import os
 import sys
@@ -9,7 +10,7 @@ from io import TextIOWrapper
 from pathlib import Path
 from typing import TextIO
 
-from daskgwas.errors import InputError
+from daskgwas.errors import InputError, RunError
 
 STANDARD_OUTPUT = "-"
 
@@ -47,24 +48,40 @@ def _is_stream(path: Path) -> bool:
 @contextmanager
 def staged(path: str | Path) -> Iterator[Path]:
     """Yield a temporary name, which becomes `path` if nothing goes wrong."""
-    if _is_stream(Path(path)):
-        yield Path(path)
-        return
-    target = Path(path).resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    with _explained(path):
+        if _is_stream(Path(path)):
+            yield Path(path)
+            return
+        target = Path(path).resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+        try:
+            yield partial
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _explained(path: str | Path) -> Iterator[None]:
     try:
-        yield partial
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise RunError(
+            f"Cannot write {path}: {os.strerror(error.errno)}. Free some space or choose another "
+            "folder, and run the command again."
+        ) from None
 
 
 @contextmanager
 def text_output(path: str | Path) -> Iterator[TextIO]:
     """Open UTF-8 text for writing: gzipped if the name ends in .gz, and "-" for standard output."""
     if str(path) == STANDARD_OUTPUT:
-        yield sys.stdout
+        with _explained("to standard output"):
+            yield sys.stdout
+            sys.stdout.flush()
         return
     with staged(path) as partial, partial.open("wb") as file:
         # Without a name or a time in the header, the same table has the same checksum.

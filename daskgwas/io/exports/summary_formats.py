@@ -7,13 +7,14 @@ trait also `beta` and `standard_error`.
 import datetime
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from daskgwas.errors import InputError
 from daskgwas.io.exports.output import text_output
 from daskgwas.io.exports.tsv import p_text
 
@@ -53,7 +54,7 @@ def _fuma(rows: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "CHR": rows["chromosome"].map(CHROMOSOME_NUMBERS),
         "BP": rows["position"],
-        "SNP": rows["variant_id"],
+        "SNP": _fuma_names(rows),
         "A1": rows["effect_allele"],
         "A2": rows["other_allele"],
         "N": rows["n"],
@@ -62,6 +63,23 @@ def _fuma(rows: pd.DataFrame) -> pd.DataFrame:
     if "beta" in rows:
         columns |= {"BETA": rows["beta"], "SE": rows["standard_error"]}
     return pd.DataFrame(columns)
+
+
+def _fuma_names(rows: pd.DataFrame) -> pd.Series:
+    """FUMA fails on a bare CHR:POSITION. Its own names add the alleles, in alphabetical order."""
+    names = rows["variant_id"].astype(object)
+    bare = names.str.fullmatch(r"\w+:\d+", na=False).astype(bool)
+    places = rows.loc[bare, ["chromosome", "position", "effect_allele", "other_allele"]]
+    names[bare] = [
+        ":".join([str(CHROMOSOME_NUMBERS[chromosome]), str(position), *sorted(map(str, alleles))])
+        for chromosome, position, *alleles in places.itertuples(index=False)
+    ]
+    return names
+
+
+def _fuma_grch38(rows: pd.DataFrame) -> pd.DataFrame:
+    names = {"CHR": "chromosome", "BP": "base_pair_location", "P": "p_value"}
+    return _fuma(rows)[list(names)].rename(columns=names)
 
 
 def _locuszoom(rows: pd.DataFrame) -> pd.DataFrame:
@@ -96,9 +114,25 @@ LAYOUTS = {
         _PLACED | _NUMBERED | {"an allele that is not made of A, C, G and T": _not_nucleotides},
         missing="#NA",
     ),
-    "fuma": SummaryFormat("FUMA", _fuma, _PLACED | _NUMBERED),
-    "locuszoom": SummaryFormat("LocusZoom", _locuszoom, _PLACED),
+    "fuma": SummaryFormat(
+        "FUMA",
+        _fuma,
+        _PLACED | _NUMBERED | {"chromosome Y or MT": lambda r: r["chromosome"].isin(["Y", "MT"])},
+    ),
+    "locuszoom": SummaryFormat("LocusZoom", _locuszoom, _PLACED | _NUMBERED),
 }
+
+
+def layout_for(format: str, build: str | None) -> SummaryFormat:
+    """FUMA takes its usual columns as GRCh37, unchecked, and has others for GRCh38."""
+    if format != "fuma" or build in (None, "GRCh37"):
+        return LAYOUTS[format]
+    if build != "GRCh38":
+        raise InputError(
+            f"FUMA takes GRCh37 or GRCh38, and these positions are {build}. Lift the genotypes "
+            "over, or export as tsv."
+        )
+    return replace(LAYOUTS[format], columns=_fuma_grch38)
 
 
 def metadata_path(file: str) -> Path:
