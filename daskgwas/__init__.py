@@ -11,6 +11,7 @@ from daskgwas.errors import InputError, RunError
 if TYPE_CHECKING:
     from daskgwas.api.check import check
     from daskgwas.api.demo import demo
+    from daskgwas.api.effects import effects
     from daskgwas.api.explain import explain
     from daskgwas.api.export import export
     from daskgwas.api.import_connectomes import import_connectomes
@@ -32,6 +33,7 @@ __all__ = [
     "RunError",
     "check",
     "demo",
+    "effects",
     "explain",
     "export",
     "import_connectomes",

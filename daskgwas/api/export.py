@@ -8,9 +8,10 @@ from typing import Any
 from daskgwas.errors import InputError
 from daskgwas.io.exports.output import check_output
 from daskgwas.options.results import ExportOptions
+from daskgwas.reporting.caveats import caveats
 from daskgwas.reporting.columns import choose_test, require_variants
-from daskgwas.reporting.exports.exporting import TABLE_WRITERS, export_table
-from daskgwas.reporting.exports.summary_statistics import export_test, export_traits
+from daskgwas.reporting.exports.exporting import export_table
+from daskgwas.reporting.exports.summary_statistics import SummaryFile, export_test
 from daskgwas.reporting.opening import open_store
 
 logger = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ def export(
     format: str | None = None,
     test: str | None = None,
     trait: str | Sequence[str] | None = None,
+    scale: str | None = None,
     max_p: float | None = None,
     build: str | None = None,
     force: bool = False,
@@ -42,29 +44,46 @@ def export(
         Write this test alone. By default TSV and Parquet hold all, and the others the first.
     trait
         Write least-squares statistics of these traits (names, globs or "@file") in place of the
-        joint tests. Each has its own file: "{trait}" in `file` stands for its name.
+        joint tests. Each has its own file: "{trait}" in `file` stands for its name. Without
+        that, one Parquet file holds them all, with a column `trait`.
+    scale
+        The units of those statistics, as in `effects`.
     max_p
         Keep only the rows with a p-value this small.
     build
-        The genome build for GWAS-SSF's metadata, where the genotypes do not record it.
+        The genome build for GWAS-SSF and FUMA, where the genotypes do not record it.
     force
         Overwrite the output if it exists.
     """
     options = ExportOptions.take(
-        {"format": format, "test": test, "trait": trait, "max_p": max_p, "build": build}
+        {
+            "format": format,
+            "test": test,
+            "trait": trait,
+            "max_p": max_p,
+            "build": build,
+            "scale": scale,
+        }
     )
-    store, file = open_store(result), os.fspath(file)
+    store, file = open_store(result, every_column=True), os.fspath(file)
     format = options.format or ("parquet" if file.endswith(".parquet") else "tsv")
     if options.trait:
+        from daskgwas.reporting.exports.trait_statistics import export_traits, plan_trait_files
+
         require_variants(store, "--trait")
         if options.test:
             raise InputError("--trait writes least squares in place of a test. Leave out --test.")
-        export_traits(store, file, format, options, force)
-    elif format in TABLE_WRITERS:
+        export_traits(store, plan_trait_files(store, file, format, options, force), options)
+    elif options.scale:
+        raise InputError("--scale applies to the effects of --trait. Add that, or leave it out.")
+    elif format in ("tsv", "parquet"):
         check_output(file, force)
         export_table(store, file, format, test and choose_test(store, test), options.max_p)
     else:
         require_variants(store, f"--format {format}")
         if options.test is None and len(store.tests) > 1:
             logger.info(f"Writing {store.tests[0]}. Choose another test with --test.")
-        export_test(store, file, format, choose_test(store, options.test), options, force)
+        test = choose_test(store, options.test)
+        export_test(SummaryFile.plan(store, [file], format, options, force)[0], test)
+    for text in caveats(store):
+        logger.warning(text)

@@ -4,7 +4,7 @@ import atexit
 import shutil
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from daskgwas.stores.result import ResultStore
 
@@ -12,16 +12,34 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def open_result(path: str | Path) -> "xr.Dataset":
+def open_result(path: str | Path, chunks: Any = None) -> "xr.Dataset":
     """Open a finished scan.
 
-    The Dataset has the columns of the TSV export along `variants` or `sets`, read as they are
-    used. `*_p` stops at 2.2e-308, and `*_neglog10p` goes on. An adaptive test also has
-    `*_candidates_neglog10p`, for each power and threshold.
+    Parameters
+    ----------
+    path
+        The result store.
+    chunks
+        As in `xarray.open_dataset`: "auto", a number of rows, or {} for the store's own chunks,
+        gives Dask arrays. By default each column is a NumPy array, read when it is first used.
+
+    Returns
+    -------
+    xarray.Dataset
+        The columns of the TSV export along `variants` or `sets`. `*_p` stops at 2.2e-308, and
+        `*_neglog10p` goes on. An adaptive test also has `*_candidates_neglog10p`, of shape
+        (variants, candidates), for each power and threshold.
+
+    Examples
+    --------
+    >>> scan = daskgwas.open_result(result)
+    >>> by_id = scan.set_coords("variant_id").set_xindex("variant_id")
+    >>> print(by_id.sel(variant_id=lead)["status"].item())
+    ok
     """
     from daskgwas.stores.result_dataset import result_dataset
 
-    return result_dataset(ResultStore(Path(path).absolute()))
+    return result_dataset(ResultStore(Path(path)), chunks)
 
 
 def result_path(out: str | Path | None) -> Path:

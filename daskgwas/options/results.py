@@ -25,14 +25,20 @@ class ExportOptions(OptionGroup):
         (),
         "texts",
         "Write this trait's least-squares statistics instead: a name, a glob or @file. "
-        "For several, put {trait} in FILE.",
+        "For several, put {trait} in FILE, or write one Parquet file.",
         "NAME",
+    )
+    scale: str | None = option(
+        None,
+        "text",
+        "With --trait: each trait's own units (none, the default), or as in a scan.",
+        choices=("none", "unit", "rank"),
     )
     max_p: float | None = option(
         None, "float", "Keep only rows with a p-value this small.", "P", low=_SMALLEST_P, high=1
     )
     build: str | None = option(
-        None, "text", "Genome build for GWAS-SSF, if the genotypes do not say.", "GRCh38"
+        None, "text", "Build for GWAS-SSF and FUMA, if the genotypes do not say.", "GRCh38"
     )
 
 

@@ -11,9 +11,9 @@ from daskgwas.arrays import Integers
 from daskgwas.errors import examples
 from daskgwas.io.genes import Genes, read_genes
 from daskgwas.options.results import LociOptions
+from daskgwas.pipelines.effects.fitting import EffectFitter
 from daskgwas.reporting.associations import Associations, reaches
 from daskgwas.reporting.columns import columns_of, for_users, outcome_of, variant_labels
-from daskgwas.reporting.explaining.trait_effects import effects_on_all_traits
 from daskgwas.stores.genotype_source import GenotypeSource
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.clumping import Clump, clump, merged_loci
@@ -23,7 +23,6 @@ logger = logging.getLogger(__name__)
 
 _OUTCOME_COLUMNS = ("neglog10p", "log10_se", "bound", "gamma", "threshold")
 _NAMING = ("chromosome", "position", "variant_id")
-_BATCH_VALUES = 2**23
 
 
 def load_genes(
@@ -127,10 +126,5 @@ def nearest_genes(loci: pd.DataFrame, genes: Genes) -> pd.DataFrame:
 
 def lead_z_scores(store: ResultStore, loci: pd.DataFrame) -> pd.DataFrame:
     """Return beta over its standard error, as (leads, traits)."""
-    study, source, leads = store.study, store.genotypes(), loci.index.to_numpy()
-    z = np.empty((len(leads), len(study.trait_table)))
-    batch = max(1, _BATCH_VALUES // max(len(study.design), z.shape[1]))
-    for start in range(0, len(leads), batch):
-        dosages = source.take(leads[start : start + batch]).dosages
-        z[start : start + batch] = effects_on_all_traits(study, dosages).z
-    return pd.DataFrame(z, loci.index, "z_" + study.trait_table["name"].to_numpy(object))
+    z = EffectFitter(store).fit(loci.index.to_numpy()).z
+    return pd.DataFrame(z, loci.index, "z_" + store.study.trait_table["name"].to_numpy(object))

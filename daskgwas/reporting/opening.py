@@ -1,6 +1,7 @@
 """Open a result, find a variant in it, and load its p-values."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,41 +15,79 @@ from daskgwas.io.genotypes.chromosomes import UNPLACED, chromosome_key
 from daskgwas.reporting.associations import Associations
 from daskgwas.reporting.columns import prefix
 from daskgwas.stores.result import ResultStore
+from daskgwas.study.column_lists import ColumnIndex
 from daskgwas.study.genotypes.variant_selection import VariantNames
 
-_NAMING_COLUMNS = ("chromosome", "position", "variant_id", "effect_allele", "other_allele")
+NAMING_COLUMNS = ("chromosome", "position", "variant_id", "effect_allele", "other_allele")
+_OWN_TABLE = "To write a table of your own, use dataset[columns].to_dataframe()."
 
 
-def open_store(result: Any) -> ResultStore:
-    """Return the finished store behind a path or a dataset."""
+def open_store(result: Any, every_column: bool = False) -> ResultStore:
+    """Return the finished store behind a path, or behind a dataset that still agrees with it.
+
+    With `every_column`, the dataset must also have the store's columns and no others.
+    """
     is_path = isinstance(result, str | os.PathLike)
     path = result if is_path else getattr(result, "encoding", {}).get("source")
-    if path is None:
+    if path is None or not (is_path or hasattr(result, "data_vars")):
         raise InputError(
-            "Give the path of a result, or the dataset that scan or open_result returned, "
-            f"not this {type(result).__name__}."
+            "Give the path of a result, or the dataset as scan or open_result returned it, "
+            f"not this {type(result).__name__}. {_OWN_TABLE}"
         )
     store = ResultStore(Path(path))
     unit, n_rows = store.unit, store.n_rows
-    if not is_path and result.sizes.get(unit) != n_rows:
-        raise InputError(
-            f"This dataset is a selection from {path}, but the whole result is always read. "
-            "Give the whole dataset, or its path."
-        )
-    return store
+    if is_path:
+        return store
+    from daskgwas.stores.result_dataset import edited_variables, result_dataset
+
+    stored = result_dataset(store)
+    if result.sizes.get(unit) != n_rows:
+        difference = "is a selection from"
+    elif edited := edited_variables(result, stored):
+        difference = f"has other values of {examples(edited)} than"
+    elif every_column and (odd := (set(result.variables) ^ set(stored.variables)) - {unit}):
+        difference = f"adds or drops {examples(sorted(map(str, odd)))}, compared with"
+    else:
+        return store
+    raise InputError(
+        f"This dataset {difference} {path}, and the stored result is what would be read. "
+        f"Give that path. {_OWN_TABLE}"
+    )
 
 
 def find_variant(store: ResultStore, name: str) -> int:
     """Return the row of a variant named by ID, as CHR:POSITION or as CHR:POSITION:ALLELE:ALLELE."""
-    names = VariantNames.parse([str(name).strip()])
-    columns = _NAMING_COLUMNS if names.places else ["variant_id"]
+    return int(find_variants(store, str(name))[0])
+
+
+def find_variants(store: ResultStore, variants: Any) -> Integers:
+    """Return the rows of some names, in their order; or of row numbers, a slice or a mask."""
+    if isinstance(variants, slice):
+        return np.arange(*variants.indices(store.n_rows))
+    given = np.atleast_1d(sorted(variants) if isinstance(variants, set) else variants)
+    if given.dtype.kind in "biuf" and given.size:
+        try:
+            return np.arange(store.n_rows)[given]
+        except IndexError as error:
+            raise InputError(f"variants= does not fit the rows of {store.path}: {error}.") from None
+    texts = [str(name).strip() for name in given]
+    names = VariantNames.parse(texts)
+    columns = NAMING_COLUMNS if names.places else ["variant_id"]
     rows = np.concatenate([block.index[names.contains(block)] for block in store.blocks(columns)])
-    if not len(rows):
+    found = store.take(rows, [*NAMING_COLUMNS, "status"])
+    # Most IDs name one row, and need no search.
+    single = found["variant_id"].drop_duplicates(keep=False)
+    row_of = dict(zip(single, single.index, strict=True))
+    return np.array([row_of[t] if t in row_of else _only_row(store, found, t) for t in texts], int)
+
+
+def _only_row(store: ResultStore, candidates: pd.DataFrame, name: str) -> int:
+    found = candidates[VariantNames.parse([name]).contains(candidates)]
+    if found.empty:
         raise InputError(
             f"{store.path} has no variant {name!r}. Give an ID as daskgwas export or daskgwas loci "
             "prints it, CHR:POSITION or CHR:POSITION:ALLELE:ALLELE."
         )
-    found = store.take(rows, [*_NAMING_COLUMNS, "status"])
     for preferred in (found["variant_id"] == name, found["status"] == "ok"):
         if preferred.loc[found.index].any():
             found = found[preferred.loc[found.index]]
@@ -63,6 +102,20 @@ def find_variant(store: ResultStore, name: str) -> int:
                 f"{name!r} matches {len(found)} variants. Name one of: {examples(choices)}."
             )
     return int(found.index[0])
+
+
+def find_traits(store: ResultStore, patterns: Sequence[str]) -> Integers:
+    """Resolve names, lists with commas, globs and @files to places among the traits."""
+    names = store.study.trait_table["name"]
+    index, entries = ColumnIndex(names), []
+    for given in patterns:
+        # A trait's name, or a file's, may hold a comma.
+        whole = index.find(given) or given.startswith("@")
+        parts = [] if whole else [part.strip() for part in given.split(",") if part.strip()]
+        entries += parts or [given]
+    if not entries:
+        raise InputError("The list of traits is empty. Name some, or leave it out for all.")
+    return pd.Index(names).get_indexer(index.select(entries, "--trait", "trait"))
 
 
 def read_places(store: ResultStore) -> tuple[list[str], Integers, Integers]:

@@ -1,22 +1,26 @@
-"""A result as an xarray Dataset whose columns are read, and checked, on first use."""
+"""A result as an xarray Dataset whose columns are read, and checked, on first use.
+
+This is a backend as xarray's guide "How to add a new backend" lays it out.
+"""
 
 import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
+from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.core.indexing import IndexingSupport, LazilyIndexedArray, explicit_indexing_adapter
 
 from daskgwas.io.exports.tsv import p_values
 from daskgwas.stores.result import ResultStore
 
+_ROWS_AT_ONCE = 2**20
+
 
 class _Column(BackendArray):
-    def __init__(
-        self, result: ResultStore, name: str, convert: Callable[[Any], Any] = np.asarray
-    ) -> None:
+    def __init__(self, result: ResultStore, name: str, convert: Callable[[Any], Any]) -> None:
         self.result, self.name, self.convert = result, name, convert
         metadata = json.loads((result.path / name / "zarr.json").read_text())
         self.shape = tuple(metadata["shape"])
@@ -25,34 +29,64 @@ class _Column(BackendArray):
         )
 
     def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+        return explicit_indexing_adapter(key, self.shape, IndexingSupport.OUTER_1VECTOR, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> Any:
         rows, *rest = key
         if isinstance(rows, slice):
-            values = self.result.column(self.name, rows.start or 0, rows.stop)
-            return self.convert(values)[(slice(None, None, rows.step), *rest)]
-        return self.convert(self.result.column(self.name, rows, rows + 1))[(0, *rest, ...)]
+            values = self.result.column(self.name, rows.start or 0, rows.stop)[:: rows.step]
+        else:
+            values = self.result.take_column(self.name, np.atleast_1d(rows))
+        values = self.convert(values)[(slice(None), *rest)]
+        return values[0, ...] if np.isscalar(rows) else values
 
 
-def result_dataset(result: ResultStore) -> xr.Dataset:
-    def variable(dimensions: list[str], column: _Column) -> xr.Variable:
-        lazy = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(column))
-        return xr.Variable(dimensions, indexing.MemoryCachedArray(lazy))
+class _ResultBackend(BackendEntrypoint):
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
+        result = ResultStore(Path(filename_or_obj))
 
-    variables, coordinates = {}, {}
-    for name in result.columns:
-        if name.endswith("_neglog10p"):
-            p_name = name.removesuffix("neglog10p") + "p"
-            variables[p_name] = variable([result.unit], _Column(result, name, p_values))
-        variables[name] = variable([result.unit], _Column(result, name))
-    for test, labels in result.attrs["candidates"].items():
-        dimension = f"{test.replace('-', '_')}_candidates"
-        coordinates[dimension] = labels
-        name = f"{dimension}_neglog10p"
-        variables[name] = variable([result.unit, dimension], _Column(result, name))
-    shown = ("tests", "options", "versions", "summary", "findings")
-    dataset = xr.Dataset(variables, coordinates, {name: result.attrs[name] for name in shown})
-    dataset.encoding["source"] = str(result.path)
-    return dataset
+        def variable(name: str, *more: str, convert: Any = np.asarray) -> xr.Variable:
+            lazy = LazilyIndexedArray(_Column(result, name, convert))
+            encoding = {"preferred_chunks": {result.unit: result.chunk_size}}
+            return xr.Variable((result.unit, *more), lazy, encoding=encoding)
+
+        variables, coordinates = {}, {}
+        for name in result.columns:
+            if name.endswith("_neglog10p"):
+                variables[name.removesuffix("neglog10p") + "p"] = variable(name, convert=p_values)
+            variables[name] = variable(name)
+        for test, labels in result.attrs["candidates"].items():
+            dimension = f"{test.replace('-', '_')}_candidates"
+            coordinates[dimension] = labels
+            variables[f"{dimension}_neglog10p"] = variable(f"{dimension}_neglog10p", dimension)
+        shown = ("tests", "options", "versions", "summary", "findings")
+        dataset = xr.Dataset(variables, coordinates, {name: result.attrs[name] for name in shown})
+        dataset.encoding["source"] = str(result.path)
+        return dataset
+
+
+def result_dataset(result: ResultStore, chunks: Any = None) -> xr.Dataset:
+    if chunks == "auto":
+        # Dask cannot size chunks of text.
+        chunks = {result.unit: max(1, _ROWS_AT_ONCE // result.chunk_size) * result.chunk_size}
+    return xr.open_dataset(Path(result.path).absolute(), engine=_ResultBackend, chunks=chunks)
+
+
+def edited_variables(dataset: xr.Dataset, stored: xr.Dataset) -> list[str]:
+    """Name the variables that both have, and that differ. Neither is loaded whole."""
+
+    def same(own: xr.Variable, original: xr.Variable) -> bool:
+        if own.ndim != original.ndim:
+            return False
+        own = own.transpose(*original.dims) if set(own.dims) == set(original.dims) else own
+        step = max(1, _ROWS_AT_ONCE * len(original) // max(1, original.size))
+        parts = (slice(start, start + step) for start in range(0, len(original), step))
+        return own.shape == original.shape and all(
+            original[part].equals(xr.Variable(original.dims, own[part].values)) for part in parts
+        )
+
+    return [
+        str(name)
+        for name, original in stored.variables.items()
+        if name in dataset.variables and not same(dataset.variables[name], original)
+    ]

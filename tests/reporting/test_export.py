@@ -2,6 +2,7 @@ import hashlib
 import io
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,7 @@ def test_formats_of_other_programs_are_sorted_and_say_what_they_leave_out(export
 
     zoom = exported("zoom.tsv", format="locuszoom")
     assert list(zoom) == ["chrom", "pos", "ref", "alt", "neg_log_pvalue"]
-    assert list(zoom["chrom"].unique()[-4:]) == ["21", "22", "X", "scaffold_1"]
+    assert list(zoom["chrom"].unique()[-3:]) == ["21", "22", "X"]
     assert zoom.groupby("chrom")["pos"].is_monotonic_increasing.all()
     assert zoom["neg_log_pvalue"].max() == whole["minp_neglog10p"].max()
 
@@ -153,6 +154,7 @@ def test_sets_export_as_tables_with_their_traits_as_text(sets_result, exported, 
         ({"trait": "a/c"}, "Did you mean 'a/b'"),
         ({"trait": "*"}, r"Put \{trait\} in the name"),
         ({"trait": "a/b", "test": "minp"}, "Leave out --test"),
+        ({"scale": "rank"}, "applies to the effects of --trait"),
         ({"max_p": 2}, "--max-p must be"),
         ({"format": "csv"}, "--format is one of"),
     ],
@@ -163,10 +165,43 @@ def test_bad_options_are_refused_and_leave_nothing(table_study, tmp_path, option
     assert not list(tmp_path.iterdir())
 
 
-def test_a_selection_of_a_dataset_is_refused(table_study, tmp_path):
-    selection = daskgwas.open_result(table_study.result).isel(variants=slice(10))
-    with pytest.raises(InputError, match="selection"):
-        daskgwas.export(selection, tmp_path / "out.tsv")
+def test_many_traits_share_one_parquet_file(table_study, exported, tmp_path):
+    daskgwas.export(table_study.result, tmp_path / "all.parquet", trait="*", scale="rank")
+    table = pd.read_parquet(tmp_path / "all.parquet")
+    effects = daskgwas.effects(table_study.result, scale="rank").compute()
+    for trait, rows in table.groupby("trait"):
+        np.testing.assert_array_equal(rows["beta"], effects["beta"].sel(trait=trait))
+    assert table["trait"].nunique() == 4
+    own = exported(trait="=1+1", scale="rank")
+    shared = table[table["trait"] == "=1+1"].drop(columns="trait")
+    assert list(shared) == list(own) and list(shared["status"]) == list(own["status"])
+    numbers = list(own.select_dtypes("number"))
+    np.testing.assert_allclose(shared[numbers], own[numbers], rtol=1e-5)
+
+    for max_p in (0.01, 1e-200):
+        file = tmp_path / f"{max_p}.parquet"
+        daskgwas.export(table_study.result, file, trait="*", scale="rank", max_p=max_p)
+        expected = table[table["p"] <= max_p].reset_index(drop=True)
+        pd.testing.assert_frame_equal(pd.read_parquet(file), expected)
+
+
+def test_fuma_gets_the_columns_of_the_build_and_names_that_it_can_read(exported, caplog):
+    usual = exported(format="fuma")
+    assert "as GRCh37" in caplog.text
+    assert not usual["SNP"].str.fullmatch(r"\w+:\d+").any()
+    assert usual["SNP"].str.fullmatch(r"1:\d+:[ACGT]:[ACGT]").sum() == 1
+    newer = exported("38.tsv", format="fuma", build="hg38")
+    assert list(newer) == ["chromosome", "base_pair_location", "p_value"]
+    np.testing.assert_array_equal(newer.astype(float), usual[["CHR", "BP", "P"]])
+    with pytest.raises(InputError, match="these positions are NCBI36"):
+        exported("36.tsv", format="fuma", build="hg18")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
+@pytest.mark.parametrize("format", ["tsv", "parquet", "fuma"])
+def test_a_full_disk_is_named(table_study, format):
+    with pytest.raises(daskgwas.RunError, match="Cannot write /dev/full: No space left"):
+        daskgwas.export(table_study.result, "/dev/full", format=format)
 
 
 def test_the_command_prints_or_overwrites_only_when_forced(table_study, tmp_path):

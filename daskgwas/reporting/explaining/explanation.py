@@ -14,13 +14,13 @@ from daskgwas.io.exports.output import text_output
 from daskgwas.io.exports.tsv import p_values, write_tsv
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.nulls.max_t import TraitNull, permute_variant
+from daskgwas.pipelines.effects.fitting import EffectFitter
 from daskgwas.reporting.columns import for_users, outcome_of, variant_label
 from daskgwas.reporting.explaining import wording
 from daskgwas.reporting.explaining.networks import Connectome
 from daskgwas.reporting.explaining.trait_effects import (
     corrected_columns,
     effect_columns,
-    effects_on_all_traits,
     trait_deviations,
     without_covariates,
 )
@@ -91,7 +91,7 @@ def explain_row(store: ResultStore, row: int, n_permutations: int) -> Explanatio
             f"The result has no genotypes for {variant_label(variant)} (status: "
             f"{variant['status']}). Choose another variant, or run a scan that includes it."
         )
-    effects = effects_on_all_traits(study, dosages[None])
+    effects = EffectFitter(store).fit(np.array([row]))
     if np.isnan(effects.beta).all():
         raise InputError(
             f"{variant_label(variant)} has no effect to estimate: its genotypes do not vary among "
@@ -101,7 +101,11 @@ def explain_row(store: ResultStore, row: int, n_permutations: int) -> Explanatio
     connectome = Connectome.of(study)
     null = _permute(store, dosages, connectome, n_permutations)
 
-    traits = effect_columns(effects, (0, slice(None)))
+    traits = pd.DataFrame(
+        effect_columns(
+            effects.n[0], effects.beta[0], effects.standard_error[0], effects.neglog10p[0]
+        )
+    )
     traits.insert(0, "trait", study.trait_table["name"])
     traits.insert(1, "effect_allele", variant["effect_allele"])
     traits.insert(traits.columns.get_loc("p"), "z", effects.z[0])

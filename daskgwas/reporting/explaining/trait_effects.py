@@ -1,4 +1,4 @@
-"""Least-squares effects of variants on the traits of a stored study."""
+"""What stands beside a variant's effects in tables and figures."""
 
 from typing import Any
 
@@ -8,7 +8,6 @@ import pandas as pd
 from daskgwas.arrays import Floats
 from daskgwas.io.exports.tsv import p_values
 from daskgwas.models.design import orthonormal_basis
-from daskgwas.models.fits.least_squares import Effects, least_squares
 from daskgwas.nulls.max_t import corrected_p
 from daskgwas.stores.study import StoredStudy
 
@@ -16,27 +15,16 @@ LEVEL = 0.05
 NOT_ESTIMABLE = "no_variation"
 
 
-def effects_on_all_traits(study: StoredStudy, dosages: Floats) -> Effects:
-    """Fit (variants, samples) dosages against every trait, a tile of traits at a time."""
-    basis = orthonormal_basis(study.design)
-    parts = [vars(least_squares(dosages, study.traits(*tile), basis)) for tile in study.tiles]
-    return Effects(**{name: np.hstack([part[name] for part in parts]) for name in parts[0]})
-
-
-def effect_columns(effects: Effects, index: tuple[int | slice, int | slice]) -> pd.DataFrame:
-    """Tabulate one variant's effects, or one trait's."""
-    own = Effects(**{name: values[index] for name, values in vars(effects).items()})
-    neglog10p = own.neglog10p
-    return pd.DataFrame(
-        {
-            "n": own.n,
-            "status": np.where(np.isnan(own.beta), NOT_ESTIMABLE, "ok"),
-            "beta": own.beta,
-            "standard_error": own.standard_error,
-            "p": p_values(neglog10p),
-            "neglog10p": neglog10p,
-        }
-    )
+def effect_columns(n: Floats, beta: Floats, error: Floats, neglog10p: Floats) -> dict[str, Any]:
+    """Name the columns that `explain` and exports share."""
+    return {
+        "n": n,
+        "status": np.where(np.isnan(beta), NOT_ESTIMABLE, "ok"),
+        "beta": beta,
+        "standard_error": error,
+        "p": p_values(neglog10p),
+        "neglog10p": neglog10p,
+    }
 
 
 def corrected_columns(observed: Floats, maxima: Floats) -> dict[str, Any]:

@@ -1,12 +1,22 @@
 """Stream a result into a file."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+import pandas as pd
+
 from daskgwas.io.exports.parquet import parquet_writer
 from daskgwas.io.exports.tsv import tsv_writer
 from daskgwas.reporting.associations import reaches
+from daskgwas.reporting.caveats import caveats
 from daskgwas.reporting.columns import columns_of, for_users, prefix
 from daskgwas.stores.result import ResultStore
 
-TABLE_WRITERS = {"tsv": tsv_writer, "parquet": parquet_writer}
+
+def table_writer(
+    store: ResultStore, file: str, format: str
+) -> AbstractContextManager[Callable[[pd.DataFrame], None]]:
+    return parquet_writer(file, caveats(store)) if format == "parquet" else tsv_writer(file)
 
 
 def export_table(
@@ -15,7 +25,7 @@ def export_table(
     """Write every column, or one test's. `max_p` keeps the rows where any test reaches it."""
     columns = store.columns if test is None else columns_of(store, None) + columns_of(store, test)
     logarithms = [prefix(name) + "neglog10p" for name in ([test] if test else store.tests)]
-    with TABLE_WRITERS[format](file) as write:
+    with table_writer(store, file, format) as write:
         for block in store.blocks(columns):
             if max_p is not None:
                 block = block[reaches(block[logarithms], max_p).any(axis=1)]

@@ -1,0 +1,86 @@
+"""The one place where a result's effects are computed, for `effects`, `explain` and exports."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from daskgwas.arrays import Floats, Integers
+from daskgwas.models.adjustment import TraitTile
+from daskgwas.models.design import orthonormal_basis
+from daskgwas.models.fits.least_squares import Effects, least_squares, observed_patterns
+from daskgwas.models.genotypes import Genotypes
+from daskgwas.stores.genotype_source import GenotypeSource
+from daskgwas.stores.result import ResultStore
+
+_BATCH_VALUES = 2**23
+
+
+@dataclass(frozen=True)
+class TraitEffects(Effects):
+    """Effects, with the effect allele's frequency among the people of each fit."""
+
+    frequency: Floats
+
+
+@dataclass(frozen=True)
+class EffectFitter:
+    """Regresses a result's traits on its variants. `scale` is "none", "unit" or "rank"."""
+
+    store: ResultStore
+    scale: str = "none"
+
+    def fit(self, rows: Integers, traits: Integers | None = None) -> TraitEffects:
+        """Fit these rows of the result, whatever their status, to these traits or to all."""
+        study = self.store.study
+        traits = np.arange(len(study.trait_table)) if traits is None else traits
+        shape = (len(rows), len(traits))
+        kinds = (float, float, int, int, float)
+        effects = TraitEffects(*(np.empty(shape, kind) for kind in kinds))
+        batch = max(1, _BATCH_VALUES // len(study.design))
+        for start, stop in study.tiles:
+            if not len(places := np.flatnonzero((traits >= start) & (traits < stop))):
+                continue
+            values = self._scaled(traits[places])
+            for first in range(0, len(rows), batch):
+                genotypes = self._genotypes.take(rows[first : first + batch])
+                part = vars(least_squares(genotypes.dosages, values, self._basis))
+                for name, array in (part | {"frequency": _frequencies(genotypes, values)}).items():
+                    getattr(effects, name)[first : first + batch, places] = array
+        return effects
+
+    @cached_property
+    def _genotypes(self) -> GenotypeSource:
+        return self.store.genotypes()
+
+    @cached_property
+    def _basis(self) -> Floats:
+        return orthonormal_basis(self.store.study.design)
+
+    def _scaled(self, traits: Integers) -> Floats:
+        """Read (samples, traits) from one tile, scaled as a scan would with no sample weights."""
+        study, first = self.store.study, traits.min()
+        values = study.traits(first, traits.max() + 1)[:, traits - first]
+        if self.scale == "none":
+            return values
+        binary = study.trait_table["kind"].to_numpy()[traits] == "binary"
+        # A binary trait keeps its least-squares slope, and is never ranked.
+        for columns, scale in ((binary, "unit"), (~binary, self.scale)):
+            if columns.any():
+                kinds = np.full(columns.sum(), "quantitative", object)
+                tile = TraitTile(values[:, columns], kinds, self._basis, scale)
+                values[:, columns] = np.where(tile.observed, tile.adjusted, np.nan)
+        return values
+
+
+def _frequencies(genotypes: Genotypes, traits: Floats) -> Floats:
+    """Count among those who have each trait. A haploid call is one allele."""
+    copies = (~np.isnan(genotypes.dosages)).astype(float)
+    if genotypes.haploid is not None:
+        copies[genotypes.haploid] /= 2
+    counted = np.where(copies > 0, genotypes.dosages, 0) * copies
+    frequencies = np.empty((len(copies), traits.shape[1]))
+    for people, columns in observed_patterns(traits):
+        total = 2 * (copies @ people)
+        frequencies[:, columns] = (counted @ people / np.where(total > 0, total, np.nan))[:, None]
+    return frequencies
