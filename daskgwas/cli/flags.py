@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 import click
 
-from daskgwas.options.base import Option, OptionGroup, flag_name
+from daskgwas.errors import InputError, examples
+from daskgwas.options.base import REPEATABLE, Lists, Option, OptionGroup, flag_name
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
@@ -18,7 +19,18 @@ class _GroupedOption(click.Option):
 
 
 class GroupedCommand(click.Command):
-    """A command whose help lists each group of options under its own heading."""
+    """A command whose help lists each group of options under its own heading.
+
+    No value is dropped: an option that takes one refuses a second, where click keeps the last.
+    """
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        for flag in self.params:
+            if isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag):
+                flag.multiple, flag.callback = True, _only_value
+                if isinstance(flag.default, str | int | float):
+                    flag.default = (flag.default,)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -48,12 +60,19 @@ def flags(
     return decorate
 
 
+def _only_value(context: click.Context, flag: click.Parameter, values: tuple[Any, ...]) -> Any:
+    if len(set(values)) > 1:
+        raise InputError(f"{flag.opts[0]} takes one value, and was given {examples(values)}.")
+    return values[0] if values else None
+
+
 def _settings(spec: Option, default: Any) -> dict[str, Any]:
     if spec.kind == "flag":
         return {"is_flag": True, "help": spec.help}
     shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
     return {
-        "multiple": spec.kind in ("texts", "names", "numbers", "inputs"),
+        "multiple": spec.kind in REPEATABLE,
+        "callback": (lambda _, __, files: Lists(files)) if spec.kind == "lists" else None,
         "metavar": spec.metavar or "|".join(spec.choices) or "X",
         "help": spec.help if shown in (None, "") else f"{spec.help} Default: {shown}.",
     }

@@ -1,10 +1,9 @@
 """Options that change the cohort by looking at its genotypes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from daskgwas.errors import InputError
-from daskgwas.options.base import OptionGroup, option
+from daskgwas.options.base import Lists, OptionGroup, option
 
 
 @dataclass(frozen=True)
@@ -16,8 +15,11 @@ class AdjustmentOptions(OptionGroup):
     )
     unrelated: bool = option(False, "flag", "Drop one of each pair of close relatives.")
     allow_relatives: bool = option(False, "flag", "Go on although people are closely related.")
-    kinship: Any = option(
-        None, "input", "Related pairs from KING or plink2. Default: estimate them.", "TABLE"
+    kinship: Lists = option(
+        Lists(),
+        "lists",
+        "Related pairs from KING or plink2. May repeat. Default: estimate them.",
+        "TABLE",
     )
     shuffle: bool = option(False, "flag", "A control run: give each person another's genotypes.")
 

@@ -8,9 +8,17 @@ from typing import Any, Literal, Self
 
 from daskgwas.errors import InputError, suggestion
 
-# "inputs" are paths or objects in memory; "names" and "numbers" are split at commas;
-# "texts" repeat but are never split.
-Kind = Literal["flag", "int", "float", "text", "texts", "names", "numbers", "input", "inputs"]
+# An "input" is a path or an object in memory, and "inputs" are several. So are "lists", each of
+# which may be a sequence of names. "names" and "numbers" are split at commas, and "texts" never.
+Kind = Literal[
+    "flag", "int", "float", "text", "texts", "names", "numbers", "input", "inputs", "lists"
+]
+# These add up when they are given again. A second value for any other kind is refused.
+REPEATABLE = ("texts", "names", "numbers", "inputs", "lists")
+
+
+class Lists(tuple[Any, ...]):
+    """The value of a "lists" option: several lists, as opposed to the names in one."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,8 @@ def refuse_unknown(keywords: Mapping[str, Any], groups: Sequence[type[OptionGrou
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Lists) and len(value) < 2:
+        return _plain(value[0]) if value else None
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if isinstance(value, float) and math.isinf(value):
@@ -84,6 +94,8 @@ def _normalise(entry: Field[Any], value: Any) -> Any:
         if spec.choices and text not in spec.choices:
             raise InputError(f"{flag} is one of {', '.join(spec.choices)}, not {text!r}.")
         return text
+    if spec.kind == "lists":
+        return Lists(map(_path_or_object, value if _holds_lists(value) else [value]))
     if spec.kind == "inputs":
         items = value if isinstance(value, list | tuple) else [value]
         return tuple(_path_or_object(item) for item in items)
@@ -94,6 +106,15 @@ def _normalise(entry: Field[Any], value: Any) -> Any:
     if spec.kind == "numbers":
         return tuple(_number(flag, spec, name) for name in names) or entry.default
     return tuple(names) or entry.default
+
+
+def _holds_lists(value: Any) -> bool:
+    """Whether a value is several files or tables, and not one list of names."""
+    if isinstance(value, Lists) or not (isinstance(value, list | tuple) and value):
+        return isinstance(value, Lists)
+    if isinstance(value[0], str):
+        return os.path.isfile(value[0]) or os.path.isfile(str(value[-1]))
+    return isinstance(value[0], os.PathLike | list) or getattr(value[0], "ndim", 0) > 0
 
 
 def _path_or_object(value: Any) -> Any:

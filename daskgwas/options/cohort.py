@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from daskgwas.options.base import OptionGroup, option
+from daskgwas.options.base import Lists, OptionGroup, option
 
 
 @dataclass(frozen=True)
@@ -11,13 +11,13 @@ class TableOptions(OptionGroup):
     """Reading tables"""
 
     trait_columns: tuple[str, ...] = option(
-        (), "names", "Traits to use: names, globs or @file. Default: all.", "A,B"
+        (), "texts", "Traits to use: names, globs, @file or !NAME. Default: all.", "A,B"
     )
     binary_traits: tuple[str, ...] = option(
-        (), "names", "Traits to model by logistic regression.", "A,B"
+        (), "texts", "Traits to model by logistic regression.", "A,B"
     )
     ordinal_traits: tuple[str, ...] = option(
-        (), "names", "Traits whose values are ordered categories.", "A,B"
+        (), "texts", "Traits whose values are ordered categories.", "A,B"
     )
     missing_values: tuple[str, ...] = option(
         (), "names", "Further codes for a missing value, such as -9 or '*_area=0'.", "[COLUMN=]X"
@@ -45,9 +45,9 @@ class CohortOptions(TableOptions):
 
     traits: tuple[Any, ...] = option((), "inputs", "A trait store or table. May repeat.", "PATH")
     brain_regions: tuple[str, ...] = option(
-        (), "names", "Test only the edges of these regions: names, globs or @file.", "A,B"
+        (), "texts", "Test only the edges of these regions: names, globs or @file.", "A,B"
     )
-    networks: tuple[str, ...] = option((), "names", "Test only the edges of these networks.", "A,B")
+    networks: tuple[str, ...] = option((), "texts", "Test only the edges of these networks.", "A,B")
     edges: str = option(
         "within",
         "text",
@@ -56,10 +56,10 @@ class CohortOptions(TableOptions):
     )
     covariates: tuple[Any, ...] = option((), "inputs", "A covariate table. May repeat.", "TABLE")
     covariate_columns: tuple[str, ...] = option(
-        (), "names", "Covariates to use; age^2 and age*sex are understood. Default: all.", "A,B"
+        (), "texts", "Covariates to use; age^2 and age*sex are understood. Default: all.", "A,B"
     )
     categorical: tuple[str, ...] = option(
-        (), "names", "Numeric covariates to treat as categories.", "A,B"
+        (), "texts", "Numeric covariates to treat as categories.", "A,B"
     )
     missing_traits: str = option(
         "available",
@@ -74,10 +74,14 @@ class CohortOptions(TableOptions):
         1.0, "float", "Then drop people who lack a larger share of traits.", "SHARE", low=0, high=1
     )
     permute_within: tuple[str, ...] = option(
-        (), "names", "Exchange samples only inside these groups.", "A,B"
+        (), "texts", "Exchange samples only inside these groups.", "A,B"
     )
-    keep: Any = option(None, "input", "Analyse only the people in this list.", "FILE")
-    remove: Any = option(None, "input", "Leave out the people in this list.", "FILE")
+    keep: Lists = option(
+        Lists(), "lists", "Analyse only the people in this list. May repeat.", "FILE"
+    )
+    remove: Lists = option(
+        Lists(), "lists", "Leave out the people in this list. May repeat.", "FILE"
+    )
     where: tuple[str, ...] = option(
         (), "texts", "Keep people who meet a condition, such as 'mean_fd<0.3'.", "CONDITION"
     )

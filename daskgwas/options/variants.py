@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from daskgwas.options.base import OptionGroup, option
+from daskgwas.options.base import Lists, OptionGroup, option
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,12 @@ class VariantOptions(OptionGroup):
         None, "float", "Lowest imputation quality. Default: 0.3.", low=0, high=1
     )
     no_qc: bool = option(False, "flag", "Turn the default variant filters off.")
-    extract: Any = option(None, "input", "Test only the variants in this list.", "FILE")
-    exclude: Any = option(None, "input", "Leave out the variants in this list.", "FILE")
+    extract: Lists = option(
+        Lists(), "lists", "Test only the variants in this list. May repeat.", "FILE"
+    )
+    exclude: Lists = option(
+        Lists(), "lists", "Leave out the variants in this list. May repeat.", "FILE"
+    )
     region: tuple[str, ...] = option((), "texts", "Test only this region.", "CHR:START-END")
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 
@@ -15,7 +15,6 @@ from daskgwas.findings import Findings
 from daskgwas.io.tables.reading import is_path
 from daskgwas.options.cohort import CohortOptions
 from daskgwas.study.cohort import Cohort
-from daskgwas.study.column_lists import expand_files
 from daskgwas.study.connectomes.selection import select_edges
 from daskgwas.study.limits import refuse_past_limit
 from daskgwas.study.people import covariates, subsets, visits
@@ -71,7 +70,7 @@ def assemble_cohort(
     findings, codes = Findings(), MissingCodes.from_options(options)
     roster, trait_sources, covariate_sources = _match(options, genotype_samples, findings)
     codes.refuse_unknown_columns(column_names([*trait_sources, *covariate_sources]))
-    traits, regions = choose_traits(trait_sources, options)
+    traits, regions, named = choose_traits(trait_sources, options)
     traits = _chosen_edges(traits, regions, options, findings)
     trait_rows, covariate_rows = visits.select_visits(
         trait_sources, covariate_sources, options.session, roster, findings
@@ -83,19 +82,18 @@ def assemble_cohort(
     subsets.apply_conditions(conditions, columns, roster)
     for reason, rows in dropped.items():
         roster.drop(np.asarray(rows, dtype=int), reason)
-    terms = _terms(options, columns, covariate_sources, traits)
+    terms = _terms(options, columns, covariate_sources, traits["name"] if named else ())
     model = _read_model(terms, columns, extra_covariates, roster)
     grouping = _read_grouping(options.permute_within, columns, roster)
     filtered = [str(columns.index.find(condition.column)) for condition in conditions]
     adjusted = [*model.variables, *(variable.name for variable in grouping)]
     columns.refuse_unused_categories([*adjusted, *filtered])
-    traits = _without_covariates(traits, adjusted, filtered, options, findings)
+    traits = _without_covariates(traits, adjusted, filtered, named, options, findings)
 
     refuse_past_limit("people", len(roster.rows))
     refuse_past_limit("traits", len(traits))
     visits.refuse_repeats(trait_rows, options.session, roster)
-    skip_text = not options.trait_columns
-    source, traits = join_traits(trait_rows, traits, roster, codes, findings, skip_text)
+    source, traits = join_traits(trait_rows, traits, roster, codes, findings, skip_text=not named)
     source, traits, design, survey = _settle(source, traits, model, options, roster, findings)
     refuse_wrong_kinds(source, traits["kind"], survey)
 
@@ -124,12 +122,12 @@ def _match(
     options: CohortOptions, samples: pd.DataFrame, findings: Findings
 ) -> tuple[Roster, list[Source], list[Source]]:
     """Open the inputs, and drop the people whom the lists or the tables leave out."""
-    check_scopes(options, [*options.traits, *options.covariates, options.keep, options.remove])
+    check_scopes(options, [*options.traits, *options.covariates, *options.keep, *options.remove])
     known = People.genotyped(samples, rules_for(options, "genotypes"))
     traits = open_sources(options.traits, "traits", options, known, findings)
     tables = open_sources(options.covariates, "covariates", options, known, findings)
     refuse_absent_columns([*traits, *tables])
-    roster = enrol(options, samples, known, traits, tables, findings)
+    roster = enrol(options, known, traits, tables, findings)
     for source in (*traits, *tables):
         _refuse_ambiguous(source, known, roster)
     return roster, traits, tables
@@ -153,20 +151,17 @@ def _chosen_edges(
         if options.edges != "within":
             raise InputError("--edges needs --brain-regions or --networks to choose the regions.")
         return traits
-    names, networks = expand_files(options.brain_regions), expand_files(options.networks)
-    kept = select_edges(traits, regions, names, networks, options.edges)
+    kept = select_edges(traits, regions, options.brain_regions, options.networks, options.edges)
     findings.note("traits", f"The chosen regions keep {kept.sum():,} of {len(kept):,} traits.")
     return traits[kept].reset_index(drop=True)
 
 
 def _terms(
-    options: CohortOptions, columns: Variables, tables: Sequence[Source], traits: pd.DataFrame
+    options: CohortOptions, columns: Variables, tables: Sequence[Source], traits: Iterable[str]
 ) -> list[covariates.Term]:
-    if options.covariate_columns:
-        return covariates.parse_terms(options.covariate_columns, columns.index)
-    tested = {name for name in traits["name"] if options.trait_columns and not name.isdecimal()}
-    names = [name for table in tables for name in table.data_columns if name not in tested]
-    return [((name, 1),) for name in dict.fromkeys(names)]
+    tested = {name for name in traits if not name.isdecimal()}
+    default = [name for table in tables for name in table.data_columns if name not in tested]
+    return covariates.parse_terms(options.covariate_columns, columns.index, default)
 
 
 def _read_model(
@@ -208,6 +203,7 @@ def _without_covariates(
     traits: pd.DataFrame,
     names: list[str],
     filtered: list[str],
+    named: bool,
     options: CohortOptions,
     findings: Findings,
 ) -> pd.DataFrame:
@@ -221,9 +217,9 @@ def _without_covariates(
             "with --trait-columns and --covariate-columns."
         )
     if shared.any():
-        report = findings.warn if options.trait_columns else findings.note
+        report = findings.warn if named else findings.note
         report("traits", f"Used as covariates, not as traits: {examples(traits['name'][shared])}.")
-    if not options.trait_columns and (also := traits["name"].isin(filtered) & ~shared).any():
+    if not named and (also := traits["name"].isin(filtered) & ~shared).any():
         findings.warn(
             "traits",
             f"Used in --where, and also tested as traits: {examples(traits['name'][also])}. "

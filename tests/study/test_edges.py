@@ -30,7 +30,7 @@ def test_edges_are_chosen_and_other_traits_stay(choice, expected):
 @pytest.mark.parametrize(
     ("regions", "choice", "message"),
     [
-        (REGIONS, {"brain_regions": ["a_l"]}, "Did you mean 'a_L'"),
+        (REGIONS, {"brain_regions": ["a_Lx"]}, "Did you mean 'a_L'"),
         (REGIONS, {"networks": ["w"]}, "--edges touching"),
         (REGIONS.assign(network=""), {"networks": ["w"]}, "--atlas"),
         (None, {"networks": ["w"]}, "import-connectomes"),

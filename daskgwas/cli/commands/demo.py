@@ -2,10 +2,10 @@ from pathlib import Path
 
 import click
 
-from daskgwas.cli.flags import force_flag
+from daskgwas.cli.flags import GroupedCommand, force_flag
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.option("--out", default="daskgwas-demo", metavar="DIR", show_default=True, help="A folder.")
 @force_flag
 def command(out: str, force: bool) -> None:

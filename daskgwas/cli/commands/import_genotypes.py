@@ -19,9 +19,9 @@ _HELP = {
     "min_call_rate": "Lowest share of people with a call.",
     "min_hwe_p": "Lowest Hardy-Weinberg p-value.",
     "min_info": "Lowest imputation quality.",
-    "extract": "Import only the variants in this list.",
+    "extract": "Import only the variants in this list. May repeat.",
     "region": "Import only this region. May repeat.",
-    "keep": "Import only the people in this list.",
+    "keep": "Import only the people in this list. May repeat.",
     "traits": "Import only the people in this trait store or table. May repeat.",
     "covariates": "Import only the people in this table, whose columns --where can use.",
 }

@@ -82,16 +82,23 @@ def read_list(source: Any, *, split_spaces: bool = False) -> list[str]:
             raise InputError(f"A list is a file or a sequence of names, not {source!r}.")
         items = source.to_numpy().ravel() if isinstance(source, pd.DataFrame) else source
         return [text for item in items if (text := tidy(cell_text(item)))]
-    content = read_bytes(source)
+    entries = list_entries("\t".join(list_lines(source)))
+    return [word for entry in entries for word in entry.split()] if split_spaces else entries
+
+
+def list_lines(path: str | Path) -> list[str]:
+    """Return the lines of a list in a text file or a workbook, without its comments."""
+    content = read_bytes(path)
     if content.startswith(_WORKBOOK):
-        lines = [text for _, text in workbook_rows(content, str(source))[0]]
+        lines = [text for _, text in workbook_rows(content, str(path))[0]]
     else:
-        lines = decode_lines(content, source)
-    text = "\t".join(line.rstrip("; ") for line in lines if not line.startswith(("#", "```")))
-    entries = ("".join(groups).strip() for groups in _LIST_ENTRY.findall(text))
-    if split_spaces:
-        return [word for entry in entries for word in entry.split()]
-    return [entry for entry in entries if entry]
+        lines = decode_lines(content, path)
+    return [line.rstrip("; ") for line in lines if not line.startswith(("#", "```"))]
+
+
+def list_entries(text: str) -> list[str]:
+    """Split at the tabs and commas that are not in quotes."""
+    return [entry for groups in _LIST_ENTRY.findall(text) if (entry := "".join(groups).strip())]
 
 
 def is_path(source: Any) -> bool:

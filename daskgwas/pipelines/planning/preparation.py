@@ -108,7 +108,7 @@ def _examine_genotypes(
     read = partial(genotypes.spread_sample, rows)
     sample = sample_genotypes(read, len(rows), genotypes.filter.selection)
     error = kinship_error(sample)
-    if choices.kinship is None:
+    if not choices.kinship:
         pairs = relatives.estimate_pairs(sample, error, choices, findings)
     else:
         pairs = relatives.read_pairs(choices.kinship, genotypes.samples, rows, findings)

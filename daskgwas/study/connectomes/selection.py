@@ -1,13 +1,12 @@
 """Choose the edges of a connectome by region or by network."""
 
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 
-import numpy as np
 import pandas as pd
 
 from daskgwas.arrays import Booleans
-from daskgwas.errors import InputError, examples, suggestion
+from daskgwas.errors import InputError, examples
+from daskgwas.study.column_lists import ColumnIndex
 
 
 def select_edges(
@@ -33,8 +32,12 @@ def select_edges(
             "The connectome has no networks. Import it with an --atlas table that has a network "
             "column, or list the regions with --brain-regions."
         )
-    chosen = _matching(regions[["name", "label"]], brain_regions, "--brain-regions")
-    chosen |= _matching(regions[["network"]], networks, "--networks")
+    labels = dict(zip(regions["label"], regions["name"], strict=True))
+    names = ColumnIndex(regions["name"], aliases=labels).select(
+        brain_regions, "--brain-regions", "region"
+    )
+    groups = ColumnIndex(filter(None, regions["network"])).select(networks, "--networks", "network")
+    chosen = (regions["name"].isin(names) | regions["network"].isin(groups)).to_numpy()
     first, second = traits["region_a"].to_numpy(), traits["region_b"].to_numpy()
     keep = chosen[first] | chosen[second] if edges == "touching" else chosen[first] & chosen[second]
     if edges == "between":
@@ -46,23 +49,3 @@ def select_edges(
             "Choose more of them, or pass --edges touching."
         )
     return keep | (first < 0)
-
-
-def _matching(columns: pd.DataFrame, patterns: Sequence[str], flag: str) -> Booleans:
-    """Find the rows that a name or glob matches, in the first column where it matches any."""
-    found = np.zeros(len(columns), dtype=bool)
-    for pattern in patterns:
-        for _, names in columns.items():
-            matches = (names == pattern).to_numpy(bool)
-            if not matches.any():
-                matches = np.array([name != "" and fnmatchcase(name, pattern) for name in names])
-            if matches.any():
-                found |= matches
-                break
-        else:
-            known = [name for name in columns.iloc[:, 0].unique() if name]
-            raise InputError(
-                f"{flag}: nothing is called {pattern!r}.{suggestion(pattern, known)} "
-                f"The connectome has {examples(known, 12)}."
-            )
-    return found

@@ -20,11 +20,11 @@ def choose_people(options: CohortOptions, samples: pd.DataFrame, findings: Findi
     Unlike a scan, this needs no traits, and keeps people with missing values.
     """
     conditions = subsets.parse_conditions(options.where)
-    check_scopes(options, [*options.traits, *options.covariates, options.keep, options.remove])
+    check_scopes(options, [*options.traits, *options.covariates, *options.keep, *options.remove])
     known = People.genotyped(samples, rules_for(options, "genotypes"))
     traits = open_sources(options.traits, "traits", options, known, findings)
     tables = open_sources(options.covariates, "covariates", options, known, findings)
-    roster = enrol(options, samples, known, traits, tables, findings)
+    roster = enrol(options, known, traits, tables, findings)
     if conditions or options.session:
         trait_rows, table_rows = (
             visits.select_visits(traits or tables, tables, options.session, roster, findings)

@@ -4,7 +4,6 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pandas as pd
 from daskgwas.arrays import Booleans, Floats, Integers, Texts
 from daskgwas.io.genotypes.chromosomes import HUMAN
 from daskgwas.models.genotypes import Genotypes
+from daskgwas.options.base import Lists
 from daskgwas.options.variants import VariantOptions
 from daskgwas.study.genotypes.variant_selection import VariantNames, VariantSelection, parse_region
 
@@ -154,9 +154,10 @@ def _problems(variants: pd.DataFrame) -> dict[str, Booleans]:
     return {problem: problems == problem for problem in pd.unique(problems) if problem}
 
 
-def _names(source: Any, chr_set: int) -> VariantNames | None:
-    if source is None:
+def _names(lists: Lists, chr_set: int) -> VariantNames | None:
+    if not lists:
         return None
     from daskgwas.io.tables.reading import read_list
 
-    return VariantNames.parse(read_list(source, split_spaces=True), chr_set)
+    names = (name for item in lists for name in read_list(item, split_spaces=True))
+    return VariantNames.parse(names, chr_set)

@@ -10,7 +10,7 @@ import numpy as np
 from daskgwas.arrays import Floats, Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
-from daskgwas.study.column_lists import ColumnIndex, expand_files
+from daskgwas.study.column_lists import ColumnIndex
 from daskgwas.study.people.variables import Variable
 from daskgwas.study.wording import aligned, counted, people
 
@@ -37,10 +37,11 @@ class Design:
     left_out: dict[str, str]
 
 
-def parse_terms(entries: Sequence[str], index: ColumnIndex) -> list[Term]:
+def parse_terms(texts: Sequence[str], index: ColumnIndex, default: Sequence[str]) -> list[Term]:
     """Expand globs, powers and products. As in R, `age*sex` brings `age` and `sex` with it."""
-    terms: list[Term] = []
-    for entry in expand_files(entries):
+    listed = index.parse(texts, _FLAG)
+    terms: list[Term] = [] if listed.entries else [((name, 1),) for name in default]
+    for entry in listed.entries:
         factors = None if index.find(entry) else _factors(entry, index)
         if factors is not None:
             for powers in sorted(
@@ -55,7 +56,9 @@ def parse_terms(entries: Sequence[str], index: ColumnIndex) -> list[Term]:
             parts = [part for part in re.split(r"\*|\^\s*\d+", entry) if part.strip()]
             unknown = [part.strip() for part in parts if not index.find(part)]
             raise index.unknown(unknown[0] if unknown and entry[-1] != "*" else entry, _FLAG)
-    return [term for term in dict.fromkeys(terms) if term]
+    return [
+        term for term in dict.fromkeys(terms) if term and listed.left_out.isdisjoint(dict(term))
+    ]
 
 
 def build_design(

@@ -73,6 +73,12 @@ class Source:
         return dict(rows)
 
     @property
+    def unmatched(self) -> list[str]:
+        """The IDs that are nobody's."""
+        assert self.match is not None
+        return sorted(set(self.ids[self.match.people < 0]) - {""})
+
+    @property
     def people(self) -> Integers:
         """Everyone who has a row here, or may have."""
         assert self.match is not None
@@ -195,7 +201,7 @@ def report_match(source: Source, known: People, findings: Findings) -> None:
     if source.match.used_families:
         how += " and family, since IDs repeat between families"
     text = f"{source.name}: {len(source.rows_of):,} matched to {known.label} {how}."
-    if unmatched := sorted(set(source.ids[people < 0]) - {""}):
+    if unmatched := source.unmatched:
         text += f" Not in {known.label}: {examples(unmatched, 3)}."
     if n_blank := int((source.ids == "").sum()):
         text += f" Skipped {counted(n_blank, 'row')} without an ID."

@@ -16,6 +16,7 @@ from daskgwas.io.tables.cells import NumberStyle, cell_text
 from daskgwas.io.tables.column_names import person_rank
 from daskgwas.io.tables.reading import is_path, read_list, read_table
 from daskgwas.io.tables.table import Table
+from daskgwas.options.base import Lists
 from daskgwas.options.cohort import TableOptions
 from daskgwas.study.people.id_rules import InputRules, rules_for
 from daskgwas.study.people.matching import People
@@ -30,33 +31,30 @@ _AND = re.compile(r"(?:\s+and\s+|&&?)(?=[^<>=&]*[<>=])", re.IGNORECASE)
 
 
 def listed_people(
-    source: Any,
-    genotype_samples: pd.DataFrame,
-    role: str = "keep",
-    options: TableOptions | None = None,
-    findings: Findings | None = None,
+    lists: Lists, role: str, known: People, options: TableOptions, findings: Findings
 ) -> Booleans:
-    """Say which genotyped people a list names. `role` is "keep" or "remove".
+    """Say which genotyped people any of the lists names. `role` is "keep" or "remove".
 
-    The list is a sequence of IDs, a file of IDs or of FID and IID, or a table with an ID column.
+    A list is a sequence of IDs, a file of IDs or of FID and IID, or a table with an ID column.
     """
-    options = options or TableOptions()
-    findings = Findings() if findings is None else findings
-    known = People.genotyped(genotype_samples, rules_for(options, "genotypes"))
     listed = np.zeros(len(known.ids), dtype=bool)
-    found = _match_list(source, f"the --{role} list", rules_for(options, role, source), known)
-    if found is None:
-        if role == "keep":
-            raise InputError("The --keep list is empty, so nobody would be analysed.")
-        findings.warn("samples", "The --remove list is empty.")
-        return listed
-    if found.rows_of:
+    for item in lists:
+        where = f" {item}" if is_path(item) else ""
+        found = _match_list(item, f"the --{role} list", rules_for(options, role, item), known)
+        if found is None or not found.rows_of:
+            fault = no_overlap(found, known) if found else f"The --{role} list{where} is empty."
+            if role == "keep":
+                raise InputError(fault)
+            findings.warn("samples", f"--remove drops nobody. {fault}")
+            continue
         report_match(found, known, findings)
-    elif role == "keep":
-        raise InputError(no_overlap(found, known))
-    else:
-        findings.warn("samples", f"--remove drops nobody. {no_overlap(found, known)}")
-    listed[found.people] = True
+        if absent := found.unmatched:
+            findings.warn(
+                "samples",
+                f"--{role} {found.name}: {counted(len(absent), 'ID')} of "
+                f"{len(set(found.ids) - {''}):,} matched nobody: {examples(absent)}.",
+            )
+        listed[found.people] = True
     return listed
 
 

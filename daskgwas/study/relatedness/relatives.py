@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -56,8 +57,17 @@ def estimate_pairs(
     return pairs
 
 
-def read_pairs(source: Any, samples: pd.DataFrame, rows: Integers, findings: Findings) -> Pairs:
-    """Read the close pairs among `rows` of the genotypes from a table such as KING's."""
+def read_pairs(
+    sources: Sequence[Any], samples: pd.DataFrame, rows: Integers, findings: Findings
+) -> Pairs:
+    """Read the close pairs among `rows` of the genotypes from tables such as KING's."""
+    tables = (astuple(_pairs_in(source, samples, rows, findings)) for source in sources)
+    first, second, values = map(np.concatenate, zip(*tables, strict=True))
+    once = np.unique(first * len(rows) + second, return_index=True)[1]
+    return Pairs(first[once], second[once], values[once])
+
+
+def _pairs_in(source: Any, samples: pd.DataFrame, rows: Integers, findings: Findings) -> Pairs:
     if _has_no_rows(source):
         findings.note("relatives", "The --kinship table lists no pair.")
         return _NO_PAIRS

@@ -1,6 +1,5 @@
 """Codes for missing values: those that the user declares, and those that look undeclared."""
 
-import fnmatch
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from daskgwas.findings import Findings, Topic
 from daskgwas.io.tables.cells import NOT_A_NUMBER, NumberStyle
 from daskgwas.io.tables.table import Table
 from daskgwas.options.cohort import TableOptions
+from daskgwas.study.column_lists import glob_pattern
 from daskgwas.study.wording import counted
 
 _SENTINEL = re.compile(r"-9+(\.9+)?|99+(\.9+)?|-?(7{3,}|8{3,})|-(77|88|666)|-?9{2,}[78]")
@@ -41,7 +41,7 @@ class Code:
 
     def covers(self, names: Sequence[str]) -> Booleans:
         own = self.columns.casefold()
-        pattern = re.compile(fnmatch.translate(own))
+        pattern = glob_pattern(own)
         lower = (name.casefold() for name in names)
         return np.array([name == own or bool(pattern.match(name)) for name in lower], dtype=bool)
 

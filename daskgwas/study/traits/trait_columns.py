@@ -20,8 +20,11 @@ _PLAIN = {"kind": "quantitative", "region_a": -1, "region_b": -1}
 
 def choose_traits(
     sources: Sequence[Source], options: TableOptions
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Return the chosen traits' `name`, `kind`, `region_a` and `region_b`, and the regions."""
+) -> tuple[pd.DataFrame, pd.DataFrame | None, bool]:
+    """Return the chosen traits' `name`, `kind`, `region_a` and `region_b`, and the regions.
+
+    Last comes whether the user named the traits, and did not just leave some columns out.
+    """
     regions = _shared_regions(sources)
     columns = {name for s in sources if s.store is None for name in s.table.columns}
     table = pd.concat([_own_traits(source) for source in sources]).drop_duplicates()
@@ -31,15 +34,16 @@ def choose_traits(
             f"{examples(source.label for source in sources)}. Scan them separately."
         )
     table = table.set_index("name")
-    index = ColumnIndex(table.index)
-    if options.trait_columns:
+    named = False
+    if "".join(options.trait_columns).strip(", "):
         wider = ColumnIndex([*table.index, *sorted(columns)], columns - set(table.index))
-        names = wider.select(options.trait_columns, "--trait-columns")
+        listed = wider.parse(options.trait_columns, "--trait-columns")
+        names, named = wider.select(listed, "--trait-columns"), bool(listed.entries)
         plain = pd.DataFrame(_PLAIN, index=[name for name in names if name not in table.index])
         table = (pd.concat([table, plain]) if len(plain) else table).loc[names]
-        index = ColumnIndex(names)
     if table.empty:
         raise InputError(f"{sources[0].label} has no columns other than IDs. Give a trait table.")
+    index = ColumnIndex(table.index)
     binary = index.select(options.binary_traits, "--binary-traits", "chosen trait")
     ordinal = index.select(options.ordinal_traits, "--ordinal-traits", "chosen trait")
     if both := sorted(set(binary) & set(ordinal)):
@@ -48,7 +52,7 @@ def choose_traits(
         )
     table.loc[binary, "kind"] = "binary"
     table.loc[ordinal, "kind"] = "ordinal"
-    return table.rename_axis("name").reset_index(), regions
+    return table.rename_axis("name").reset_index(), regions, named
 
 
 def read_traits(

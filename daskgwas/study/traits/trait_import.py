@@ -45,7 +45,7 @@ def join_tables(items: Sequence[Any], options: TableOptions, findings: Findings)
     """Join on person, and on family, visit and run where every table has them."""
     check_scopes(options, items)
     sources = _open(items, options, findings)
-    traits, _ = choose_traits(sources, options)
+    traits, _, named = choose_traits(sources, options)
     refuse_past_limit("traits", len(traits))
     observations, places = _observations(sources, findings)
     names, persons = pd.Index(traits["name"]), observations["person"].to_numpy(object)
@@ -57,7 +57,7 @@ def join_tables(items: Sequence[Any], options: TableOptions, findings: Findings)
         rows, columns = np.flatnonzero(place >= 0), np.flatnonzero(names.isin(source.table.columns))
         own = names[columns].to_numpy(object)
         new, skipped = read_traits(
-            source, list(own), binary, rows, codes, findings, skip_text=not options.trait_columns
+            source, list(own), binary, rows, codes, findings, skip_text=not named
         )
         block = np.ix_(place[rows], columns)
         if source is not sources[0]:
