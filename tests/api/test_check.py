@@ -9,7 +9,7 @@ from daskgwas.errors import InputError
 from daskgwas.methods.registry import all_methods
 from daskgwas.options.variants import VariantOptions
 from daskgwas.pipelines.imports.genotype_input import open_genotypes
-from daskgwas.pipelines.planning import checking, cost, memory
+from daskgwas.pipelines.planning import checking, cost
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.variant_stream import VariantStream
 
@@ -114,18 +114,7 @@ def test_a_cluster_file_gives_the_cores_and_the_memory(example, tmp_path):
         daskgwas.check(**example.inputs, cluster=path)
 
 
-@pytest.mark.parametrize(
-    ("membership", "file"),
-    [
-        ("0::/slurm/job/step", "slurm/job/memory.max"),
-        ("4:memory:/a", "memory/memory.limit_in_bytes"),
-    ],
-)
-def test_a_control_group_above_this_one_limits_memory(tmp_path, monkeypatch, membership, file):
-    (tmp_path / "own").write_text(f"3:cpu,cpuacct:/b\n{membership}\n")
-    (tmp_path / file).parent.mkdir(parents=True)
-    (tmp_path / file).write_text("5000000\n")
-    (tmp_path / "memory.max").write_text("max\n")
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
-    assert memory.machine_memory() == (5_000_000, "this process's control group")
+def test_the_machines_memory_is_what_dask_finds(example, monkeypatch):
+    monkeypatch.setattr("distributed.system.memory_limit", lambda: 2**30)
+    warning = daskgwas.check(**example.inputs, workers=64).warnings[-1]
+    assert "this machine allows 1.0 GB" in warning

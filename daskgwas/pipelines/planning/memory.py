@@ -1,11 +1,9 @@
 """The memory that a scan's worker needs, and the memory that it would get."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import psutil
 
 from daskgwas.errors import InputError
 from daskgwas.methods.base import Method
@@ -21,8 +19,8 @@ _MB = 2**20
 _INTERPRETER = 300 * _MB
 # Arrays of the same size that are alive together.
 _TILE_COPIES, _TRAIT_COPIES, _GENOTYPE_COPIES = 7, 6, 10
-_CGROUPS = Path("/sys/fs/cgroup")
-_OWN_CGROUPS = Path("/proc/self/cgroup")
+# Importing distributed takes longer than a small scan, whose arrays fit anywhere.
+_SMALL_ARRAYS = 1024 * _MB
 
 
 def size_text(n_bytes: float) -> str:
@@ -70,7 +68,9 @@ def review_memory(
     """Refuse a study that one worker cannot hold, and warn if all of them together cannot."""
     if client is not None or cluster.scheduler:
         return
-    limit, source = _job_memory(cluster.cluster) if cluster.cluster else machine_memory()
+    n_workers = local_workers(cluster)
+    is_large = n_workers * (needed - _INTERPRETER) > _SMALL_ARRAYS
+    limit, source = _job_memory(cluster.cluster) if cluster.cluster else machine_memory(is_large)
     shape = study.shape
     if needed > limit:
         raise InputError(
@@ -79,7 +79,7 @@ def review_memory(
             "Ask for more memory, choose fewer traits, or lower --trait-memory. Unlike the "
             "analytic tests, pom-aspu holds only some of the traits at a time."
         )
-    if not cluster.cluster and (n_workers := local_workers(cluster)) * needed > limit:
+    if not cluster.cluster and n_workers * needed > limit:
         study.findings.warn(
             "cost",
             f"{n_workers:,} workers may need {size_text(n_workers * needed)}, and {source} allows "
@@ -102,12 +102,14 @@ def _job_memory(path: str) -> tuple[float, str]:
     return parse_bytes(job["memory"]) / (job.get("processes") or 1), path
 
 
-def machine_memory() -> tuple[float, str]:
+def machine_memory(ask_dask: bool = True) -> tuple[float, str]:
     """Return the bytes that this process and its children may use, and what sets that limit."""
-    limits = [(float(psutil.virtual_memory().total), "this machine")]
-    limits += [(limit, "this process's control group") for limit in _cgroup_limits()]
-    limits += [(limit, "this Slurm job") for limit in _slurm_limits()]
-    return min(limit for limit in limits if limit[0] > 0)
+    limits = [(limit, "this Slurm job") for limit in _slurm_limits() if limit]
+    if ask_dask:
+        from distributed.system import memory_limit
+
+        limits.append((memory_limit(), "this machine"))
+    return min(limits, default=(math.inf, ""))
 
 
 def _slurm_limits() -> Iterator[float]:
@@ -117,23 +119,3 @@ def _slurm_limits() -> Iterator[float]:
 
     yield number("SLURM_MEM_PER_NODE") * _MB
     yield number("SLURM_MEM_PER_CPU") * number("SLURM_CPUS_ON_NODE") * _MB
-
-
-def _cgroup_limits() -> Iterator[float]:
-    """Yield the limit of this process's group and of each above it, in versions 1 and 2."""
-    for line in _text(_OWN_CGROUPS).splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        name = "memory.limit_in_bytes" if controllers else "memory.max"
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
-            if (value := _text(_CGROUPS / controllers / folder / name).strip()).isdigit():
-                yield int(value)
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""

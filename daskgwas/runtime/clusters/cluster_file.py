@@ -3,12 +3,12 @@
 import inspect
 import os
 import re
+import signal
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import yaml
 
@@ -77,10 +77,13 @@ class ClusterFile:
 
 @cache
 def job_class(scheduler: str) -> Any:
-    # Importing dask-jobqueue makes Ctrl-C exit with status 0, and fails outside the main thread.
-    with mock.patch("signal.signal"):
-        module = import_module(f"dask_jobqueue.{scheduler}")
-    return getattr(module, _JOB_CLASSES[scheduler])
+    # Importing dask-jobqueue sets a handler that makes Ctrl-C exit with status 0. Putting ours
+    # back afterwards would not do: outside the main thread, setting one fails the import.
+    set_handler, signal.signal = signal.signal, lambda *_: None
+    try:
+        return getattr(import_module(f"dask_jobqueue.{scheduler}"), _JOB_CLASSES[scheduler])
+    finally:
+        signal.signal = set_handler
 
 
 def read_cluster_file(path: str) -> ClusterFile:
