@@ -116,5 +116,5 @@ def test_a_cluster_file_gives_the_cores_and_the_memory(example, tmp_path):
 
 def test_the_machines_memory_is_what_dask_finds(example, monkeypatch):
     monkeypatch.setattr("distributed.system.memory_limit", lambda: 2**30)
-    warning = daskgwas.check(**example.inputs, workers=64).warnings[-1]
+    warning = daskgwas.check(**example.inputs, workers=1000).warnings[-1]
     assert "this machine allows 1.0 GB" in warning

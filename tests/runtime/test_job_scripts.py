@@ -147,8 +147,8 @@ Job ID     Username Queue Jobname  SessID NDS TSK Memory Time  S Time
 @pytest.mark.parametrize("scheduler", LISTINGS)
 def test_queue_listings_are_read(scheduler, monkeypatch):
     monkeypatch.setattr(queues, "call", lambda command: LISTINGS[scheduler])
-    jobs = queues.BATCH_SYSTEMS[scheduler].jobs()
-    assert {number: job.state for number, job in jobs.items()} == {"11": "running", "12": "queued"}
+    jobs = queues.BATCH_SYSTEMS[scheduler].jobs(["11", "12", "13", "14"])
+    assert [job.state for job in jobs.values()] == ["running", "queued", "ended"]
 
 
 @pytest.mark.parametrize(

@@ -80,8 +80,10 @@ def test_workers_that_keep_dying_end_the_run():
 @pytest.mark.parametrize(
     ("state", "seconds", "advice"),
     [
-        (None, 10, "job_script_prologue"),
-        ("stuck", 5, "queue allows"),
+        ("ended", 10, "job_script_prologue"),
+        (None, 80, "job_script_prologue"),
+        ("stuck", 80, "queue allows"),
+        ("stalled", 300, "not suspended"),
         ("running", 400, "interface"),
     ],
 )

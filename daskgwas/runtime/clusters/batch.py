@@ -9,7 +9,7 @@ from pathlib import Path
 from daskgwas.errors import RunError
 from daskgwas.runtime.clusters.cluster_file import ClusterFile
 from daskgwas.runtime.clusters.job_record import JobRecord, forget_jobs
-from daskgwas.runtime.clusters.queues import BATCH_SYSTEMS, QueueEntry, call, job_number
+from daskgwas.runtime.clusters.queues import BATCH_SYSTEMS, QueueEntry
 from daskgwas.runtime.clusters.scheduler import OwnScheduler
 from daskgwas.runtime.clusters.scripts import (
     job_name,
@@ -74,12 +74,12 @@ class WorkerJobs:
         flags = slurm_log_flags(folder, "job.log") if self._cluster.scheduler == "slurm" else []
         command = shlex.split(job.submit_command) + flags + ([] if by_stdin else ["job.sh"])
         with uninterrupted():
-            self._ids[name] = job_number(call(command, folder, script if by_stdin else ""))
+            self._ids[name] = self._system.submit(command, folder, by_stdin)
             self._record().save(self._work)
         return name
 
     def states(self) -> dict[str, QueueEntry]:
-        listed = self._system.jobs()
+        listed = self._system.jobs(self._ids.values())
         return {name: listed[number] for name, number in self._ids.items() if number in listed}
 
     def cancel(self, names: list[str]) -> None:
@@ -103,11 +103,11 @@ class WorkerJobs:
             while alive and time.monotonic() < deadline:
                 self.cancel(alive)
                 with suppress(RunError):
-                    alive = list(self.states())
+                    alive = [name for name, job in self.states().items() if job.state != "ended"]
                 time.sleep(0.5 if alive else 0)
         if alive:
-            numbers = " ".join(self._ids[name] for name in alive)
-            logger.warning(f"Jobs may remain. To be sure: {self._system.cancel_command} {numbers}")
+            commands = self._system.cancel_commands(self._ids[name] for name in alive)
+            logger.warning(f"Jobs may remain. To be sure: {'; '.join(map(shlex.join, commands))}")
         else:
             forget_jobs(self._work)
 

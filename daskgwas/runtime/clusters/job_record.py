@@ -31,15 +31,17 @@ class JobRecord:
         write_json(work / "jobs.json", asdict(self))
 
     def in_queue(self) -> dict[str, QueueEntry]:
-        listed = BATCH_SYSTEMS[self.scheduler].jobs()
         # Numbers are reused, so the name must match too.
         return {
-            number: job
-            for number in self.ids
-            if (job := listed.get(number))
-            and job.state != "ending"
-            and self.name[:_LISTED_NAME] in job.line
+            job_id: job
+            for job_id, job in BATCH_SYSTEMS[self.scheduler].jobs(self.ids).items()
+            if job.is_alive and self.name[:_LISTED_NAME] in job.line
         }
+
+    @property
+    def stop_command(self) -> str:
+        """For job arrays, which are all on one server."""
+        return " ".join(["scancel", *self.ids[0].split()[1:], "--name", self.name])
 
 
 def read_job_record(work: Path) -> JobRecord | None:
@@ -72,7 +74,7 @@ def settle_earlier_jobs(store: Path) -> None:
     if alive and record.is_array:
         raise InputError(
             f"{store} is being written by job arrays. Wait for them, or stop them with: "
-            f"scancel --name {record.name}"
+            f"{record.stop_command}"
         )
     if alive:
         logger.info(f"Cancelling the jobs that an earlier run left: {', '.join(alive)}.")

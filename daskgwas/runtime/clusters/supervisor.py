@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -21,7 +22,10 @@ logger = logging.getLogger(__name__)
 SPARE_SECONDS = 60.0
 # A job may run this long without a worker, on top of the time that it tries to connect.
 START_SECONDS = 240.0
+# Listings can be stale and reasons can pass, so a job that is unlisted or stuck gets this long.
+DOUBT_SECONDS = 60.0
 _NO_CONNECTION = "Timed out"
+_OUTGREW = r"\b(over|exceed\w*)\b.*{0}|{0}.*\bexceed"
 _SUBMISSIONS_PER_TURN = 10
 _LONGEST_PAUSE_SECONDS = 300.0
 
@@ -40,8 +44,10 @@ class _Job:
     has_connected: bool = False
     is_connected: bool = False
     is_busy: bool = False
-    silent_since: float | None = None
-    times_missed: int = 0
+    was_listed: bool = False
+    # What the queue last said of it while it had no worker, and since when.
+    state: str = ""
+    since: float = 0.0
 
 
 class Supervisor:
@@ -77,7 +83,7 @@ class Supervisor:
         for name, job in self._jobs.items():
             if job.is_connected != (name in tasks):
                 self._last_change = self._next_poll = self._clock()
-                job.silent_since = None
+                job.state = ""
             if name in tasks and not job.has_connected:
                 job.has_connected, self._false_starts = True, 0
             job.is_connected, job.is_busy = name in tasks, tasks.get(name, 0) > 0
@@ -99,22 +105,22 @@ class Supervisor:
 
     def _fate(self, job: _Job, entry: QueueEntry | None) -> str | None:
         """Say what became of a job that has no worker, unless there is still hope."""
-        # A new job may not be listed yet, and the log of one that ended may still be on its way.
-        job.times_missed = job.times_missed + 1 if entry is None else 0
-        if entry is None:
-            if job.times_missed < 2:
-                return None
-            return "ended" if job.has_connected else "ended before its worker connected"
-        if entry.state == "ending" and job.has_connected:
+        job.was_listed |= entry is not None or job.has_connected
+        state = entry.state if entry else "ended" if job.was_listed else "unlisted"
+        if state != job.state:
+            job.state, job.since = state, self._clock()
+        seconds, reason = self._clock() - job.since, entry.reason if entry else ""
+        if state == "ending" and job.has_connected:
             return "ended"
-        if entry.state == "stuck":
-            return f"cannot start ({entry.reason})"
-        if entry.state == "queued":
-            job.silent_since = None
-        elif job.silent_since is None:
-            job.silent_since = self._clock()
-        elif (silence := self._clock() - job.silent_since) > START_SECONDS + self._connect_seconds:
-            return f"ran for {duration(silence)} with no worker connected"
+        # The log of a job that has just ended may still be on its way.
+        if seconds >= {"ended": 1, "unlisted": DOUBT_SECONDS}.get(state, math.inf):
+            return "ended" if job.has_connected else "ended before its worker connected"
+        if state == "stuck" and seconds >= DOUBT_SECONDS:
+            return f"{'is held' if job.has_connected else 'cannot start'} ({reason})"
+        if state == "stalled" and seconds > START_SECONDS:
+            return f"stalled for {duration(seconds)} ({reason})"
+        if state in ("running", "ending") and seconds > START_SECONDS + self._connect_seconds:
+            return f"ran for {duration(seconds)} with no worker connected"
         return None
 
     @property
@@ -212,11 +218,16 @@ def _waiting(entries: list[QueueEntry], seconds: float) -> str:
 
 
 def _advice(fate: str, log: str, path: str) -> str:
-    text = log.lower()
-    if fate.startswith("cannot start"):
-        cure = "ask for no more than the queue allows"
-    elif any(sign in text for sign in ("oom-kill", "oom_kill", "out of memory", "memlimit")):
+    text = f"{fate}\n{log}".lower()
+    # A job that outgrew its request needs more. One that the queue will not start needs less.
+    if re.search(_OUTGREW.format("memory") + "|oom.kill|out of memory|memlimit", text):
         cure = "raise 'memory'"
+    elif re.search(_OUTGREW.format("disk"), fate.lower()):
+        cure = "raise 'disk'"
+    elif fate.startswith("cannot start"):
+        cure = "ask for no more than the queue allows"
+    elif fate.startswith("stalled"):
+        cure = "choose a 'queue' whose jobs are not suspended"
     elif "time limit" in text or "walltime" in text:
         cure = "raise 'walltime'"
     elif _NO_CONNECTION in log or "no worker connected" in fate:

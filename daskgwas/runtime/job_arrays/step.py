@@ -115,8 +115,8 @@ def _plan_or_end(run: ArrayRun, number: int) -> int:
         logger.info("The run is complete.")
     elif width < run.width:
         # Idle elements would exit by themselves, but only after their turn in the queue.
-        array = record.ids[2 * number + 1]
-        BATCH_SYSTEMS["slurm"].cancel([f"{array}_[{width}-{run.width - 1}]"])
+        array, _, server = record.ids[2 * number + 1].partition(" ")
+        BATCH_SYSTEMS["slurm"].cancel([f"{array}_[{width}-{run.width - 1}] {server}"])
     return 0
 
 

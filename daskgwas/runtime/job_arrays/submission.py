@@ -9,14 +9,14 @@ import shlex
 import shutil
 import uuid
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from daskgwas.errors import InputError, RunError
 from daskgwas.runtime.clusters.cluster_file import ClusterFile
 from daskgwas.runtime.clusters.job_record import JobRecord
 from daskgwas.runtime.clusters.parcel import Parcel
-from daskgwas.runtime.clusters.queues import BATCH_SYSTEMS, call, job_number
+from daskgwas.runtime.clusters.queues import BATCH_SYSTEMS, call
 from daskgwas.runtime.clusters.scripts import (
     job_name,
     new_log_folder,
@@ -102,12 +102,13 @@ def submit_job_arrays(pipeline: Pipeline, cluster: ClusterFile, work: Path, stor
     script = python_script(cluster, _STEP_MODULE, [run.path, run.digest, run.version])
     (logs / "job.sh").write_text(script)
     name = f"{job_name(cluster)}-{uuid.uuid4().hex[:6]}"
-    _submit_chain(cluster, JobRecord("slurm", name, [], is_array=True, logs=str(logs)), work)
+    record = JobRecord("slurm", name, [], is_array=True, logs=str(logs))
+    _submit_chain(cluster, record, work)
     logger.info(
         f"Submitted {cluster.rounds} rounds of job arrays, {cluster.jobs} wide. "
         f"They go on without this command.\n"
         f"  Progress: daskgwas status {shlex.quote(str(store))}\n"
-        f"  To stop:  scancel --name {name}\n"
+        f"  To stop:  {record.stop_command}\n"
         f"  Logs:     {logs}"
     )
     return True
@@ -130,21 +131,26 @@ def _chain(cluster: ClusterFile) -> Iterator[_Link]:
 def _sbatch(name: str, logs: Path, link: _Link, previous: str | None) -> list[str]:
     log = f"{link.round:02}-{link.step}{'-%a' if link.width else ''}.log"
     # The first job is held until the whole chain is in place.
-    start = "--hold" if previous is None else f"--dependency=afterany:{previous}"
+    start = ["--hold"]
+    if previous is not None:
+        number, *server = previous.split()
+        start = [*server, f"--dependency=afterany:{number}"]
     array = [f"--array=0-{link.width - 1}"] if link.width else []
-    flags = [f"--job-name={name}", *slurm_log_flags(logs, log), start, *array]
+    flags = [f"--job-name={name}", *slurm_log_flags(logs, log), *start, *array]
     return ["sbatch", *flags, "job.sh", link.step, str(link.round)]
 
 
 def _submit_chain(cluster: ClusterFile, record: JobRecord, work: Path) -> None:
-    ids: list[str] = []
+    """Submit each link, and add its ID to the record."""
+    ids = record.ids
     try:
         for link in _chain(cluster):
             command = _sbatch(record.name, Path(record.logs), link, ids[-1] if ids else None)
             with uninterrupted():
-                ids.append(job_number(call(command, Path(record.logs))))
-                replace(record, ids=ids).save(work)
-        call(["scontrol", "release", ids[0]])
+                ids.append(BATCH_SYSTEMS["slurm"].submit(command, Path(record.logs)))
+                record.save(work)
+        number, *server = ids[0].split()
+        call(["scontrol", *server, "release", number])
     except BaseException as error:
         with uninterrupted():
             BATCH_SYSTEMS["slurm"].cancel(ids[::-1])
