@@ -129,7 +129,10 @@ def _mixed(mark: str, by_column: list[set[str]]) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in any style."""
-    return math.isfinite(NumberStyle("decimal", "decimal").number(cell))
+    try:
+        return math.isfinite(float(cell)) and "_" not in cell
+    except ValueError:
+        return math.isfinite(NumberStyle("decimal", "decimal").number(cell))
 
 
 def why_not_a_number(cell: str) -> str:

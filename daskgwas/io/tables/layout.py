@@ -52,12 +52,16 @@ def split_lines(lines: list[str]) -> tuple[list[Row], str]:
     return list(_rows(lines, delimiter)), delimiter
 
 
+def split_cells(line: str, delimiter: str) -> list[str]:
+    return [cell for _, text in _rows([line], delimiter) for cell in text.split("\t")]
+
+
 def find_layout(rows: list[Row], source: str, header: bool | None) -> TableLayout:
     """Separate titles, header and data, and refuse rows of the wrong width."""
     if not rows:
         raise InputError(f"{source} is empty. Check that it was saved or copied whole.")
     sample = [text.split("\t") for _, text in rows[:_LINES_SAMPLED]]
-    width = _usual_width(sample)
+    width = usual_width(sample)
     position = None if header is False else _header_position(sample, width, bool(header))
     names = None
     if position is None:
@@ -79,7 +83,7 @@ def find_layout(rows: list[Row], source: str, header: bool | None) -> TableLayou
         if text.startswith(("# ", "#\t")) or (text[0] == "#" and text.count("\t") + 1 != width):
             skipped.append((number, text))
         else:
-            body.append((number, _of_width(text, width, f"{source}, line {number}")))
+            body.append((number, of_width(text, width, f"{source}, line {number}")))
     return TableLayout(names, body, width, skipped + rows[stop:])
 
 
@@ -131,7 +135,7 @@ def _fit(lines: list[str], delimiter: str) -> _Fit:
     if delimiter != SPACES and not any(delimiter in line for line in lines):
         return _Fit()
     sample = [text.split("\t") for _, text in _rows(list(lines), delimiter)]
-    width = _usual_width(sample) if sample else 0
+    width = usual_width(sample) if sample else 0
     padded = all(any(cell.endswith(_DELIMITERS) for cell in cells) for cells in sample[-2:])
     if width < 2 or (delimiter == SPACES and padded):
         return _Fit()
@@ -144,7 +148,7 @@ def _fit(lines: list[str], delimiter: str) -> _Fit:
     return _Fit(True, position is not None, evenness, -(position or 0), numbers + bonus)
 
 
-def _usual_width(sample: Sequence[list[str]]) -> int:
+def usual_width(sample: Sequence[list[str]]) -> int:
     counts = Counter(len(cells) for cells in sample)
     return max(counts, key=lambda width: (counts[width], width))
 
@@ -251,7 +255,7 @@ def _is_footnote(text: str, width: int) -> bool:
     return "\t" not in text and len(text.split()) != width and _is_prose(text)
 
 
-def _of_width(text: str, width: int, place: str) -> str:
+def of_width(text: str, width: int, place: str) -> str:
     count = text.count("\t") + 1
     if count == width:
         return text

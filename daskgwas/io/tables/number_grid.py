@@ -1,23 +1,36 @@
-"""A text file that is one grid of numbers, perhaps with labels along its edges."""
+"""A text file that is one grid of numbers, perhaps with labels or a clock along its edges."""
 
-import csv
 import re
-from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from daskgwas.arrays import Floats
+from daskgwas.arrays import Booleans, Floats
 from daskgwas.errors import InputError
+from daskgwas.io.tables.cells import (
+    MISSING,
+    NOT_A_NUMBER,
+    NumberStyle,
+    cell_text,
+    is_number,
+    number_style,
+)
+from daskgwas.io.tables.layout import SPACES, Row, of_width, split_cells, split_lines, usual_width
 from daskgwas.io.tables.text_files import read_lines
 
 Labels = tuple[str, ...] | None
 
-_MISSING = {"", "na", "n/a", "nan", ".", "#n/a", "null"}
-_WHOLE = re.compile(r"\d+")
+# A spreadsheet's #N/A and #DIV/0! are cells.
+_COMMENT = re.compile(r"\s*#(?!N/?A\b|[A-Z/0]+[!?])", re.IGNORECASE)
 _CORNERS = {"", "node", "roi", "region", "name", "label", "index", "unnamed: 0", "row"}
-_CLOCKS = {"time", "t", "tr", "timepoint", "time_point", "volume", "frame", "scan"}
+_CORNERS |= {"time", "t", "tr", "timepoint", "time_point", "volume", "frame", "scan"}
+_CLOCK = re.compile(r"(tr?|time\w*|volumes?|frames?|scans?|sec(ond)?s?|onset)\b", re.IGNORECASE)
+# Fisher's z is infinite on the diagonal.
+_OF_GRIDS = {"inf": np.inf, "infinity": np.inf, "null": np.nan}
+# Noise rises throughout this many values once in 500 million times.
+_SURE_RISE = 12
+_WORDS_OF_A_REMARK = 30
 
 
 @dataclass(frozen=True)
@@ -29,145 +42,137 @@ class Grid:
 
 def read_grid(path: Path) -> Grid:
     """Read a grid, with NaN for its missing cells."""
-    lines = [(n, line) for n, line in enumerate(read_lines(path), 1) if line.strip()]
-    comments = [line for _, line in lines if line.lstrip().startswith("#")]
-    lines = [(number, line) for number, line in lines if not line.lstrip().startswith("#")]
-    if not lines:
+    lines = read_lines(path)
+    comments = {number: line for number, line in enumerate(lines, 1) if _COMMENT.match(line)}
+    rows, delimiter = split_lines(["" if n in comments else x for n, x in enumerate(lines, 1)])
+    if not rows:
         raise InputError(f"{path} holds no numbers. Copy or make it again.")
-    delimiter = _delimiter([line for _, line in lines[:3]])
-    lines = [(number, line) for number, line in lines if line.strip(",; ")] or lines
-    numbers = [number for number, _ in lines]
-    rows = _without_trailing_blanks([_split(line, delimiter) for _, line in lines])
-    header = _commented_header(comments, delimiter, len(rows[0]))
-    if header is None and _is_header(rows):
-        header, rows, numbers = rows[0], rows[1:], numbers[1:]
-        if len(header) == len(rows[0]) - 1:  # R leaves out the corner
-            header = ["", *header]
-    _check_widths(path, header, rows, numbers)
-    skipped = _label_columns(header, rows)
-    if skipped == len(rows[0]):
-        raise InputError(f"{path} is not a grid of numbers. Leave it out.")
-    values = [_numbers(path, n, row[skipped:]) for n, row in zip(numbers, rows, strict=True)]
-    named_rows = skipped == 1 and not (header and header[0].lower() in _CLOCKS)
+    numbers, cells = _rectangle(rows, path)
+    style = number_style(["\t".join(row) for row in cells[1:] or cells], delimiter)
+    if _has_header(cells, style):
+        header, cells, numbers = cells[0], cells[1:], numbers[1:]
+    else:
+        above = [line for number, line in comments.items() if number < numbers[0]]
+        header = _commented_header(above[-1], delimiter, len(cells[0])) if above else None
+    names = [cell.strip() for cell in header or [""] * len(cells[0])]
+    n_words = _word_columns(cells, names, path)
+    values = _numbers([row[n_words:] for row in cells], numbers, style, path)
+    is_label = np.append(np.ones(n_words, bool), _counting_columns(values, names[n_words:]))
+    is_label[0] |= bool(header and names[0].lower() in _CORNERS) and len(names) > 1
+    named_rows = is_label.sum() == is_label[0] == 1 and not _CLOCK.match(names[0])
     return Grid(
-        np.array(values),
-        tuple(row[0].strip() for row in rows) if named_rows else None,
-        tuple(label.strip() for label in header[skipped:]) if header else None,
+        values[:, ~is_label[n_words:]],
+        _labels([row[0] for row in cells], style) if named_rows else None,
+        _labels([names[i] for i in np.flatnonzero(~is_label)], style) if header else None,
     )
 
 
-def _delimiter(lines: list[str]) -> str | None:
-    for delimiter in "\t;,":
-        inside = any(delimiter in line.strip() for line in lines)
-        if inside and all(delimiter in line for line in lines[:2]):
-            return delimiter
-    return None
+def _rectangle(rows: list[Row], path: Path) -> tuple[list[int], list[list[str]]]:
+    """Return the line numbers and the cells, without a title or a delimiter at the lines' ends."""
+    width = usual_width([text.split("\t") for _, text in rows[:9]])
+    while width > 2 and "\t" not in rows[0][1] and _is_word(rows[0][1]):
+        rows = rows[1:]
+    first = rows[0][1].split("\t")
+    if all(not text.rpartition("\t")[2].strip() for _, text in rows[len(first) < width :]):
+        width -= 1
+    elif len(first) == width - 1 and (_is_word(first[-1]) or first[-1].strip().isdecimal()):
+        column = NumberStyle().parse([text.partition("\t")[0] for _, text in rows[1:]])
+        if np.isinf(column).all() or _rises(column):  # R gives its row names no corner.
+            rows = [(rows[0][0], "\t" + rows[0][1]), *rows[1:]]
+    cells = [of_width(text, width, f"{path}, line {n}").split("\t") for n, text in rows]
+    return [number for number, _ in rows], cells
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
-    if '"' in line:
-        text = line if delimiter else " ".join(line.split())
-        return next(csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True))
-    return line.split(delimiter)
-
-
-def _without_trailing_blanks(rows: list[list[str]]) -> list[list[str]]:
-    """Drop the empty cell that a delimiter at the end of each line makes."""
-    first, rest = rows[0], rows[1:]
-    if not first[-1].strip():
-        if all(not row[-1].strip() for row in rest):
-            return [row[:-1] for row in rows]
-        if rest and len(first) == len(rest[0]) + 1:
-            return [first[:-1], *rest]
-    elif rest and all(len(row) == len(first) + 1 and not row[-1].strip() for row in rest):
-        return [first, *(row[:-1] for row in rest)]
-    return rows
-
-
-def _commented_header(comments: list[str], delimiter: str | None, width: int) -> list[str] | None:
-    """Read labels from `#2001 #2002` or `# left right`, but not from a remark."""
-    if not comments or ": " in comments[-1]:
-        return None
-    line = comments[-1].strip().lstrip("# ")
-    cells = [cell.strip().lstrip("#") for cell in _split(line, delimiter)]
-    marked = comments[-1].count("#") == len(cells) > 1
-    return cells if marked or len(cells) == width else None
-
-
-def _number(cell: str) -> float | None:
-    text = cell.strip().lower()
-    try:
-        return np.nan if text in _MISSING else float(text.replace(",", "."))
-    except ValueError:
-        return None
-
-
-def _codes(cells: list[str]) -> bool:
-    return all(_WHOLE.fullmatch(cell.strip()) for cell in cells) and len(set(cells)) == len(cells)
-
-
-def _counts_up(cells: list[str]) -> bool:
-    numbers = [int(cell) for cell in cells]
-    return len(cells) > 2 and numbers[0] < 2 and bool((np.diff(numbers) == 1).all())
-
-
-def _fractional(rows: list[list[str]]) -> bool:
-    """Say whether most of the numbers that are not zero have a fractional part."""
-    numbers = np.array([_number(cell) or np.nan for row in rows[:5] for cell in row])
-    numbers = numbers[np.isfinite(numbers)]
-    return 2 * int(np.count_nonzero(numbers % 1)) > len(numbers)
-
-
-def _is_header(rows: list[list[str]]) -> bool:
-    if len(rows) < 2:
+def _has_header(cells: list[list[str]], style: NumberStyle) -> bool:
+    """Whether the first row is words, or numbers that name or count the columns."""
+    if len(cells) < 2:
         return False
-    first, second = rows[0], rows[1]
-    words = [place for place, cell in enumerate(first) if _number(cell) is None]
+    first = cells[0]
+    words = [place for place, cell in enumerate(first) if _is_word(cell)]
     if 2 * len(words) > len(first) - 1 and words != [0]:
         return True
-    corner = first[0].strip().lower() in _CORNERS | _CLOCKS
-    cells = first[1:] if corner else first
-    if not _codes(cells) or len(cells) < 2:
-        return False
+    corner = first[0].strip().lower() in _CORNERS
+    start = int(corner or words == [0])
+    top, *below = (style.parse(row[start:]) for row in cells[:6])
+    are_codes = len(set(top)) == len(top) > 1 and _are_whole(top) and top.min() >= 0
+    if corner and (are_codes or (len(top) > 2 and _rises(top))):
+        return bool(first[0].strip() or cells[1][0].strip())
+    extra_rows = len(cells) - len(first)
+    if extra_rows and _counts(top[:, None])[0] and not any(map(_rises, below)):
+        return True
     # Region codes read as a time point would swamp every correlation.
-    if corner:
-        return bool(first[0].strip()) or bool(second[0].strip())
-    extra_rows = len(rows) - len(first)
-    return _fractional(rows[1:]) or extra_rows == 1 or (extra_rows != 0 and _counts_up(cells))
+    rest = np.concatenate(below)
+    rest = rest[np.isfinite(rest) & (rest != 0)]
+    return (
+        are_codes and not start and (2 * np.count_nonzero(rest % 1) > len(rest) or extra_rows == 1)
+    )
 
 
-def _check_widths(
-    path: Path, header: list[str] | None, rows: list[list[str]], numbers: list[int]
-) -> None:
-    width = len(header) if header else Counter(map(len, rows)).most_common(1)[0][0]
-    for number, row in zip(numbers, rows, strict=True):
-        if len(row) != width:
-            cut = number == numbers[-1] and len(row) < width
-            remedy = "The file is cut off: copy it again." if cut else "Mend that line."
-            raise InputError(
-                f"{path}, line {number}: {len(row):,} values where {width:,} belong. {remedy}"
-            )
+def _commented_header(comment: str, delimiter: str, width: int) -> list[str] | None:
+    """Read labels from `#2001 #2002` or `# L_Amyg R_Amyg`, but not from a remark."""
+    cells = [cell.strip().lstrip("#") for cell in split_cells(comment.strip("#\t "), delimiter)]
+    cells = cells if cells[-1:] != [""] else cells[:-1]
+    if len(set(cells)) != width or len(cells) != width or ": " in comment:
+        return None
+    if all(map(is_number, cells)):
+        return cells if _are_whole(NumberStyle().parse(cells)) else None
+    spaced = (delimiter == SPACES or f"{delimiter} " in comment) and comment.count("#") < width
+    plain = sum(bool(re.match(r"[a-z]{2,}([.,]?$| )", cell)) for cell in cells[1:])
+    return None if spaced and width <= _WORDS_OF_A_REMARK and 4 * plain >= width else cells
 
 
-def _label_columns(header: list[str] | None, rows: list[list[str]]) -> int:
-    """Count the leading columns that hold labels."""
-    count = 2 if header and header[:2] == ["File", "Sub-brick"] else 0  # AFNI's 3dROIstats
-    while count < len(rows[0]) and 2 * sum(_number(r[count]) is None for r in rows) > len(rows):
+def _word_columns(cells: list[list[str]], names: list[str], path: Path) -> int:
+    """Count the leading columns that hold words."""
+    count = 2 if names[:2] == ["File", "Sub-brick"] else 0  # AFNI's 3dROIstats
+    while count < len(names) and 2 * sum(_is_word(row[count]) for row in cells) > len(cells):
         count += 1
-    if count or len(rows[0]) < 2:
-        return count
-    if header:
-        return int(header[0].strip().lower() in _CORNERS | _CLOCKS)
-    first = [row[0] for row in rows]
-    return int(_codes(first) and _counts_up(first) and _fractional([row[1:] for row in rows]))
+    if count == len(names):
+        raise InputError(f"{path} is not a grid of numbers. Leave it out.")
+    return count
 
 
-def _numbers(path: Path, line: int, cells: list[str]) -> Floats:
-    try:
-        return np.array(cells, dtype=np.float64)
-    except ValueError:
-        numbers = [_number(cell) for cell in cells]
-    if None in numbers:
-        word = cells[numbers.index(None)].strip()[:30]
-        raise InputError(f"{path}, line {line}: {word!r} is not a number. Mend that line.")
-    return np.array(numbers)
+def _numbers(cells: list[list[str]], lines: list[int], style: NumberStyle, path: Path) -> Floats:
+    values = np.array([style.parse(row) for row in cells])
+    for row, column in np.argwhere(values == NOT_A_NUMBER).tolist():
+        cell = cells[row][column].strip()
+        if (value := _OF_GRIDS.get(cell.lower().lstrip("+-"))) is None:
+            fault = "could have decimals or thousands" if is_number(cell) else "is not a number"
+            raise InputError(f"{path}, line {lines[row]}: {cell[:30]!r} {fault}. Mend that line.")
+        values[row, column] = -value if cell.startswith("-") else value
+    return values
+
+
+def _counting_columns(values: Floats, names: list[str]) -> Booleans:
+    """Find the clocks and row numbers: they only ever rise, which no signal does."""
+    named = np.array([bool(_CLOCK.match(name)) for name in names])
+    is_matrix = len(values) == len(names)
+    found = (_counts(values) & (not is_matrix)) | (named & _rises(values))
+    return found & (2 * found.sum() <= len(names))
+
+
+def _counts(columns: Floats) -> Booleans:
+    """Say which columns rise for too long to do so by chance, or run 0, 1, 2 or 1, 2, 3."""
+    numbering = (columns - np.arange(len(columns))[:, None] == columns[0]).all(axis=0)
+    numbering &= np.isin(columns[0], (0, 1)) & (len(columns) > 2)
+    return numbering | (_rises(columns) & (len(columns) >= _SURE_RISE))
+
+
+def _rises(values: Floats) -> Booleans:
+    return (values[1:] > values[:-1]).all(axis=0)
+
+
+def _are_whole(values: Floats) -> bool:
+    return bool((np.isfinite(values) & (values == values.round())).all())
+
+
+def _labels(cells: list[str], style: NumberStyle) -> Labels:
+    """Spell the code 1.0 as 1. Times are no labels."""
+    values = style.parse(cells)
+    if not np.isfinite(values).all() or all(cell.strip().isdecimal() for cell in cells):
+        return tuple(cell.strip() for cell in cells)
+    return tuple(map(cell_text, values)) if _are_whole(values) else None
+
+
+def _is_word(cell: str) -> bool:
+    text = cell.strip()
+    return not (text in MISSING or is_number(text) or text.lower().lstrip("+-") in _OF_GRIDS)
