@@ -9,12 +9,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from benchmarks.common import real_connectomes
-from daskgwas.methods.resampling.paper_nulls import make_panel
+from daskgwas.methods.resampling.transforms import panel_tile
 from daskgwas.models.adjustment import TraitTile, normal_scores
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import genotype_residuals
 from daskgwas.models.sample_weights import row_moments, sample_weights
+from daskgwas.nulls.candidates import Panel
 from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls
 from daskgwas.nulls.splitting.runs import split
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
@@ -45,7 +46,7 @@ def main() -> None:
         basis = orthonormal_basis(np.insert(rng.normal(size=(n_samples, 2)), 0, 1, axis=1))
         study = (values, np.full(values.shape[1], "correlation"), basis, "unit")
         weights = sample_weights([row_moments(TraitTile(*study), 0, values.shape[1])], basis)
-        panels = [make_panel(TraitTile(*study, weights).adjusted, DEFAULT_POWERS)]
+        panels = [Panel([panel_tile(TraitTile(*study, weights).adjusted)], DEFAULT_POWERS)]
         (null,) = gaussian_nulls(panels, basis)
         # A pilot finds how far the runs must climb. SPU(1) is normal, and 7 deviations is 3e-12.
         far = np.zeros((1, len(DEFAULT_POWERS)))

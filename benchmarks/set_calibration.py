@@ -15,14 +15,14 @@ from bed_reader import open_bed
 import daskgwas
 from benchmarks.common import DATA, real_connectomes
 from daskgwas.io.genes import read_genes
+from daskgwas.methods.registry import all_methods
 from daskgwas.methods.sets.base import OneTraitMethod
-from daskgwas.methods.sets.registry import SET_METHODS
 
 DENSE = DATA / "1000g" / "eur_dense_chr22_20-21mb.bed"
 SPARSE = DATA / "1000g" / "eur_chr22.bed"
 GENES = DATA / "annotation" / "glist-hg19"
 CUTS = {"quantitative": [], "binary": [0.6], "ordinal": [0.4, 0.75], "unbalanced": [0.9]}
-ANALYTIC = [method for method in SET_METHODS.values() if isinstance(method, OneTraitMethod)]
+ANALYTIC = [method for method in all_methods("sets").values() if isinstance(method, OneTraitMethod)]
 
 
 def report(label: str, result: Any, tests: Sequence[str]) -> None:
@@ -125,7 +125,9 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     layouts = ["windows", "genes"]
     parser.add_argument("--sets", nargs="+", choices=layouts, default=layouts)
-    parser.add_argument("--tests", nargs="+", choices=SET_METHODS, default=list(SET_METHODS))
+    parser.add_argument(
+        "--tests", nargs="+", choices=all_methods("sets"), default=list(all_methods("sets"))
+    )
     arguments = parser.parse_args()
     logging.getLogger("daskgwas").setLevel(logging.ERROR)
     if kinds := [part for part in arguments.parts if part in CUTS]:

@@ -25,6 +25,7 @@ from daskgwas.methods.resampling.transforms import thresholded
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.nulls.analytic.weighted_chi2 import weighted_chi2_neglog10p
 from daskgwas.nulls.candidates import Panel, candidate_statistics
+from daskgwas.nulls.schemes.permutation import STUDENTISED
 from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 from tests.nulls.exact_tails import ExactTail, binary_traits, nested_panels, orthogonal_traits
@@ -94,7 +95,7 @@ def plain_cases(cache: Path) -> Iterator[Case]:
 def thresholded_cases(cache: Path) -> Iterator[Case]:
     correlations, basis = real_correlations(18)
     tile = TraitTile(correlations, np.full(153, "correlation"), basis, "unit", None)
-    matrices = [thresholded(tenths / 10).build(tile, "permutation") for tenths in range(10)]
+    matrices = [thresholded(tenths / 10).build(tile, STUDENTISED) for tenths in range(10)]
     tiles = [np.ascontiguousarray(matrix, dtype=np.float32) for matrix in matrices if matrix.size]
     panels = [Panel([tile], DEFAULT_POWERS) for tile in tiles]
     # A p-value of 1e-5 rests on a candidate's own of about 4e-7.

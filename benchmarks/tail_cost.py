@@ -15,7 +15,8 @@ from benchmarks.plain_permutation import (
     variant_residual,
 )
 from daskgwas.nulls.candidates import Panel
-from daskgwas.nulls.schemes.permutation import Permutations, draw_statistics
+from daskgwas.nulls.schemes.base import draw_statistics
+from daskgwas.nulls.schemes.permutation import Permutations
 from daskgwas.nulls.splitting.chains import permutation_nulls
 from daskgwas.nulls.splitting.runs import split
 from daskgwas.nulls.splitting.tail_estimate import combine_runs

@@ -4,8 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from daskgwas.methods.registry import find_methods
-from daskgwas.methods.review import review_tests
+from daskgwas.methods.chosen import ChosenTests
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import STUDY_GROUPS, StudyOptions
@@ -61,12 +60,11 @@ def run_scan(out: Path, client: Any, force: bool, **keywords: Any) -> bool:
     """Run a scan without opening its result, and say whether it is complete."""
     options, cluster = StudyOptions.take(keywords), ClusterOptions.take(keywords)
     refuse_unknown(keywords, [*STUDY_GROUPS, ClusterOptions])
-    methods = find_methods(options.methods.test)
+    ChosenTests(options.methods).require_known()
     study = prepare_study(options)
-    grouped = study.cohort.groups is not None
-    for warning in review_tests(methods, study.shape, options.methods, grouped):
+    for warning in study.chosen.review(study.shape):
         study.findings.warn("tests", warning)
-    review_cost(study, methods, cluster, client)
+    review_cost(study, cluster, client)
     stages = partial(scan_stages, cluster.chunk_size)
     plan = Plan(study, study.genotypes.filter, stages, options.describe(), {})
     return run_plan(plan, out, cluster, client, force)

@@ -71,7 +71,7 @@ def run_scan_sets(out: Path, client: Any, force: bool, **keywords: Any) -> bool:
     plan = Plan(
         study,
         VariantFilter.from_options(options.study.variants, sets=True),
-        partial(set_stages, definition, cluster.chunk_size),
+        partial(set_stages, definition, options.methods, cluster.chunk_size),
         options.study.describe() | options.sets.describe(),
         {"the sets": fingerprint(definition)},
     )

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Texts
 from daskgwas.models.genotypes import Genotypes
@@ -80,6 +82,9 @@ class VariantBlock(Sharing):
         self.genotypes = genotypes
         self.basis = basis
 
+    def __getitem__(self, variants: Booleans) -> "VariantBlock":
+        return VariantBlock(self.genotypes[variants], self.basis)
+
     def residuals(self, model: str) -> "Residuals":
         """Return unit residuals under "pom" or "linear", fitted once."""
         from daskgwas.models.residuals import genotype_residuals
@@ -105,6 +110,11 @@ class Outcome:
     status: Texts
     extras: Mapping[str, Floats] = field(default_factory=dict)
 
+    @property
+    def columns(self) -> dict[str, Any]:
+        extras = {f"{name}_neglog10p": values for name, values in self.extras.items()}
+        return {"neglog10p": self.neglog10p, "stat": self.stat, "status": self.status} | extras
+
 
 def no_objection(shape: StudyShape, options: MethodOptions) -> list[str]:
     return []
@@ -126,11 +136,21 @@ class Method:
     paper: str
     summary: str
     review: Callable[[StudyShape, MethodOptions], list[str]] = no_objection
+    resamples: ClassVar[bool] = False
+
+    @property
+    def takes_panels(self) -> bool:
+        """Whether it scores transforms of the adjusted traits, which are weighted by default."""
+        return self.resamples
 
     @property
     def prefix(self) -> str:
         """The start of its result columns."""
         return self.name.replace("-", "_")
+
+    def columns(self, options: MethodOptions) -> dict[str, Any]:
+        """Return the dtype of each of its result columns, by the name after the prefix."""
+        return {"neglog10p": np.float64, "stat": np.float64, "status": str}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,3 +163,7 @@ class AnalyticMethod(Method):
     prepare: Callable[[StudyData], Callable[[VariantBlock], Outcome]]
     extra_p_values: tuple[str, ...] = ()
     closed_form: bool = False
+
+    def columns(self, options: MethodOptions) -> dict[str, Any]:
+        extras = {f"{extra}_neglog10p": np.float64 for extra in self.extra_p_values}
+        return super().columns(options) | extras

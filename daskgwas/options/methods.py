@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from daskgwas.errors import InputError
 from daskgwas.options.base import OptionGroup, option
@@ -14,6 +15,8 @@ DEFAULT_MAX_DRAWS = 10_000_000
 class MethodOptions(OptionGroup):
     """Tests and nulls"""
 
+    unit: ClassVar[str] = "variants"
+
     test: tuple[str, ...] = option(("pom-aspu",), "names", "A test to run. May repeat.", "NAME")
     scale: str = option(
         "unit", "text", "What is done to each adjusted trait.", choices=("unit", "none", "rank")
@@ -21,12 +24,7 @@ class MethodOptions(OptionGroup):
     sample_weights: str = option(
         "auto", "text", "Even out the noise between people.", choices=("auto", "on", "off")
     )
-    null: str = option(
-        "permutation",
-        "text",
-        "The null of resampling tests.",
-        choices=("permutation", "gaussian", "paper-permutation", "paper-simulation"),
-    )
+    null: str = option("permutation", "text", "The null of resampling tests.", "NAME")
     no_pooling: bool = option(False, "flag", "Test each variant against its own permutations.")
     min_draws: int = option(1000, "int", "Fewest draws in a null table.", "N", low=1, high=1e8)
     max_draws: int | None = option(
@@ -92,13 +90,3 @@ class MethodOptions(OptionGroup):
     def splits_tails(self) -> bool:
         """--refine 0 with --max-draws asks for plain draws alone."""
         return self.refine > 0 or self.max_draws is None
-
-    @property
-    def paper_null(self) -> bool:
-        return self.null.startswith("paper-")
-
-    def weighs_samples(self, resampling: bool) -> bool:
-        """Say whether a resampling test, or an analytic one, uses the sample weights."""
-        if self.sample_weights == "auto":
-            return resampling and self.scale != "none" and not self.paper_null
-        return self.sample_weights == "on"

@@ -1,7 +1,7 @@
 """Options that define sets of variants, and the defaults that differ for their tests."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from daskgwas.errors import InputError
 from daskgwas.options.base import OptionGroup, option
@@ -44,6 +44,8 @@ class SetOptions(OptionGroup):
 class SetMethodOptions(MethodOptions):
     """Tests and nulls"""
 
+    unit: ClassVar[str] = "sets"
+
     min_draws: int = option(1000, "int", "Fewest draws for a set.", "N", low=1, high=1e8)
     max_draws: int | None = option(
         None, "int", "Most plain draws for a set. Default: 2 million.", "N", low=1, high=1e8
@@ -77,8 +79,6 @@ class SetMethodOptions(MethodOptions):
     @property
     def most_tails(self) -> int | None:
         """How many sets of each test may get their own tail, or None for any number."""
-        if "permutation" not in self.null:
-            return 0
         return MethodOptions.refine if self.refine is None and self.max_draws else self.refine
 
 

@@ -1,7 +1,6 @@
 """The Adjust stages: weigh the samples, and store each transform of the traits tile by tile."""
 
-import json
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, overload
@@ -9,72 +8,66 @@ from typing import Any, overload
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
+from daskgwas.caching import loaded
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Finding
 from daskgwas.methods.resampling.transforms import Transform, largest_deviation
 from daskgwas.models.sample_weights import RowMoments, row_moments, sample_weights
-from daskgwas.nulls.candidates import Panel
 from daskgwas.pipelines.result_run import add_findings
 from daskgwas.pipelines.workspace import Run
-from daskgwas.runtime.stage import Stage, Summary, write_json
+from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.runtime.work_files import load_arrays, load_rows, save_arrays
 from daskgwas.stores import layout
 from daskgwas.stores.study import tile_width
 
+# The files of each transform's tiles, by its name, with each one's `deviation` and `bytes`.
+TileIndex = dict[str, list[dict[str, Any]]]
 
-def adjust_stages(
-    run: Run, transforms: Sequence[Transform], weighs: bool
-) -> Generator[Stage, None, None]:
-    """Store the sample weights if any test `weighs`, and the transforms for `stored_panel`."""
+
+def adjust_stages(run: Run, transforms: Sequence[Transform]) -> Steps[TileIndex]:
+    """Store the sample weights, if any test uses them, and the transforms for `stored_tiles`."""
     n_tiles = len(run.study.tiles)
     measure = Stage("measure-traits", run.work, partial(_measure, run), n_tiles)
     yield measure
     _report_explained(run, [name for tile in measure.summaries() for name in tile["explained"]])
-    if weighs:
-        yield Stage("weigh-samples", run.work, partial(_weigh, run), 1)
 
-    distinct = tuple(dict.fromkeys(transforms))
-    by_tile = tuple(transform for transform in distinct if not transform.whole)
-    whole = tuple(transform for transform in distinct if transform.whole)
-    stages = []
-    if by_tile:
-        stages.append(Stage("adjust", run.work, partial(_adjust_tile, run, by_tile), n_tiles))
-    if whole:
-        stages.append(Stage("transform", run.work, partial(_transform, run, whole), 1))
-    yield from stages
-    index: dict[str, list[dict[str, Any]]] = {transform.name: [] for transform in distinct}
-    for stage in stages:
-        for summary in stage.summaries():
-            for name, tiles in summary.items():
-                index[name] += tiles
-    write_json(run.scratch / "tiles.json", index)
-
-
-def empty_transforms(run: Run) -> set[str]:
-    """Name the stored transforms that have no columns."""
-    return {name for name, tiles in _tile_index(run).items() if not tiles}
+    weigh = Stage("weigh-samples", run.work, partial(_weigh, run), int(bool(run.chosen.weighted)))
+    by_tile = [transform for transform in transforms if not transform.whole]
+    whole = [transform for transform in transforms if transform.whole]
+    after_weights = partial(Stage, work=run.work, needs=(weigh,))
+    stages = (
+        after_weights(
+            "adjust", task=partial(_adjust_tile, run, by_tile), n_tasks=n_tiles * bool(by_tile)
+        ),
+        after_weights("transform", task=partial(_transform, run, whole), n_tasks=len(whole)),
+    )
+    yield weigh, *stages
+    index: TileIndex = {transform.name: [] for transform in transforms}
+    for summary in (summary for stage in stages for summary in stage.summaries()):
+        for name, tiles in summary.items():
+            index[name] += tiles
+    return index
 
 
-def stored_panel(run: Run, transform: Transform, powers: tuple[float, ...]) -> Panel:
-    return Panel(run.once(("tiles", transform.name), lambda: _Tiles(run, transform.name)), powers)
-
-
-def _tile_index(run: Run) -> dict[str, list[dict[str, Any]]]:
-    return run.once("tile index", lambda: json.loads((run.scratch / "tiles.json").read_text()))
+def stored_tiles(run: Run, index: TileIndex) -> dict[str, Sequence[Floats]]:
+    """Return each transform's tiles. Those that fit in the memory setting stay once read."""
+    budget, fitting = run.trait_memory * 2**20, set()
+    for tile in (tile for tiles in index.values() for tile in tiles):
+        if tile["bytes"] <= budget:
+            budget -= tile["bytes"]
+            fitting.add(tile["file"])
+    return {name: _Tiles(run.scratch / "tiles", tiles, fitting) for name, tiles in index.items()}
 
 
 class _Tiles(Sequence[Floats]):
-    """A transform's tiles. Those that fit in the memory setting stay; the rest are read anew."""
+    def __init__(self, folder: Path, tiles: list[dict[str, Any]], fitting: set[str]) -> None:
+        self._folder, self._tiles, self._fitting = folder, tiles, fitting
+        self._scale = max((tile["deviation"] for tile in tiles), default=0) or 1
 
-    def __init__(self, run: Run, name: str) -> None:
-        self._run, self._tiles = run, _tile_index(run)[name]
-        self._scale = max((tile["deviation"] for tile in self._tiles), default=0) or 1
-        self._kept: dict[int, Floats] = {}
-        budget = run.once("trait budget", lambda: [run.trait_memory * 2**20])
-        for number, tile in enumerate(self._tiles):
-            if tile["bytes"] <= budget[0]:
-                budget[0] -= tile["bytes"]
-                self._kept[number] = self._load(number)
+    @loaded
+    def _kept(self) -> dict[int, Floats]:
+        tiles = enumerate(self._tiles)
+        return {n: self._load(n) for n, tile in tiles if tile["file"] in self._fitting}
 
     def __len__(self) -> int:
         return len(self._tiles)
@@ -101,7 +94,7 @@ class _Tiles(Sequence[Floats]):
         return self._rescaled(number, load_arrays(self._file(number))["columns"])
 
     def _file(self, number: int) -> Path:
-        return self._run.scratch / "tiles" / self._tiles[number]["file"]
+        return self._folder / self._tiles[number]["file"]
 
     def _rescaled(self, number: int, columns: Floats) -> Floats:
         columns *= np.float32(self._tiles[number]["deviation"] / self._scale)
@@ -140,16 +133,16 @@ def _adjust_tile(run: Run, transforms: Sequence[Transform], number: int) -> Summ
     return _store(run, transforms, *run.study.tiles[number])
 
 
-def _transform(run: Run, transforms: Sequence[Transform], _: int) -> Summary:
-    return _store(run, transforms, 0, None)
+def _transform(run: Run, transforms: Sequence[Transform], number: int) -> Summary:
+    return _store(run, [transforms[number]], 0, None)
 
 
 def _store(run: Run, transforms: Sequence[Transform], start: int, stop: int | None) -> Summary:
-    traits = run.traits(run.options.weighs_samples(resampling=True), start, stop)
+    traits = run.traits(run.chosen.weighs(resampling=True), start, stop)
     width = tile_width(len(run.basis))
     summary: Summary = {}
     for transform in transforms:
-        matrix = transform.build(traits, run.options.null)
+        matrix = transform.build(traits, run.chosen.scheme)
         summary[transform.name] = []
         for first in range(0, matrix.shape[1], width):
             columns = matrix[:, first : first + width]

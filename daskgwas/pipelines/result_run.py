@@ -1,10 +1,8 @@
 """Start or resume a result, run its stages, and finish it. Both kinds of scan go through here."""
 
 import logging
-import pickle
 import shutil
-import uuid
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 from importlib.metadata import version
@@ -22,7 +20,7 @@ from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.driver import explained_failures
 from daskgwas.runtime.lock import hold_lock
 from daskgwas.runtime.runner import ready_to_run, remove_partial_files, run_pipeline
-from daskgwas.runtime.stage import Stage, write_bytes
+from daskgwas.runtime.stage import Steps
 from daskgwas.stores import layout
 from daskgwas.stores.study import write_study
 from daskgwas.study.genotypes.variant_qc import VariantFilter
@@ -49,7 +47,7 @@ class Plan:
 
     study: PreparedStudy
     variant_filter: VariantFilter
-    stages: Callable[[Run], Generator[Stage, None, dict[str, Any]]]
+    stages: Callable[[Run], Steps[dict[str, Any]]]
     options: Mapping[str, Any]
     identity: Mapping[str, Any]
 
@@ -85,17 +83,14 @@ def run_plan(plan: Plan, out: Path, cluster: ClusterOptions, client: Any, force:
             require_intact(out)
             logger.info(f"{out} is already complete.")
             return True
-        run = Run(out, attributes["run"], cluster.trait_memory)
-        write_bytes(run.filter_file, pickle.dumps(plan.variant_filter))
+        pipeline = partial(_pipeline, out, plan, cluster.trait_memory)
         try:
-            return run_pipeline(partial(_pipeline, run, plan), cluster, run.work, client)
+            return run_pipeline(pipeline, cluster, out / "work", client)
         except InputError as error:
             # The input must change, and a result that holds nothing must not stand in the way.
             if not resumed and not isinstance(error, layout.DamagedStore):
                 shutil.rmtree(out, ignore_errors=True)
             raise
-        finally:
-            run.forget()
 
 
 def add_findings(run: Run, *findings: Finding) -> None:
@@ -149,7 +144,6 @@ def _start(out: Path, plan: Plan) -> None:
     versions = {"daskgwas": daskgwas.__version__} | {name: version(name) for name in _LIBRARIES}
     group.update_attributes(
         {
-            "run": uuid.uuid4().hex,
             "tests": list(dict.fromkeys(plan.options["test"])),
             "options": dict(plan.options),
             "inputs": plan.inputs,
@@ -161,13 +155,14 @@ def _start(out: Path, plan: Plan) -> None:
     )
 
 
-def _pipeline(run: Run, plan: Plan) -> Iterator[Stage]:
-    if layout.store_attributes(run.path)["complete"]:
+def _pipeline(out: Path, plan: Plan, trait_memory: float) -> Steps[None]:
+    if layout.store_attributes(out)["complete"]:
         return
-    study, copy = plan.study, run.path / "genotypes"
-    yield from study.genotypes.import_stages(study.cohort.genotype_rows, copy, run.work)
-    root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
-    root["study"].attrs["genotypes"] = study.source(copy).describe(run.path)
+    study, copy = plan.study, out / "genotypes"
+    yield from study.genotypes.import_stages(study.cohort.genotype_rows, copy, out / "work")
+    run = Run(out, study.options.methods, study.source(copy), plan.variant_filter, trait_memory)
+    root = layout.open_store(out, "result", mode="r+", unfinished=True)
+    root["study"].attrs["genotypes"] = run.genotypes.describe(out)
     summary = yield from verified(partial(plan.stages, run), run.path, run.work)
     root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
     layout.mark_complete(root, summary=summary)

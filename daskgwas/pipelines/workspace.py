@@ -1,46 +1,64 @@
-"""What tasks load from a result, once in each process.
+"""What tasks carry: a few small objects, which load the rest from the result once in each process.
 
-Tasks carry only a `Run`. Nothing is scattered, so any worker may die at any time.
+Nothing is scattered, so any worker may die at any time.
 """
 
 import pickle
 import threading
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+import uuid
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from daskgwas.arrays import Floats
+from daskgwas.caching import loaded
+from daskgwas.methods.chosen import ChosenTests
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.options.methods import MethodOptions
 from daskgwas.stores.genotype_source import GenotypeSource
-from daskgwas.stores.layout import store_attributes
-from daskgwas.stores.result import ResultStore
 from daskgwas.stores.study import StoredStudy
 from daskgwas.study.genotypes.variant_qc import VariantFilter
 
-Loaded = TypeVar("Loaded")
-
-_KEPT_RUNS = 2
-_caches: dict["Run", tuple[threading.RLock, dict[Hashable, Any]]] = {}
-_caches_lock = threading.Lock()
+_MOST_RESIDENTS = 6
+_residents: dict[str, "Resident"] = {}
+_arriving = threading.RLock()
 
 
-@dataclass(frozen=True)
-class Run:
-    """A result in the making.
+@dataclass(frozen=True, eq=False)
+class Resident:
+    """All its copies in one process are one object, so what it has loaded stays loaded."""
 
-    Attributes
-    ----------
-    identity
-        Tells this result from any earlier one at the same path.
-    trait_memory
-        Megabytes of transformed traits that a process may keep.
+    @cached_property
+    def _packed(self) -> tuple[str, type, bytes]:
+        values = [getattr(self, each.name) for each in fields(self)]
+        return uuid.uuid4().hex, type(self), pickle.dumps(values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _resident, self._packed
+
+
+def _resident(token: str, kind: type, values: bytes) -> Resident:
+    with _arriving:
+        _residents[token] = found = _residents.pop(token, None) or kind(*pickle.loads(values))
+        found.__dict__["_packed"] = token, kind, values
+        if len(_residents) > _MOST_RESIDENTS:
+            del _residents[next(iter(_residents))]
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Run(Resident):
+    """A result in the making, whose study and genotypes are in place.
+
+    `trait_memory` is the megabytes of panels that a process may keep.
     """
 
     path: Path
-    identity: str
+    options: MethodOptions
+    genotypes: GenotypeSource
+    variant_filter: VariantFilter
     trait_memory: float
 
     @property
@@ -52,53 +70,17 @@ class Run:
         """Holds what only the run needs, and is removed at its end."""
         return self.work / "scratch"
 
-    def once(self, name: Hashable, load: Callable[[], Loaded]) -> Loaded:
-        """Load something that will not change again, once in this process."""
-        with _caches_lock:
-            if self not in _caches and len(_caches) >= _KEPT_RUNS:
-                del _caches[next(iter(_caches))]
-            lock, cache = _caches.setdefault(self, (threading.RLock(), {}))
-        if name not in cache:
-            with lock:
-                if name not in cache:
-                    cache[name] = load()
-        return cache[name]
-
-    def forget(self) -> None:
-        with _caches_lock:
-            _caches.pop(self, None)
-
-    @property
-    def options(self) -> MethodOptions:
-        return self.once(
-            "options", lambda: MethodOptions.take(store_attributes(self.path)["options"])
-        )
-
-    @property
+    @loaded
     def study(self) -> StoredStudy:
-        return self.once("study", lambda: StoredStudy(self.path / "study"))
+        return StoredStudy(self.path / "study")
 
-    @property
+    @loaded
+    def chosen(self) -> ChosenTests:
+        return ChosenTests(self.options, self.study.groups is not None)
+
+    @loaded
     def basis(self) -> Floats:
-        return self.once("basis", lambda: orthonormal_basis(self.study.design))
-
-    @property
-    def result(self) -> ResultStore:
-        """For use once the rows are laid out."""
-        return self.once("result", lambda: ResultStore(self.path, unfinished=True))
-
-    @property
-    def genotypes(self) -> GenotypeSource:
-        return self.once("genotypes", self.result.genotypes)
-
-    @property
-    def filter_file(self) -> Path:
-        """A list of variants can be long, so the driver leaves the filter here for the tasks."""
-        return self.scratch / "filter.pickle"
-
-    @property
-    def variant_filter(self) -> VariantFilter:
-        return self.once("filter", lambda: pickle.loads(self.filter_file.read_bytes()))
+        return orthonormal_basis(self.study.design)
 
     def traits(self, weighted: bool, start: int = 0, stop: int | None = None) -> TraitTile:
         """Read a range of the traits, ready to be adjusted."""

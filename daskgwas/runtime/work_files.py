@@ -4,6 +4,7 @@ import os
 import re
 import struct
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -35,6 +36,15 @@ def load_arrays(path: Path, prefix: str = "") -> dict[str, Any]:
         raise DamagedStore(
             f"{path} is absent or fails its checksum. Run the command again with --force."
         ) from error
+
+
+def load_or_remake(path: Path, make: Callable[[], object], prefix: str = "") -> dict[str, Any]:
+    """Read a file, after calling `make` to write it if it is absent or damaged."""
+    try:
+        return load_arrays(path, prefix)
+    except DamagedStore:
+        make()
+        return load_arrays(path, prefix)
 
 
 def load_rows(path: Path, rows: Integers) -> Any:

@@ -8,8 +8,8 @@ import numpy as np
 
 from daskgwas.errors import InputError
 from daskgwas.methods.base import StudyShape
+from daskgwas.methods.chosen import ChosenTests
 from daskgwas.methods.registry import find_method
-from daskgwas.methods.review import review_tests
 from daskgwas.options.methods import MethodOptions
 from daskgwas.options.simulation import USUAL_TESTS, EffectOptions, PowerOptions
 from daskgwas.options.variants import VariantOptions
@@ -81,7 +81,7 @@ def _suitable(shape: StudyShape, options: MethodOptions) -> list[str]:
     chosen = []
     for name in dict.fromkeys(options.test or USUAL_TESTS):
         try:
-            warnings = review_tests([find_method(name)], shape, options, grouped=False)
+            warnings = ChosenTests(options).only(find_method(name)).review(shape)
         except InputError as refusal:
             if options.test:
                 raise

@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from daskgwas.arrays import Floats
 from daskgwas.errors import InputError
-from daskgwas.methods.resampling.base import Battery, batteries
+from daskgwas.methods.analysis import Analysis
+from daskgwas.methods.chosen import ChosenTests
+from daskgwas.methods.resampling.base import ResampledTest, batteries
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.nulls.candidates import Panel, candidate_statistics
-from daskgwas.nulls.schemes.permutation import stream_key
-from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls
+from daskgwas.nulls.schemes.base import Exchange, NullScheme, stream_key
 from daskgwas.nulls.splitting.panels import split_panels
 from daskgwas.nulls.splitting.runs import SplitRun
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.options.methods import MethodOptions
-from daskgwas.pipelines.scan.scan_tests import resampling_methods
 from daskgwas.runtime.stage import Summary
 from daskgwas.runtime.work_files import load_arrays
 from daskgwas.simulation import effects
@@ -101,58 +102,58 @@ class Trials:
 
     def _null_levels(self) -> list[float]:
         """A table of draws resolves no p-value below its number of candidates over its size."""
-        battery = self._battery()
-        smallest = 2 * len(battery.tests[self.test].labels) / (_NULL_DRAWS + 1) if battery else 0
+        test = self._resampled()
+        smallest = 2 * len(test.candidates) / (_NULL_DRAWS + 1) if test else 0
         return [level for level in sorted({*_NULL_LEVELS, self.alpha})[::-1] if level >= smallest]
 
-    def _battery(self) -> Battery | None:
+    def _resampled(self) -> ResampledTest | None:
         """It has every threshold, though some studies may have no edges above one."""
-        found = batteries(resampling_methods(self.options), self.options)
-        return found[0] if found else None
+        found = batteries(ChosenTests(self.options).resampling, self.options)
+        return found[0].tests[0] if found else None
 
     def p_values(self, studies: Iterator[Study], rng: np.random.Generator) -> Floats:
         """A resampling test's studies share a tail curve, made from the nulls of the first few."""
-        if (battery := self._battery()) is None:
+        if (test := self._resampled()) is None:
             return np.concatenate([scan.test(variant, rng)[self.test] for scan, variant in studies])
         rows: list[Floats] = []
         first: list[_Scored] = []
         for scan, variant in studies:
-            scored = _Scored.of(scan, variant, battery)
+            scored = _Scored.of(scan.analysis, variant, test)
             rows.append(scored.statistics())
             if len(first) < _RUNS_PER_BATCH:
                 first.append(scored)
         observed, depth = np.vstack(rows), _MARGIN - np.log10(self.alpha)
         sources = [first[n % len(first)] for n in range(_RUNS_PER_BATCH)]
         runs = [run for source in sources for run in source.runs(observed, depth, rng)]
-        return combine_runs(runs, battery.tests[self.test].families).estimates(observed).neglog10p
+        return combine_runs(runs, test.families).estimates(observed).neglog10p
 
 
 @dataclass(frozen=True)
 class _Scored:
     """One study's variant under a resampling test, in units that all the studies share."""
 
-    null: str
-    basis: Floats
-    residual: Floats
+    scheme: NullScheme
+    exchange: Exchange
     panels: list[Panel]
     units: Floats
 
     @classmethod
-    def of(cls, scan: BlockScan, variant: Genotypes, wanted: Battery) -> "_Scored":
-        (battery,) = scan.batteries
-        if not battery.parts:
+    def of(cls, analysis: Analysis, variant: Genotypes, test: ResampledTest) -> "_Scored":
+        if not analysis.tests[test.name].candidates:
             raise InputError("No edge passes the --thresholds in enough people. Add lower ones.")
-        residual = scan.block(variant).residuals(battery.model).unit
-        return cls(scan.options.null, scan.basis, residual, scan.panels(wanted), scan.units(wanted))
+        panels, units = [], []
+        for name, together in groupby(test.candidates, lambda each: each.transform.name):
+            tiles = analysis.tiles[name] or [np.empty((len(analysis.basis), 0), np.float32)]
+            panels.append(Panel(tiles, tuple(each.power for each in together)))
+            units += [analysis.units[name]] * len(panels[-1].powers)
+        exchange = analysis.exchange(analysis.block(variant).residuals(test.method.model).unit)
+        return cls(analysis.chosen.scheme, exchange, panels, np.array(units))
 
     def statistics(self) -> Floats:
-        return candidate_statistics(self.residual, self.panels) * self.units
+        return candidate_statistics(self.exchange.members, self.panels) * self.units
 
     def runs(self, targets: Floats, depth: float, rng: np.random.Generator) -> Iterator[SplitRun]:
-        if self.null == "gaussian":
-            nulls = gaussian_nulls(self.panels, self.basis)
-        else:
-            nulls = permutation_nulls(self.residual[0], self.panels, self.basis)
+        nulls = self.scheme.moving(self.exchange, self.panels, 0)
         for run in split_panels(nulls, targets / self.units, rng, floor=depth):
             joint = run.joint_statistics * self.units[: run.joint_statistics.shape[1]]
             yield replace(

@@ -8,6 +8,7 @@ import daskgwas
 from daskgwas.methods.registry import find_method
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.nulls.candidates import Panel, candidate_statistics
+from daskgwas.nulls.schemes.permutation import STUDENTISED
 from daskgwas.options.methods import MethodOptions
 from tests.methods.analytic_studies import block_of, confounded_study, residuals, run, study_data
 
@@ -26,9 +27,9 @@ def spu(name, study, power, **options):
     """Return |SPU(γ)|^(1/γ) of a resampling test, by the path that a scan takes."""
     design, traits, dosages = study
     data, method = study_data(design, traits), find_method(name)
-    (part,) = method.parts(MethodOptions(**options))
+    first = method.candidates(MethodOptions(**options))[0]
     tile = TraitTile(traits, np.full(K, "quantitative"), data.basis, options.get("scale", "unit"))
-    panel = Panel([np.ascontiguousarray(part.transform.build(tile, "permutation"))], (power,))
+    panel = Panel([np.ascontiguousarray(first.transform.build(tile, STUDENTISED))], (power,))
     return candidate_statistics(block_of(data, dosages).residuals(method.model).unit, [panel])[:, 0]
 
 

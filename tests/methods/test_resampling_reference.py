@@ -11,7 +11,9 @@ from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.distances import gower_factor
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import genotype_residuals
+from daskgwas.nulls.schemes.base import find_scheme
 from daskgwas.nulls.schemes.paper import paper_counts
+from daskgwas.nulls.schemes.permutation import STUDENTISED
 from daskgwas.options.methods import MethodOptions
 from daskgwas.statistics.power_sums import DEFAULT_POWERS, power_sums
 from tests.shared_files import (
@@ -107,7 +109,7 @@ def test_gee_power_sums(case, snp):
         ("gee-aspu", "spu", residuals.norm[0]),
         ("gee-aspuw", "spuw", np.sqrt(len(traits.basis) - 1)),
     ]:
-        matrix = find_method(name).parts(PAPER)[0].transform.build(traits, "permutation")
+        matrix = find_method(name).candidates(PAPER)[0].transform.build(traits, STUDENTISED)
         sums = power_sums(residuals.unit * length, [matrix], DEFAULT_POWERS)[0]
         np.testing.assert_allclose(sums, expected[key], rtol=1e-6 if case == "binary" else 1e-8)
 
@@ -121,13 +123,13 @@ def test_daspu_on_the_fixed_permutations(case, snp):
     vector = -residuals.norm[0] * residuals.unit[0]
     inverses = reference_table(case, "permutations").to_numpy().argsort(axis=0).T
     vectors = np.vstack([vector, vector[inverses]])
-    matrices = [part.transform.build(traits, PAPER.null) for part in battery.parts]
+    matrices = [each.build(traits, find_scheme(PAPER.null)) for each, _ in battery.panels]
     sums = np.stack([power_sums(vectors, [matrix], DEFAULT_POWERS) for matrix in matrices], axis=1)
     for power, wanted in enumerate(np.transpose(expected["spu_by_threshold"])):
         assert_matches(sums[0, :, power], wanted, 1e-6)
 
     sizes = np.abs(sums).reshape(len(vectors), -1)
-    counts = paper_counts(sizes[0], sizes[1:], battery.tests["pom-daspu"].families, 1e-10)
+    counts = paper_counts(sizes[0], sizes[1:], battery.tests[0].families, 1e-10)
     fixed = expected["fixed_permutations"]
     for count, key in zip(counts, ["p_spu", "p_aspu_by_gamma", "p_daspu"], strict=True):
         assert_matches((1 + count) / len(vectors), np.ravel(fixed[key]), 1e-8)

@@ -5,10 +5,10 @@ from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from daskgwas.methods.base import StudyData
+from daskgwas.methods.registry import all_methods
 from daskgwas.methods.sets.base import OneTraitMethod
 from daskgwas.methods.sets.marginal_fits import marginal_slopes
 from daskgwas.methods.sets.null_models import null_models
-from daskgwas.methods.sets.registry import SET_METHODS
 from daskgwas.methods.sets.scores import SetScores, Untestable, VariantScores, recoding_signs
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.fits.ordinal_trait import fit_ordinal
@@ -17,7 +17,9 @@ from daskgwas.options.sets import SetMethodOptions
 from daskgwas.simulation.genotypes import linked_calls
 from tests.shared_files import assert_matches, reference_table, reference_values
 
-ANALYTIC = [name for name, method in SET_METHODS.items() if isinstance(method, OneTraitMethod)]
+ANALYTIC = [
+    name for name, method in all_methods("sets").items() if isinstance(method, OneTraitMethod)
+]
 REFERENCE_KEYS = {
     "sum": "sum_score",
     "sum-lrt": "sum_lrt",
@@ -43,7 +45,7 @@ def set_scores(genotypes, traits, kind="quantitative", covariates=None, **option
 
 
 def run(name, scores):
-    stat, neglog10p = SET_METHODS[name].run(scores)
+    stat, neglog10p = all_methods("sets")[name].run(scores)
     return stat[0], 10 ** -neglog10p[0]
 
 
@@ -68,7 +70,7 @@ def test_the_reference_is_matched(name, trait, kind):
     assert_matches(slopes, expected["marginal_beta"], 1e-6)
     assert_matches(np.linalg.norm(influence, axis=1), expected["marginal_robust_se"], 1e-6)
     for test, key in REFERENCE_KEYS.items():
-        fitted = kind == "binary" and not SET_METHODS[test].score_based
+        fitted = kind == "binary" and not all_methods("sets")[test].score_based
         stat, p = run(test, scores)
         assert stat == pytest.approx(expected[key]["stat"], rel=1e-6 if fitted else 1e-8), test
         assert p == pytest.approx(expected[key]["p"], rel=1e-5 if fitted else 1e-8), test
@@ -210,7 +212,7 @@ def test_variants_that_cancel_have_no_sum():
 def test_null_traits_that_follow_the_covariates_are_rejected_at_the_nominal_rate(name):
     genotypes, _, kind, covariates = confounded("quantitative", n_variants=10)
     traits = covariates[:, :1] + np.random.default_rng(5).normal(size=(300, 4000))
-    p = 10 ** -SET_METHODS[name].run(set_scores(genotypes, traits, kind, covariates))[1]
+    p = 10 ** -all_methods("sets")[name].run(set_scores(genotypes, traits, kind, covariates))[1]
     for level in (0.05, 0.001):
         assert (p < level).sum() <= stats.binom.ppf(0.999, 4000, 1.1 * level)
     assert (p < 0.05).mean() > 0.03

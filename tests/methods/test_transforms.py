@@ -3,6 +3,7 @@ import numpy as np
 from daskgwas.methods.resampling.transforms import thresholded
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
+from daskgwas.nulls.schemes.permutation import STUDENTISED
 from tests import twins
 
 
@@ -31,7 +32,7 @@ def test_weights_level_the_variance_that_a_shifted_group_gains_above_a_threshold
 
     def variance_ratio(weights):
         tile = TraitTile(values, kinds, orthonormal_basis(design), weights=weights)
-        columns = thresholded(0.5).build(tile, "permutation")
+        columns = thresholded(0.5).build(tile, STUDENTISED)
         squares = (columns / columns.std(axis=0)) ** 2
         return squares[1::2].mean() / squares[::2].mean()
 
@@ -45,6 +46,6 @@ def test_a_noisy_group_is_levelled_in_edges_that_many_pass_as_in_those_that_few_
     values = np.tanh(rng.normal(np.repeat([0.2, 0.55], [100, 20]), spread))
     basis = orthonormal_basis(np.column_stack([np.ones(2000), noisy]))
     tile = TraitTile(values, np.full(120, "correlation"), basis, weights=(1 + noisy) ** -0.5)
-    squares = thresholded(0.5).build(tile, "permutation") ** 2
+    squares = thresholded(0.5).build(tile, STUDENTISED) ** 2
     for edges_alike in (squares[:, :100], squares[:, 100:]):
         assert 0.8 < edges_alike[1::2].mean() / edges_alike[::2].mean() < 1.25

@@ -9,7 +9,7 @@ from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.nulls.candidates import Panel
 from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls
 from daskgwas.nulls.splitting.panels import split_panels
-from daskgwas.nulls.splitting.runs import Null, split
+from daskgwas.nulls.splitting.runs import MovingNull, split
 from daskgwas.nulls.splitting.tail_rounds import resolve
 
 
@@ -17,7 +17,7 @@ from daskgwas.nulls.splitting.tail_rounds import resolve
 class ExactTail:
     """Observed statistics, as (variants, candidates), and their true -log10 p."""
 
-    nulls: list[Null]
+    nulls: list[MovingNull]
     statistics: np.ndarray
     depths: np.ndarray
     families: np.ndarray | None = None

@@ -7,7 +7,7 @@ from scipy import stats
 
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.nulls.candidates import promised_error
-from daskgwas.nulls.sets.chains import walking_null
+from daskgwas.nulls.sets.chains import moving_null
 from daskgwas.nulls.sets.draws import SetDraws, SetNull
 from daskgwas.nulls.sets.exceedances import Exceedances, sequential_p_value
 from daskgwas.nulls.splitting.runs import split
@@ -105,7 +105,7 @@ def test_a_set_past_the_draws_is_a_bound_and_can_give_up():
 def test_chains_keep_the_statistics_of_their_states():
     groups = np.arange(40) % 3
     draws, rng = study(40, 7, 200, groups=groups)[0], np.random.default_rng(3)
-    null = walking_null(draws)
+    null = moving_null(draws)
     starts = null.draw(64, rng)
     chains = null.chains(starts.copy(), np.quantile(null.statistics(starts), 0.95, axis=0), rng)
     accepted = np.mean([chains.steps(1, 8, rng)[0] for _ in range(20)])
@@ -117,7 +117,7 @@ def test_chains_keep_the_statistics_of_their_states():
 def test_splitting_agrees_with_plain_draws():
     draws = study(60, 6, 5, effect=0.14)[0]
     plain = sequential_p_value(draws, np.random.default_rng(0), 1000, 2 * 10**6).found
-    observed, null = draws.observed[None], walking_null(draws)
+    observed, null = draws.observed[None], moving_null(draws)
     curve = resolve(lambda run: [split(null, observed, np.random.default_rng(run))], observed)
     tail = curve.p_values(observed)
     assert plain.neglog10p[0] > 2.5 and not (plain.bound[0] or tail.bound[0])

@@ -5,7 +5,8 @@ import pytest
 
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.nulls.candidates import Panel, candidate_statistics, promised_error
-from daskgwas.nulls.schemes.permutation import Permutations, draw_statistics
+from daskgwas.nulls.schemes.base import draw_statistics
+from daskgwas.nulls.schemes.permutation import Permutations
 from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls, reordering_null
 from daskgwas.nulls.splitting.panels import split_panels
 from daskgwas.nulls.splitting.runs import FLOOR, SplitRun

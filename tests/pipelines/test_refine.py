@@ -164,15 +164,15 @@ def test_other_tests_reach_small_p_values(awkward, test):
 
 
 def test_workers_chunks_and_interruptions_change_nothing(awkward, baseline, tmp_path, monkeypatch):
-    climbed, climb = [], tails._climb
+    made, split = [], tails._split
 
-    def interrupted_once(run, tail, number, index):
-        climbed.append((tail.kind, tail.number, index))
-        if climbed[-1] == (tails.OWN, 1050, 5) and climbed.count(climbed[-1]) == 1:
+    def interrupted_once(scan, tail, number, index):
+        made.append((tail.kind, tail.number, list(tail.runs(number))[index]))
+        if made[-1] == (tails.OWN, 1050, 5) and made.count(made[-1]) == 1:
             raise OSError("The node went away.")
-        return climb(run, tail, number, index)
+        return split(scan, tail, number, index)
 
-    monkeypatch.setattr(tails, "_climb", interrupted_once)
+    monkeypatch.setattr(tails, "_split", interrupted_once)
     options = {"out": tmp_path / "result", "chunk_size": 1024}
     with pytest.raises((OSError, daskgwas.RunError)):
         daskgwas.scan(**awkward, **options, workers=2)
@@ -180,7 +180,7 @@ def test_workers_chunks_and_interruptions_change_nothing(awkward, baseline, tmp_
     damaged.write_bytes(damaged.read_bytes()[:1000])
     resumed = columns(daskgwas.scan(**awkward, **options, workers=2))
     pd.testing.assert_frame_equal(resumed, baseline, check_exact=True)
-    repeated = {each for each in climbed if climbed.count(each) > 1}
+    repeated = {each for each in made if made.count(each) > 1}
     assert repeated == {(tails.OWN, 1050, 0), (tails.OWN, 1050, 5)}
 
 

@@ -9,13 +9,18 @@ from daskgwas.options.study import STUDY_GROUPS
 
 
 class ScanCommand(GroupedCommand):
-    """Ends its help with the registry's tests, which load only then."""
+    """Ends its help with the registries' tests and nulls, which load only then."""
+
+    unit = "variants"
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         from daskgwas.methods.registry import all_methods
+        from daskgwas.nulls.schemes.base import all_schemes
 
-        with formatter.section("Names for --test"):
-            formatter.write_dl([(name, method.summary) for name, method in all_methods().items()])
+        registries: dict[str, Any] = {"--test": all_methods(self.unit), "--null": all_schemes()}
+        for flag, entries in registries.items():
+            with formatter.section(f"Names for {flag}"):
+                formatter.write_dl([(name, entry.summary) for name, entry in entries.items()])
 
 
 @click.command(cls=ScanCommand)

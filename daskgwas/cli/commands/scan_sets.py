@@ -3,7 +3,8 @@ from typing import Any
 
 import click
 
-from daskgwas.cli.flags import GroupedCommand, flags, force_flag
+from daskgwas.cli.commands.scan import ScanCommand
+from daskgwas.cli.flags import flags, force_flag
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.methods import MethodOptions
 from daskgwas.options.sets import SetMethodOptions, SetOptions
@@ -12,14 +13,8 @@ from daskgwas.options.study import STUDY_GROUPS
 _GROUPS = [SetMethodOptions if group is MethodOptions else group for group in STUDY_GROUPS]
 
 
-class ScanSetsCommand(GroupedCommand):
-    """Ends its help with the registry's tests, which load only then."""
-
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        from daskgwas.methods.sets.registry import SET_METHODS
-
-        with formatter.section("Names for --test"):
-            formatter.write_dl([(name, method.summary) for name, method in SET_METHODS.items()])
+class ScanSetsCommand(ScanCommand):
+    unit = "sets"
 
 
 @click.command(cls=ScanSetsCommand)

@@ -1,11 +1,12 @@
 """Adaptive sums of powered scores: Kim and Pan (2017) and Zhang et al. (2014)."""
 
+from dataclasses import replace
 from functools import partial
 
 from daskgwas.errors import InputError
 from daskgwas.methods.base import StudyShape
 from daskgwas.methods.resampling import transforms
-from daskgwas.methods.resampling.base import Part, ResamplingMethod
+from daskgwas.methods.resampling.base import Candidate, ResamplingMethod, powers_of
 from daskgwas.options.methods import MethodOptions
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 
@@ -13,27 +14,32 @@ DEFAULT_THRESHOLDS = tuple(step / 10 for step in range(10))
 
 _KIM_PAN = "Kim and Pan (2017)"
 _ZHANG = "Zhang et al. (2014)"
-_SCORE = Part(transforms.WHITENED, (2.0,))
+_SCORE = Candidate(transforms.WHITENED, 2.0, "score", {"gamma": "score"})
 
 
 def _powers(options: MethodOptions) -> tuple[float, ...]:
     return tuple(sorted(set(options.gammas))) or DEFAULT_POWERS
 
 
-def _thresholds(options: MethodOptions) -> tuple[float, ...]:
-    return tuple(sorted(set(options.thresholds))) or DEFAULT_THRESHOLDS
+def _plain(options: MethodOptions) -> list[Candidate]:
+    return powers_of(transforms.TRAITS, _powers(options))
 
 
-def _plain(options: MethodOptions) -> list[Part]:
-    return [Part(transforms.TRAITS, _powers(options))]
+def _thresholded(options: MethodOptions) -> list[Candidate]:
+    return [
+        replace(
+            each,
+            label=f"{each.label}@{threshold:g}",
+            choices={**each.choices, "threshold": threshold},
+            family=each.label,
+        )
+        for threshold in sorted(set(options.thresholds)) or DEFAULT_THRESHOLDS
+        for each in powers_of(transforms.thresholded(threshold), _powers(options))
+    ]
 
 
-def _thresholded(options: MethodOptions) -> list[Part]:
-    return [Part(transforms.thresholded(t), _powers(options)) for t in _thresholds(options)]
-
-
-def _working(options: MethodOptions, standardise: bool = False) -> list[Part]:
-    return [Part(transforms.working(options.working_correlation, standardise), _powers(options))]
+def _working(options: MethodOptions, standardise: bool = False) -> list[Candidate]:
+    return powers_of(transforms.working(options.working_correlation, standardise), _powers(options))
 
 
 def _review_daspu(shape: StudyShape, options: MethodOptions) -> list[str]:
@@ -77,15 +83,14 @@ METHODS = [
         paper=_KIM_PAN,
         summary="Adaptive sum of powered scores. Works with more traits than people",
         model="pom",
-        parts=_plain,
+        candidates=_plain,
     ),
     ResamplingMethod(
         name="pom-daspu",
         paper=_KIM_PAN,
         summary="pom-aspu that also adapts over thresholds on a connectome's correlations",
         model="pom",
-        parts=_thresholded,
-        thresholds=_thresholds,
+        candidates=_thresholded,
         review=_review_daspu,
     ),
     ResamplingMethod(
@@ -93,7 +98,7 @@ METHODS = [
         paper=_KIM_PAN,
         summary="pom-aspu with the score statistic as a further candidate",
         model="pom",
-        parts=lambda options: [*_plain(options), _SCORE],
+        candidates=lambda options: [*_plain(options), _SCORE],
         review=_review_pom_score,
     ),
     ResamplingMethod(
@@ -101,7 +106,7 @@ METHODS = [
         paper=_ZHANG,
         summary="Adaptive sum of powered GEE scores",
         model="linear",
-        parts=_working,
+        candidates=_working,
         review=_review_gee,
     ),
     ResamplingMethod(
@@ -109,7 +114,7 @@ METHODS = [
         paper=_ZHANG,
         summary="gee-aspu on scores divided by their standard errors",
         model="linear",
-        parts=partial(_working, standardise=True),
+        candidates=partial(_working, standardise=True),
         review=_review_gee,
     ),
     ResamplingMethod(
@@ -117,7 +122,7 @@ METHODS = [
         paper=_ZHANG,
         summary="gee-aspu with the score statistic as a further candidate",
         model="linear",
-        parts=lambda options: [*_working(options), _SCORE],
+        candidates=lambda options: [*_working(options), _SCORE],
         review=_review_gee_score,
     ),
 ]

@@ -1,128 +1,153 @@
 """What a resampling test is, and how the tests of one scan share their scores and draws."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.methods.base import Method, VariantBlock
-from daskgwas.methods.resampling.transforms import WHITENED, Transform
+from daskgwas.methods.resampling.transforms import Transform
 from daskgwas.options.methods import MethodOptions
 
 if TYPE_CHECKING:
     from daskgwas.models.adjustment import TraitTile
 
+DRAWN_COLUMNS = {"log10_se": np.float32, "bound": bool, "null": str, "rank_score": np.float64}
+
 
 @dataclass(frozen=True)
-class Part:
-    """A transform of the traits, with one candidate for each power of its scores."""
+class Candidate:
+    """One statistic that a test may choose: a power sum of the scores on a panel.
+
+    Attributes
+    ----------
+    transform
+        Makes the panel from the traits.
+    label
+        Names it among the test's candidates.
+    choices
+        The columns that name it when it wins, such as {"gamma": "2", "threshold": 0.3}.
+    family
+        Candidates that share one are adapted over first, as daSPU's thresholds are.
+    """
 
     transform: Transform
-    powers: tuple[float, ...]
+    power: float
+    label: str
+    choices: Mapping[str, str | float] = field(default_factory=dict)
+    family: str | None = None
+
+
+def powers_of(transform: Transform, powers: Sequence[float]) -> list[Candidate]:
+    """Return a candidate for each power of one panel's scores, named by its `gamma`."""
+    return [Candidate(transform, power, f"{power:g}", {"gamma": f"{power:g}"}) for power in powers]
+
+
+def choice_types(candidates: Sequence[Candidate]) -> dict[str, Any]:
+    choices = {name: value for each in candidates for name, value in each.choices.items()}
+    return {name: str if isinstance(value, str) else np.float64 for name, value in choices.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
 class ResamplingMethod(Method):
-    """A test whose p-value comes from draws.
+    """A test whose p-value comes from draws: the smallest p-value of its candidates.
 
     Attributes
     ----------
     model
         Of the genotype: "pom" or "linear".
-    thresholds
-        For a test that adapts over thresholds: that of each part.
+    candidates
+        Those of one panel stand together.
     statistic
         For a test that is not adaptive: prepares the function that gives its `_stat` column.
     """
 
     model: str
-    parts: Callable[[MethodOptions], list[Part]]
-    thresholds: Callable[[MethodOptions], Sequence[float]] | None = None
+    candidates: Callable[[MethodOptions], list[Candidate]]
     statistic: Callable[["TraitTile", MethodOptions], Callable[[VariantBlock], Floats]] | None = (
         None
     )
+    resamples = True
 
     @property
     def adaptive(self) -> bool:
         return self.statistic is None
 
+    def columns(self, options: MethodOptions) -> dict[str, Any]:
+        return super().columns(options) | DRAWN_COLUMNS | choice_types(self.candidates(options))
+
 
 @dataclass(frozen=True)
-class Candidates:
-    """One test's candidates.
+class ResampledTest:
+    """One test in a battery.
 
     Attributes
     ----------
-    parts, columns
-        Its parts among the battery's, and its candidates among the battery's statistics.
-    gammas, thresholds
-        Each one's power as text ("score" for the score statistic), and its threshold or NaN.
+    panels, columns
+        The places of its panels among the battery's, and of its candidates among the statistics.
     """
 
     method: ResamplingMethod
-    parts: tuple[int, ...]
+    candidates: Sequence[Candidate]
+    panels: Sequence[int]
     columns: Integers
-    gammas: tuple[str, ...]
-    thresholds: tuple[float, ...]
 
     @property
-    def families(self) -> Integers:
-        """Candidates with the same power form a family."""
-        powers = list(dict.fromkeys(self.gammas))
-        return np.array([powers.index(gamma) for gamma in self.gammas])
+    def name(self) -> str:
+        return self.method.name
+
+    @property
+    def prefix(self) -> str:
+        return self.method.prefix
 
     @property
     def labels(self) -> list[str]:
-        return [
-            gamma if np.isnan(threshold) else f"{gamma}@{threshold:g}"
-            for gamma, threshold in zip(self.gammas, self.thresholds, strict=True)
-        ]
+        return [candidate.label for candidate in self.candidates]
+
+    @property
+    def families(self) -> Integers:
+        names = [candidate.family or candidate.label for candidate in self.candidates]
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+        return np.array([numbers[name] for name in names])
 
 
 @dataclass(frozen=True)
 class Battery:
-    """The tests of one genotype model, and the distinct parts that they use."""
+    """The tests of one genotype model, which share their fits, scores and draws.
+
+    `panels` holds the transform and the powers of each distinct one.
+    """
 
     model: str
-    parts: tuple[Part, ...]
-    tests: Mapping[str, Candidates]
+    panels: list[tuple[Transform, tuple[float, ...]]] = field(default_factory=list)
+    tests: list[ResampledTest] = field(default_factory=list)
+
+    @property
+    def n_candidates(self) -> int:
+        return sum(len(powers) for _, powers in self.panels)
+
+    def add(self, method: ResamplingMethod, candidates: Sequence[Candidate]) -> None:
+        places: list[int] = []
+        columns: list[int] = []
+        for transform, together in groupby(candidates, lambda candidate: candidate.transform):
+            panel = transform, tuple(candidate.power for candidate in together)
+            if panel not in self.panels:
+                self.panels.append(panel)
+            places.append(self.panels.index(panel))
+            first = sum(len(powers) for _, powers in self.panels[: places[-1]])
+            columns += range(first, first + len(panel[1]))
+        self.tests.append(ResampledTest(method, candidates, places, np.array(columns)))
 
 
 def batteries(
     methods: Sequence[ResamplingMethod], options: MethodOptions, empty: Collection[str] = ()
 ) -> list[Battery]:
     """Group tests by model. Transforms named in `empty` have no columns, and are left out."""
-    grouped = []
-    for model in sorted({method.model for method in methods}):
-        parts: list[Part] = []
-        tests = {
-            method.name: _candidates(method, options, empty, parts)
-            for method in methods
-            if method.model == model
-        }
-        grouped.append(Battery(model, tuple(parts), tests))
-    return grouped
-
-
-def _candidates(
-    method: ResamplingMethod, options: MethodOptions, empty: Collection[str], shared: list[Part]
-) -> Candidates:
-    parts = method.parts(options)
-    part_thresholds = method.thresholds(options) if method.thresholds else [np.nan] * len(parts)
-    places: list[int] = []
-    columns: list[int] = []
-    gammas: list[str] = []
-    thresholds: list[float] = []
-    for part, threshold in zip(parts, part_thresholds, strict=True):
-        if part.transform.name in empty:
-            continue
-        if part not in shared:
-            shared.append(part)
-        places.append(shared.index(part))
-        first = sum(len(earlier.powers) for earlier in shared[: places[-1]])
-        columns += range(first, first + len(part.powers))
-        gammas += ["score"] if part.transform == WHITENED else [f"{g:g}" for g in part.powers]
-        thresholds += [threshold] * len(part.powers)
-    return Candidates(method, tuple(places), np.array(columns), tuple(gammas), tuple(thresholds))
+    grouped = {model: Battery(model) for model in sorted({method.model for method in methods})}
+    for method in methods:
+        kept = [each for each in method.candidates(options) if each.transform.name not in empty]
+        grouped[method.model].add(method, kept)
+    return list(grouped.values())

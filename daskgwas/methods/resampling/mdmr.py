@@ -10,9 +10,10 @@ from daskgwas.arrays import Floats
 from daskgwas.errors import InputError
 from daskgwas.methods import objections
 from daskgwas.methods.base import StudyShape, VariantBlock
-from daskgwas.methods.resampling.base import Part, ResamplingMethod
+from daskgwas.methods.resampling.base import Candidate, ResamplingMethod
 from daskgwas.methods.resampling.transforms import Transform
 from daskgwas.models.distances import GowerFactor, gower_factor
+from daskgwas.nulls.schemes.base import NullScheme, find_scheme
 from daskgwas.options.methods import MethodOptions
 
 if TYPE_CHECKING:
@@ -32,14 +33,14 @@ def _factor(tile: "TraitTile", distance: str, basis: Floats) -> GowerFactor:
     return gower_factor(traits, distance, basis, tile.weights)
 
 
-def _build(distance: str, tile: "TraitTile", null: str) -> Floats:
-    basis = tile.basis[:, :1] if null == "paper-permutation" else tile.basis
+def _build(distance: str, tile: "TraitTile", scheme: NullScheme) -> Floats:
+    basis = tile.basis[:, :1] if scheme.keeps_covariates else tile.basis
     return _factor(tile, distance, basis).factor
 
 
-def _parts(options: MethodOptions) -> list[Part]:
+def _candidates(options: MethodOptions) -> list[Candidate]:
     build = partial(_build, options.distance)
-    return [Part(Transform(options.distance, build, whole=True), (2.0,))]
+    return [Candidate(Transform(options.distance, build, whole=True), 2.0, "2")]
 
 
 def _pseudo_f(tile: "TraitTile", options: MethodOptions) -> Callable[[VariantBlock], Floats]:
@@ -51,7 +52,7 @@ def _pseudo_f(tile: "TraitTile", options: MethodOptions) -> Callable[[VariantBlo
 
 def _review(shape: StudyShape, options: MethodOptions) -> list[str]:
     objections.require_complete_traits("mdmr", shape, "gee-aspu")
-    if options.distance == "manhattan" and "permutation" not in options.null:
+    if options.distance == "manhattan" and not find_scheme(options.null).permutes:
         raise InputError(
             f"mdmr with Manhattan distances has no {options.null} null. "
             "Use --null permutation, or --distance euclidean."
@@ -70,7 +71,7 @@ METHODS = [
         paper="Zhang et al. (2014)",
         summary="Pseudo-F on the distances between people's traits",
         model="linear",
-        parts=_parts,
+        candidates=_candidates,
         statistic=_pseudo_f,
         review=_review,
     )

@@ -1,4 +1,4 @@
-"""The matrices that resampling tests take scores on. Each is made from the traits, once."""
+"""The transforms of the traits that resampling tests take scores on. Each makes a panel, once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,6 +11,7 @@ from daskgwas.arrays import Floats
 
 if TYPE_CHECKING:
     from daskgwas.models.adjustment import TraitTile
+    from daskgwas.nulls.schemes.base import NullScheme
 
 # Columns with fewer non-zero people make a rare variant's p-values liberal.
 FEWEST_ABOVE_THRESHOLD = 10
@@ -24,31 +25,31 @@ class Transform:
     Attributes
     ----------
     build
-        Takes the traits and the name of the null. Under "paper-permutation" the matrix keeps
-        the variance due to the covariates; otherwise it is orthogonal to them.
+        Takes the traits and the null scheme. Unless that `keeps_covariates`, the matrix is
+        orthogonal to them.
     whole
         Whether it needs all the traits at once, and not a tile at a time.
     """
 
     name: str
-    build: Callable[["TraitTile", str], Floats] = field(compare=False)
+    build: Callable[["TraitTile", "NullScheme"], Floats] = field(compare=False)
     whole: bool = False
 
 
-def _traits(tile: "TraitTile", null: str) -> Floats:
-    if null == "paper-permutation":
+def _traits(tile: "TraitTile", scheme: "NullScheme") -> Floats:
+    if scheme.keeps_covariates:
         return tile.adjusted + tile.covariate_part(tile.traits)
     return tile.adjusted
 
 
-def _thresholded(threshold: float, tile: "TraitTile", null: str) -> Floats:
+def _thresholded(threshold: float, tile: "TraitTile", scheme: "NullScheme") -> Floats:
     # A correlation stored in float32 must not pass the threshold that it was rounded to.
     above = np.abs(tile.values) > threshold * (1 + 1e-7)
     traits = tile.traits * above
     columns = tile.adjust_alike(traits)
-    if null == "paper-permutation":
+    if scheme.keeps_covariates:
         return columns + tile.covariate_part(traits)
-    if null == "paper-simulation":
+    if scheme.as_published:
         return columns
     kept = above.sum(axis=0) >= FEWEST_ABOVE_THRESHOLD
     if tile.weights is None or not kept.any():
@@ -65,18 +66,18 @@ def _thresholded(threshold: float, tile: "TraitTile", null: str) -> Floats:
     return columns
 
 
-def _working(structure: str, standardise: bool, tile: "TraitTile", null: str) -> Floats:
+def _working(structure: str, standardise: bool, tile: "TraitTile", scheme: "NullScheme") -> Floats:
     from daskgwas.models.working_correlation import times_inverse
 
-    columns = times_inverse(_traits(tile, null), tile.adjusted, structure)
+    columns = times_inverse(_traits(tile, scheme), tile.adjusted, structure)
     if not standardise:
         return columns
     norms = np.linalg.norm(times_inverse(tile.adjusted, tile.adjusted, structure), axis=0)
     return columns / np.where(norms > 0, norms, 1)
 
 
-def _whitened(tile: "TraitTile", null: str) -> Floats:
-    return _traits(tile, null) @ whitener(tile.adjusted.T @ tile.adjusted)
+def _whitened(tile: "TraitTile", scheme: "NullScheme") -> Floats:
+    return _traits(tile, scheme) @ whitener(tile.adjusted.T @ tile.adjusted)
 
 
 def whitener(covariance: Floats) -> Floats:
@@ -112,3 +113,8 @@ def working(structure: str, standardise: bool = False) -> Transform:
 def largest_deviation(columns: Floats) -> float:
     """Return the common scale to divide by, which keeps power sums inside float32."""
     return float(np.sqrt((columns**2).mean(axis=0).max(initial=0)))
+
+
+def panel_tile(columns: Floats) -> Floats:
+    """Bring columns to that scale, in the form that a `Panel` holds."""
+    return np.ascontiguousarray(columns / (largest_deviation(columns) or 1), dtype=np.float32)

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from daskgwas.arrays import Floats
 from daskgwas.methods.base import Method
+from daskgwas.methods.resampling.base import DRAWN_COLUMNS
+from daskgwas.options.methods import MethodOptions
 
 if TYPE_CHECKING:
     from daskgwas.methods.sets.scores import SetScores
@@ -36,10 +38,12 @@ class PermutedSetMethod(Method):
     """
 
     genotype_model: str | None = None
+    resamples = True
 
+    @property
+    def takes_panels(self) -> bool:
+        return self.genotype_model is not None
 
-SetMethod = OneTraitMethod | PermutedSetMethod
-
-
-def takes_all_traits(method: SetMethod) -> bool:
-    return isinstance(method, PermutedSetMethod) and method.genotype_model is not None
+    def columns(self, options: MethodOptions) -> dict[str, Any]:
+        choices = {"gamma": str, "trait_gamma": str} if self.takes_panels else {}
+        return super().columns(options) | DRAWN_COLUMNS | choices

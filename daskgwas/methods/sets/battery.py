@@ -2,21 +2,28 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
+from daskgwas.methods.analysis import Analysis
 from daskgwas.methods.analytic.genotype_fits import coded_dosages
+from daskgwas.methods.base import StudyData
 from daskgwas.methods.sets.base import OneTraitMethod, PermutedSetMethod
-from daskgwas.methods.sets.null_models import NullModel
+from daskgwas.methods.sets.null_models import NullModel, null_models
 from daskgwas.methods.sets.outcomes import CODES, SetRows, record_draws
-from daskgwas.methods.sets.permuted import goeman_draws, goeman_null, goeman_statistic
+from daskgwas.methods.sets.permuted import (
+    goeman_draws,
+    goeman_null,
+    goeman_statistic,
+    set_transform,
+)
 from daskgwas.methods.sets.scores import SetScores, Untestable, VariantScores
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import NOTHING_LEFT, Residuals, genotype_residuals
-from daskgwas.nulls.schemes.permutation import stream_key
-from daskgwas.nulls.sets.draws import SetDraws, SetNull
+from daskgwas.nulls.schemes.base import NullScheme, stream_key
+from daskgwas.nulls.sets.draws import SetDraws, SetNull, sample_order
 from daskgwas.nulls.sets.exceedances import SetPValue, sequential_p_value
 from daskgwas.options.sets import SetMethodOptions
 
@@ -46,11 +53,24 @@ class SetBattery:
     """
 
     options: SetMethodOptions
+    scheme: NullScheme
     rows: SetRows
     basis: Floats
     groups: Integers | None
     models: Sequence[NullModel]
     nulls: Mapping[str, SetNull]
+
+    @classmethod
+    def of(cls, analysis: Analysis, options: SetMethodOptions, rows: SetRows) -> Self:
+        """`analysis` holds the tiles of each test's `set_transform`."""
+        scheme, basis, groups = analysis.chosen.scheme, analysis.basis, analysis.groups
+        order, nulls = sample_order(len(basis), groups), {}
+        for method in rows.all_traits:
+            tiles = analysis.tiles[set_transform(method, options, order).name]
+            shape = len(rows.trait_names), basis, rows.powers
+            nulls[method.name] = SetNull.of_tiles(tiles, *shape, groups, scheme)
+        models = _null_models(analysis) if rows.one_trait else []
+        return cls(options, scheme, rows, basis, groups, models, nulls)
 
     def test(self, block: SetBlock) -> dict[str, Any]:
         """Return the arrays of `SetRows.blank`, filled in."""
@@ -79,7 +99,7 @@ class SetBattery:
         model = next(model for model in self.models if row in model.traits)
         variants = VariantScores(genotypes.dosages, model)
         scores = SetScores(variants, np.flatnonzero(variants.testable), self.options)
-        null = goeman_null(model, list(model.traits).index(row), self.groups, self.options.null)
+        null = goeman_null(model, list(model.traits).index(row), self.groups, self.scheme)
         return goeman_draws(scores, null, self._independent)
 
     def stream(self, method: PermutedSetMethod, name: str, row: int, *more: int) -> Any:
@@ -117,7 +137,7 @@ class SetBattery:
         for index, scores in sets.items():
             arrays[f"{method.name}/stat"][index, model.traits] = goeman_statistic(scores)
         for column, trait in enumerate(model.traits.tolist()):
-            null = goeman_null(model, column, self.groups, self.options.null)
+            null = goeman_null(model, column, self.groups, self.scheme)
             for index, scores in sets.items():
                 draws = goeman_draws(scores, null, self._independent)
                 result = self._p_value(draws, self.stream(method, block.names[index], trait))
@@ -152,7 +172,7 @@ class SetBattery:
 
     def _p_value(self, draws: SetDraws, rng: np.random.Generator) -> SetPValue:
         options = self.options
-        tail_follows = options.most_tails is None
+        tail_follows = self.scheme.permutes and options.most_tails is None
         return sequential_p_value(draws, rng, options.min_draws, options.most_draws, tail_follows)
 
     def _coded(self, genotypes: Genotypes) -> Genotypes:
@@ -161,6 +181,14 @@ class SetBattery:
         if self.options.coding == "additive":
             return genotypes
         return Genotypes(coded_dosages(genotypes, self.options.coding).astype(np.float32))
+
+
+def _null_models(analysis: Analysis) -> list[NullModel]:
+    tile = analysis.read_traits(analysis.chosen.weighs(resampling=False))
+    ordinal, traits = tile.kinds == "ordinal", tile.traits
+    if tile.weights is not None or tile.scale == "rank":
+        traits = np.where(tile.binary | ordinal | ~tile.observed, traits, tile.adjusted)
+    return null_models(StudyData(analysis.design, traits, tile.binary, analysis.options), ordinal)
 
 
 def _outcome(method: OneTraitMethod, scores: SetScores) -> dict[str, Any]:

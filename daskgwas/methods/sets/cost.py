@@ -1,4 +1,7 @@
-"""The size of sets: what can be tested, and roughly how long it takes."""
+"""The size of sets: what can be tested, roughly how long it takes, and the tasks that follow."""
+
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +15,9 @@ _MOST_VARIANTS = 20_000
 _MOST_GENOTYPES = 2**27
 # The mean number of draws that a null set takes, with one candidate and with 25.
 _DRAWS = (2500, 6500)
+_VARIANTS_PER_TASK = 2**16
+_FEWEST_TASKS, _MOST_TASKS = 32, 8192
+_SECONDS_PER_TASK = (0.5, 20.0)
 
 
 def most_variants(n_samples: int) -> int:
@@ -53,3 +59,34 @@ def nominal_seconds(rows: SetRows, sizes: Integers, n_samples: int, n_models: in
         per_draw = (columns + 32) * (4e-12 * cells + 2.5e-10 * sizes)
         seconds += repeats * (6e-3 + _DRAWS[columns > 1] * per_draw)
     return seconds
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The sets of each task, in the order of the genotypes, so that neighbours are read together.
+
+    It follows from the study alone, as rounding depends on which sets share a block.
+    """
+
+    tasks: list[Integers]
+    too_large: Integers
+
+    @classmethod
+    def of(
+        cls, rows: SetRows, sizes: Integers, starts: Integers, n_samples: int, n_models: int
+    ) -> Self:
+        """`starts` holds the first variant of each set that has any."""
+        fits = sizes <= most_variants(n_samples)
+        chosen = np.flatnonzero(sizes)[np.argsort(starts, kind="stable")]
+        chosen = chosen[fits[chosen]]
+        seconds = nominal_seconds(rows, sizes[chosen], n_samples, n_models)
+        usual = np.clip(seconds.sum() / _FEWEST_TASKS, *_SECONDS_PER_TASK)
+        shares = seconds / max(usual, seconds.sum() / _MOST_TASKS)
+        tasks = portions(chosen, np.maximum(shares, sizes[chosen] / _VARIANTS_PER_TASK))
+        return cls(tasks, np.flatnonzero(~fits))
+
+
+def portions(items: Integers, shares: Floats) -> list[Integers]:
+    """Cut items into runs whose shares add to about 1. An item with more ends its run."""
+    portion = np.floor(np.cumsum(shares) - shares)
+    return np.split(items, np.flatnonzero(np.diff(portion)) + 1) if len(items) else []

@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from daskgwas.methods.sets.base import PermutedSetMethod, SetMethod, takes_all_traits
+from daskgwas.methods.base import Method
+from daskgwas.methods.registry import find_methods
+from daskgwas.methods.sets.base import PermutedSetMethod
 from daskgwas.methods.sets.permuted import set_powers
-from daskgwas.methods.sets.registry import set_methods
 from daskgwas.nulls.sets.exceedances import SetPValue
 from daskgwas.options.sets import SetMethodOptions
 from daskgwas.statistics.set_powers import power_pairs
@@ -41,17 +42,17 @@ class SetRows:
     With one trait, those are the same row.
     """
 
-    methods: Sequence[SetMethod]
+    methods: Sequence[Method]
     trait_names: Sequence[str]
     powers: tuple[float, ...]
 
     @classmethod
     def of(cls, options: SetMethodOptions, trait_names: Sequence[str]) -> Self:
-        return cls(set_methods(options.test), list(trait_names), set_powers(options))
+        return cls(find_methods(options.test, options.unit), list(trait_names), set_powers(options))
 
     @property
-    def one_trait(self) -> list[SetMethod]:
-        return [method for method in self.methods if not takes_all_traits(method)]
+    def one_trait(self) -> list[Method]:
+        return [method for method in self.methods if not method.takes_panels]
 
     @property
     def permuted(self) -> list[PermutedSetMethod]:
@@ -59,7 +60,7 @@ class SetRows:
 
     @property
     def all_traits(self) -> list[PermutedSetMethod]:
-        return [method for method in self.permuted if takes_all_traits(method)]
+        return [method for method in self.permuted if method.takes_panels]
 
     @property
     def labels(self) -> list[str]:
@@ -71,6 +72,16 @@ class SetRows:
     @property
     def pairs(self) -> list[tuple[float, float]]:
         return power_pairs(self.powers, len(self.trait_names))
+
+    @property
+    def choices(self) -> list[dict[str, str]]:
+        """The columns that name each candidate when it wins."""
+        return [{"gamma": f"{first:g}", "trait_gamma": f"{then:g}"} for first, then in self.pairs]
+
+    @property
+    def candidate_labels(self) -> list[str]:
+        one = len(self.trait_names) == 1
+        return [each["gamma"] if one else "/".join(each.values()) for each in self.choices]
 
     def blank(self, n_sets: int) -> dict[str, Any]:
         """Return (sets, rows) arrays in which nothing is tested. A test's are "name/column"."""
@@ -85,7 +96,7 @@ class SetRows:
             if isinstance(method, PermutedSetMethod):
                 own |= {name: np.full(shape, np.nan) for name in ("log10_se", "strength")}
                 own |= {name: np.zeros(shape, dtype=bool) for name in ("bound", "open", "tail")}
-            if takes_all_traits(method):
+            if method.takes_panels:
                 own["winner"] = np.zeros(n_sets, dtype=np.int16)
                 own["candidates"] = np.full((n_sets, len(self.pairs)), np.nan, dtype=np.float32)
             arrays |= {f"{method.name}/{name}": values for name, values in own.items()}
@@ -93,7 +104,7 @@ class SetRows:
 
 
 def record_draws(
-    arrays: dict[str, Any], method: SetMethod, place: tuple[int, int], result: SetPValue
+    arrays: dict[str, Any], method: Method, place: tuple[int, int], result: SetPValue
 ) -> None:
     """Enter a p-value from plain draws. It stays `open` if they could not make it precise."""
     record_p_value(arrays, method, place, vars(result.found))
@@ -103,12 +114,12 @@ def record_draws(
 
 
 def record_p_value(
-    arrays: dict[str, Any], method: SetMethod, place: tuple[int, int], found: dict[str, Any]
+    arrays: dict[str, Any], method: Method, place: tuple[int, int], found: dict[str, Any]
 ) -> None:
     """Enter the fields of a `PValues` with one row."""
     for name in ("neglog10p", "log10_se", "bound"):
         arrays[f"{method.name}/{name}"][place] = found[name][0]
-    if takes_all_traits(method):
+    if method.takes_panels:
         arrays[f"{method.name}/stat"][place] = np.max(found["candidates"])
         for name in ("winner", "candidates"):
             arrays[f"{method.name}/{name}"][place[0]] = found[name][0]

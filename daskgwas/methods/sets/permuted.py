@@ -12,6 +12,8 @@ from daskgwas.methods.sets.base import PermutedSetMethod
 from daskgwas.methods.sets.null_models import NullModel
 from daskgwas.methods.sets.scores import SetScores
 from daskgwas.models.design import residualise
+from daskgwas.nulls.schemes.base import NullScheme
+from daskgwas.nulls.schemes.permutation import STUDENTISED
 from daskgwas.nulls.sets.draws import SetDraws, SetNull
 from daskgwas.options.sets import SetMethodOptions
 from daskgwas.statistics.set_powers import SET_POWERS, padded
@@ -33,8 +35,10 @@ def set_transform(
     return transforms.Transform(f"set-{plain.name}", partial(_arranged, plain, order), plain.whole)
 
 
-def _arranged(plain: transforms.Transform, order: Integers, tile: "TraitTile", null: str) -> Floats:
-    return padded(plain.build(tile, null)[order])
+def _arranged(
+    plain: transforms.Transform, order: Integers, tile: "TraitTile", scheme: NullScheme
+) -> Floats:
+    return padded(plain.build(tile, scheme)[order])
 
 
 def goeman_statistic(scores: SetScores) -> Floats:
@@ -42,11 +46,13 @@ def goeman_statistic(scores: SetScores) -> Floats:
     return (np.square(scores.scores).sum(axis=0) - expected) / 2
 
 
-def goeman_null(model: NullModel, column: int, groups: Integers | None, null: str) -> SetNull:
+def goeman_null(
+    model: NullModel, column: int, groups: Integers | None, scheme: NullScheme
+) -> SetNull:
     """Permute against Pearson residuals, which have the same variance in everyone."""
     pearson = model.residuals[:, column, None] / np.sqrt(model.weights)[:, None]
     own_groups = None if groups is None else groups[model.people]
-    studentised = "permutation" if "permutation" in null else null
+    studentised = STUDENTISED if scheme.permutes else scheme
     return SetNull.of_traits(pearson, model.weighted_basis, (2.0,), own_groups, studentised)
 
 

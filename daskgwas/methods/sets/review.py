@@ -7,11 +7,9 @@ import numpy as np
 from daskgwas.arrays import Texts
 from daskgwas.errors import InputError, examples
 from daskgwas.methods.base import StudyShape
-from daskgwas.methods.review import review_null
+from daskgwas.methods.chosen import ChosenTests
 from daskgwas.methods.sets.base import OneTraitMethod
-from daskgwas.methods.sets.registry import set_methods
 from daskgwas.models.adjustment import TraitTile
-from daskgwas.options.sets import SetMethodOptions
 
 # Past these, a rare variant's score is too far from normal for the analytic tails.
 _COMMONEST_SHARE = 0.75
@@ -39,31 +37,23 @@ class DoubtfulTraits:
         self.heavy_tailed += list(names[heavy & ~discrete])
 
 
-def review_set_tests(
-    shape: StudyShape, options: SetMethodOptions, grouped: bool, traits: DoubtfulTraits
-) -> list[str]:
-    """Return warnings, or raise `InputError`. `grouped` stands for --permute-within."""
-    methods = set_methods(options.test)
-    analytic = [method for method in methods if isinstance(method, OneTraitMethod)]
-    names = ", ".join(method.name for method in analytic)
-    warnings = [warning for method in methods for warning in method.review(shape, options)]
-    if traits.ordinal and (
-        fitted := [method.name for method in analytic if not method.score_based]
-    ):
+def review_set_tests(chosen: ChosenTests, shape: StudyShape, traits: DoubtfulTraits) -> list[str]:
+    """Return warnings, or raise `InputError`."""
+    analytic = [method for method in chosen.methods if isinstance(method, OneTraitMethod)]
+    warnings = chosen.review(shape)
+    fitted = [method.name for method in analytic if not method.score_based]
+    if traits.ordinal and fitted:
         text = f"Ordinal traits cannot be tested by {', '.join(fitted)}. Use ssu or score."
-        if len(traits.ordinal) == shape.n_traits and len(fitted) == len(methods):
+        if len(traits.ordinal) == shape.n_traits and len(fitted) == len(chosen.methods):
             raise InputError(text)
         warnings.append(text)
     if analytic:
-        warnings += _review_traits(traits, names, options)
-    if grouped and analytic:
-        warnings.append(f"--permute-within does not apply to {names}.")
-    if len(analytic) < len(methods):
-        warnings += review_null(shape, options, grouped)
+        names = ", ".join(method.name for method in analytic)
+        warnings += _review_traits(traits, names, chosen.options.scale)
     return list(dict.fromkeys(warnings))
 
 
-def _review_traits(traits: DoubtfulTraits, tests: str, options: SetMethodOptions) -> list[str]:
+def _review_traits(traits: DoubtfulTraits, tests: str, scale: str) -> list[str]:
     risk = f"so sets with rare variants can get too many small p-values from {tests}"
     warnings = []
     if traits.unbalanced:
@@ -71,7 +61,7 @@ def _review_traits(traits: DoubtfulTraits, tests: str, options: SetMethodOptions
             f"Over {_COMMONEST_SHARE:.0%} of people share one level of "
             f"{examples(traits.unbalanced)}, {risk}. goeman permutes, and holds its level."
         )
-    if traits.heavy_tailed and options.scale != "rank":
+    if traits.heavy_tailed and scale != "rank":
         warnings.append(
             f"There are outlying values in {examples(traits.heavy_tailed)}, {risk}. Pass "
             "--scale rank, or use goeman, which permutes."

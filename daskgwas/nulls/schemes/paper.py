@@ -9,7 +9,8 @@ from daskgwas.arrays import Floats, Integers
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.pom import expected_information, fit_pom
 from daskgwas.nulls.candidates import TIE_TOLERANCE, Panel, PValues
-from daskgwas.nulls.schemes.permutation import Sampler, draw_statistics
+from daskgwas.nulls.schemes.base import Exchange, NullScheme, Sampler, draw_statistics
+from daskgwas.nulls.schemes.permutation import Permutations
 from daskgwas.nulls.tables.null_table import draw_counts, excess
 
 
@@ -38,16 +39,38 @@ class SimulatedResiduals:
         return scaled.T @ scaled
 
 
-def simulated_residuals(
-    variant: Genotypes, basis: Floats, model: str, norm: float, key: int
-) -> SimulatedResiduals:
-    """Return the sampler for one variant without missing calls, whose residual has this norm."""
-    n_samples = len(basis)
-    if model == "linear":
+class PaperPermutation(NullScheme):
+    name = "paper-permutation"
+    summary = "The papers' permutation of the unadjusted traits, for each variant"
+    permutes = follows_variants = as_published = keeps_covariates = True
+
+    def sampler(self, exchange: Exchange, key: int) -> Sampler:
+        return Permutations(exchange.members.astype(np.float32), None, exchange.groups, key)
+
+    def doubts(self, n_samples: int, n_covariates: int) -> list[str]:
+        text = "--null paper-permutation is conservative when the covariates affect the traits."
+        return [text] * (n_covariates > 1)
+
+
+class PaperSimulation(NullScheme):
+    name = "paper-simulation"
+    summary = "The papers' simulation from each variant's own covariance"
+    follows_variants = as_published = True
+
+    def sampler(self, exchange: Exchange, key: int) -> SimulatedResiduals:
+        """Draw under the linear model. The proportional odds model has `simulated_pom`."""
+        n_samples, n_columns = exchange.basis.shape
         roots = np.full(n_samples, (n_samples - 1) ** -0.5)
-        return SimulatedResiduals(roots, basis, np.ones(basis.shape[1]), key)
+        return SimulatedResiduals(roots, exchange.basis, np.ones(n_columns), key)
+
+
+SCHEMES = [PaperPermutation(), PaperSimulation()]
+
+
+def simulated_pom(variant: Genotypes, basis: Floats, norm: float, key: int) -> SimulatedResiduals:
+    """Return the sampler for one variant without missing calls, whose residual has this norm."""
     cumulative = fit_pom(variant, basis).cumulative(basis)
-    called = np.ones((1, n_samples), dtype=bool)
+    called = np.ones((1, len(basis)), dtype=bool)
     weights, cross, information = (a[0] for a in expected_information(cumulative, called, basis))
     roots = np.sqrt(weights)
     sizes, axes = np.linalg.eigh(information)

@@ -1,24 +1,17 @@
-"""Draws from the null of the unit residuals, and their statistics."""
+"""Studentised permutation: shuffle a residual, project it off the covariates, and renormalise."""
 
-import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.models.residuals import normalise
-from daskgwas.nulls.candidates import Panel, candidate_statistics
-
-# Returns draws `start` to `start + count` as (count, samples).
-Sampler = Callable[[int, int], Floats]
-
-
-def stream_key(*parts: int | str) -> int:
-    """Return a 64-bit key for a random stream, the same in every process."""
-    text = "/".join(map(str, parts))
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
+from daskgwas.models.residuals import Residuals, normalise
+from daskgwas.nulls.candidates import Panel
+from daskgwas.nulls.schemes.base import Exchange, NullScheme, Sampler
+from daskgwas.nulls.splitting.chains import ScoreNull, permutation_nulls
+from daskgwas.nulls.tables.strata import kurtosis_strata
 
 
 @dataclass(frozen=True)
@@ -58,25 +51,24 @@ class Permutations:
         return order.astype(np.uint32), firsts.astype(np.uint32)
 
 
-@dataclass(frozen=True)
-class GaussianDraws:
-    """Vectors whose scores on adjusted traits X follow N(0, X'X / df)."""
+class PermutationScheme(NullScheme):
+    name = "permutation"
+    summary = "Studentised permutations, shared by variants of like shape"
+    permutes = follows_variants = True
 
-    n_samples: int
-    residual_df: int
-    key: int
+    def sampler(self, exchange: Exchange, key: int) -> Sampler:
+        return Permutations(exchange.members, exchange.basis, exchange.groups, key)
 
-    def __call__(self, start: int, count: int) -> Floats:
-        generator = np.random.default_rng([self.key, start])
-        vectors = generator.standard_normal((count, self.n_samples), dtype=np.float32)
-        return vectors * np.float32(self.residual_df**-0.5)
+    def moving(self, exchange: Exchange, panels: Sequence[Panel], run: int) -> list[ScoreNull]:
+        member = exchange.members[run % len(exchange.members)]
+        return permutation_nulls(member, panels, exchange.basis, exchange.groups)
+
+    def strata(self, residuals: Residuals) -> Integers:
+        return kurtosis_strata(residuals.kurtosis)
+
+    def label(self, pooled: bool) -> str:
+        return "pooled" if pooled else "own"
 
 
-def draw_statistics(sampler: Sampler, panels: Sequence[Panel], start: int, stop: int) -> Floats:
-    """Return the candidates' statistics for a range of draws, as (draws, candidates)."""
-    first = sampler(start, min(512, stop - start))
-    batch = 512 * int(np.clip(2**10 // first.shape[1], 1, 4))
-    statistics = [candidate_statistics(first, panels)]
-    for begin in range(start + len(first), stop, batch):
-        statistics.append(candidate_statistics(sampler(begin, min(batch, stop - begin)), panels))
-    return np.vstack(statistics)
+STUDENTISED = PermutationScheme()
+SCHEMES = [STUDENTISED]

@@ -1,4 +1,4 @@
-"""A set's permutation null, as multilevel splitting walks through it."""
+"""A set's permutation null, as multilevel splitting moves through it."""
 
 from dataclasses import dataclass
 
@@ -8,24 +8,28 @@ from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.sets.draws import SetDraws
 from daskgwas.nulls.splitting.chains import reordering_null
 from daskgwas.nulls.splitting.moves import Shuffles
-from daskgwas.nulls.splitting.runs import Null
+from daskgwas.nulls.splitting.runs import MovingNull
 
 # Up to this many scores in a chain, chains keep them. Otherwise each step computes them afresh.
 _MOST_SCORES = 2**18
 _CACHED_SCORES = 2**16
 
 
-def walking_null(draws: SetDraws) -> Null:
+def moving_null(draws: SetDraws) -> MovingNull:
     n_samples, n_variants = draws.rows.shape
     if n_variants * draws.null.statistic.n_traits > _MOST_SCORES:
         return reordering_null(draws.statistics, n_samples, draws.null.groups)
-    return _SetWalk(draws, Shuffles(np.arange(n_samples, dtype=np.int32), draws.null.groups))
+    return _MovingSet(draws, Shuffles(np.arange(n_samples, dtype=np.int32), draws.null.groups))
 
 
 @dataclass(frozen=True)
-class _SetWalk:
+class _MovingSet:
     draws: SetDraws
     moves: Shuffles
+
+    @property
+    def n_candidates(self) -> int:
+        return len(self.draws.observed)
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> Integers:
         return self.moves.draw(n_draws, rng)
@@ -40,21 +44,21 @@ class _SetWalk:
 class _SetChains:
     """Chains that keep their scores, so that a step costs only the samples that it changes."""
 
-    def __init__(self, walk: _SetWalk, states: Integers, levels: Floats) -> None:
-        self._walk, self._levels, self.states = walk, levels, states
-        statistic, rows = walk.draws.null.statistic, walk.draws.rows
+    def __init__(self, null: _MovingSet, states: Integers, levels: Floats) -> None:
+        self._null, self._levels, self.states = null, levels, states
+        statistic, rows = null.draws.null.statistic, null.draws.rows
         self._columns = [statistic.basis, np.hstack(list(statistic.tiles))]
         self._scores = [
             np.stack([rows[order].T @ columns for order in states])[:, None]
             for columns in self._columns
         ]
-        self.statistics = walk.draws.statistics(states)
+        self.statistics = null.draws.statistics(states)
 
     def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
         return np.array([self._step(stride, rng) for _ in range(count)])
 
     def _step(self, stride: float, rng: np.random.Generator) -> Booleans:
-        subset, values = self._walk.moves.propose(self.states, stride, rng)
+        subset, values = self._null.moves.propose(self.states, stride, rng)
         before, moved = self.states[:, subset], [columns[subset] for columns in self._columns]
         accepted = np.empty(len(values), dtype=bool)
         at_once = max(1, _CACHED_SCORES // self._scores[1][0].size)
@@ -69,7 +73,7 @@ class _SetChains:
     ) -> Booleans:
         from daskgwas.statistics.set_kernels import add_where
 
-        draws = self._walk.draws
+        draws = self._null.draws
         differences = (draws.rows[after] - draws.rows[before]).transpose(0, 2, 1)[:, None]
         on_basis, on_traits = (
             (scores[chains], differences @ columns)

@@ -14,6 +14,8 @@ from typing import Self
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
+from daskgwas.nulls.schemes.base import NullScheme
+from daskgwas.nulls.schemes.permutation import STUDENTISED
 from daskgwas.statistics.set_powers import SetPowers, padded
 
 _SIDE = 8
@@ -53,16 +55,14 @@ class SetNull:
         basis: Floats,
         powers: tuple[float, ...],
         groups: Integers | None = None,
-        null: str = "permutation",
+        scheme: NullScheme = STUDENTISED,
     ) -> Self:
         """Take tiles as `SetPowers` does, with their rows already in `sample_order`."""
         order = sample_order(len(basis), groups)
-        studentising = basis[order] if null == "permutation" else basis[:, :0]
+        studentising = basis[order] if scheme.permutes and not scheme.as_published else basis[:, :0]
         statistic = SetPowers(tiles, n_traits, studentising.astype(tiles[0].dtype), powers)
         in_order = np.zeros(len(order), dtype=int) if groups is None else groups[order]
-        return cls(
-            statistic, order, in_order, "permutation" not in null, len(basis) - basis.shape[1]
-        )
+        return cls(statistic, order, in_order, not scheme.permutes, len(basis) - basis.shape[1])
 
     @classmethod
     def of_traits(
@@ -71,13 +71,13 @@ class SetNull:
         basis: Floats,
         powers: tuple[float, ...],
         groups: Integers | None = None,
-        null: str = "permutation",
+        scheme: NullScheme = STUDENTISED,
         dtype: type = np.float32,
     ) -> Self:
         """Take (samples, traits) that are orthogonal to the basis."""
         scaled = traits[sample_order(len(basis), groups)] / np.sqrt((traits**2).mean(axis=0).max())
         tile: Floats = padded(scaled).astype(dtype, order="C")
-        return cls.of_tiles([tile], traits.shape[1], basis, powers, groups, null)
+        return cls.of_tiles([tile], traits.shape[1], basis, powers, groups, scheme)
 
     @cached_property
     def group_starts(self) -> Integers:

@@ -1,4 +1,4 @@
-"""The nulls that multilevel splitting walks through."""
+"""The nulls that multilevel splitting moves through."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.candidates import Panel, candidate_statistics
 from daskgwas.nulls.splitting.moves import Jitters, Shuffles
-from daskgwas.nulls.splitting.runs import Null, States
+from daskgwas.nulls.splitting.runs import MovingNull, States
 
 
 def permutation_nulls(
@@ -29,7 +29,7 @@ def gaussian_nulls(panels: Sequence[Panel], basis: Floats) -> list["ScoreNull"]:
 
 def reordering_null(
     statistics: Callable[[Integers], Floats], n_samples: int, groups: Integers | None = None
-) -> Null:
+) -> MovingNull:
     """Permute the samples for any statistics, which are computed afresh at each step.
 
     `statistics` maps (draws, samples) orders to (draws, candidates), none negative.
@@ -44,6 +44,10 @@ class ScoreNull:
     moves: Shuffles | Jitters
     panel: Panel
     basis: Floats
+
+    @property
+    def n_candidates(self) -> int:
+        return len(self.panel.powers)
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> States:
         return self.moves.draw(n_draws, rng)
@@ -113,6 +117,10 @@ class _ScoreChains:
 class _ReorderingNull:
     moves: Shuffles
     measure: Callable[[Integers], Floats]
+
+    @property
+    def n_candidates(self) -> int:
+        return self.measure(self.moves.values[None]).shape[1]
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> States:
         return self.moves.draw(n_draws, rng)

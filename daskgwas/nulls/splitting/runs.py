@@ -44,8 +44,11 @@ class Chains(Protocol):
         """
 
 
-class Null(Protocol):
-    """A null distribution that can be drawn from and walked through."""
+class MovingNull(Protocol):
+    """A null distribution that can be drawn from and moved through."""
+
+    @property
+    def n_candidates(self) -> int: ...
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> States:
         """Return independent draws as (draws, samples)."""
@@ -78,14 +81,16 @@ class SplitRun:
     joint_weights: Floats = field(default_factory=lambda: np.empty(0))
 
 
-def split(null: Null, targets: Floats, rng: np.random.Generator, floor: float = FLOOR) -> SplitRun:
-    """Climb until the levels pass all of `targets`, reach the floor, or can rise no further.
+def split(
+    null: MovingNull, targets: Floats, rng: np.random.Generator, floor: float = FLOOR
+) -> SplitRun:
+    """Split until the levels pass all of `targets`, reach the floor, or can rise no further.
 
     `targets` holds the observed statistics that need p-values, as (variants, candidates).
     """
-    climb = Climb(null, targets.shape[1], rng, floor)
-    climb.pass_targets(targets)
-    return SplitRun(*climb.draws())
+    splitting = Splitting(null, rng, floor)
+    splitting.pass_targets(targets)
+    return SplitRun(*splitting.draws())
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,7 @@ class _Shell:
     sample: States
 
 
-class Climb:
+class Splitting:
     """One run in the making. Between levels it holds only the starts of its next chains.
 
     Attributes
@@ -107,12 +112,12 @@ class Climb:
     """
 
     def __init__(
-        self, null: Null, n_candidates: int, rng: np.random.Generator, floor: float, n_kept: int = 0
+        self, null: MovingNull, rng: np.random.Generator, floor: float, n_kept: int = 0
     ) -> None:
         """`n_kept` states of each level are kept for `sample`."""
         self._null, self._rng, self._floor, self._n_kept = null, rng, floor, n_kept
-        self._n_chains = _n_chains(n_candidates)
-        self._levels = np.full(n_candidates, -1.0)
+        self._n_chains = _n_chains(null.n_candidates)
+        self._levels = np.full(null.n_candidates, -1.0)
         self._shells: list[_Shell] = []
         self.mass = 1.0
         states = null.draw(self._n_chains * _STATES_PER_CHAIN, rng)
@@ -148,7 +153,7 @@ class Climb:
         # A new population takes the place of the survivors.
         self.mass = self._shells.pop().mass
         chains = self._null.chains(self._starts, self._levels, self._rng)
-        states, statistics, acceptance = _walk(chains, self._stride, self._rng)
+        states, statistics, acceptance = _advance(chains, self._stride, self._rng)
         change = np.clip(acceptance / _TARGET_ACCEPTANCE, 0.5, 1.5)
         self._stride = float(np.clip(self._stride * change, 0.05, self._longest_stride))
         self._raise_levels(states, statistics)
@@ -206,7 +211,9 @@ def _next_levels(statistics: Floats, levels: Floats) -> Floats:
     return lowest + (1 - overlap) * gaps
 
 
-def _walk(chains: Chains, stride: float, rng: np.random.Generator) -> tuple[States, Floats, float]:
+def _advance(
+    chains: Chains, stride: float, rng: np.random.Generator
+) -> tuple[States, Floats, float]:
     """Return states along the chains, their statistics, and the share of moves accepted."""
     states = np.empty((_STATES_PER_CHAIN, *chains.states.shape), chains.states.dtype)
     statistics, accepted = [], []

@@ -45,6 +45,10 @@ class Round:
         return np.asarray((statistics <= self.reach).all(axis=1))
 
 
+# A round, and the curve from all the runs up to its end.
+Layer = tuple[Round, TailCurve]
+
+
 def next_round(curve: TailCurve, last: Round, targets: Floats, crowded: bool) -> Round | None:
     """Plan more runs if any p-value that `last` covers lacks the promised precision.
 
@@ -73,7 +77,7 @@ def next_round(curve: TailCurve, last: Round, targets: Floats, crowded: bool) ->
     return None
 
 
-def layered_p_values(layers: Sequence[tuple[Round, TailCurve]], statistics: Floats) -> PValues:
+def layered_p_values(layers: Sequence[Layer], statistics: Floats) -> PValues:
     """Refer each variant to the last round that covers it, which has the most runs."""
     p_values = layers[0][1].p_values(statistics)
     for later, curve in layers[1:]:

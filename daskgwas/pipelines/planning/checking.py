@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 from daskgwas.errors import InputError, RunError
 from daskgwas.findings import Finding
-from daskgwas.methods.registry import find_methods
-from daskgwas.methods.resampling.base import ResamplingMethod
-from daskgwas.methods.review import GAUSSIAN_MINOR_ALLELES, GAUSSIAN_SAMPLES, review_tests
+from daskgwas.methods.chosen import ChosenTests
+from daskgwas.nulls.schemes.gaussian import GAUSSIAN_MINOR_ALLELES, GAUSSIAN_SAMPLES
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import StudyOptions
 from daskgwas.pipelines.planning import memory
@@ -42,25 +41,24 @@ def check_scan(
     options: StudyOptions, cluster: ClusterOptions, client: Any, objections: list[str]
 ) -> Checked:
     """Add to `objections` whatever would stop the scan. Without a scan to run there is no cost."""
-    methods = find_methods(options.methods.test)
+    ChosenTests(options.methods).require_known()
     study = prepare_study(options, objections)
     n_variants, n_tested = _count_variants(study, study.genotypes.filter, objections)
     n_before = len(objections)
-    grouped = study.cohort.groups is not None
-    for method in methods:
+    for method in study.chosen.methods:
         with _objecting(objections):
-            warnings = review_tests([method], study.shape, options.methods, grouped)
+            warnings = study.chosen.only(method).review(study.shape)
             for warning in warnings:
                 study.findings.warn("tests", warning)
             if not warnings:
                 study.findings.note("tests", f"{method.name} suits this study.")
-    if any(isinstance(method, ResamplingMethod) for method in methods):
+    if study.chosen.resampling:
         _advise_null(study)
     with _objecting(objections):
-        memory.review_memory(study, memory.scan_memory(study, methods, cluster), cluster, client)
+        memory.review_memory(study, memory.scan_memory(study, cluster), cluster, client)
     if len(objections) > n_before or not n_tested:
         return study, None
-    cost = scan_cost(study, methods, cluster, n_variants, n_tested)
+    cost = scan_cost(study, cluster, n_variants, n_tested)
     _report_cost(study, cost, cluster, client)
     warn_of_own_draws(study, cost)
     return study, cost
@@ -130,9 +128,8 @@ def _threshold(status: str, variant_filter: VariantFilter) -> str:
 
 
 def _advise_null(study: PreparedStudy) -> None:
-    options, n_samples = study.options.methods, study.shape.n_samples
-    default = options.null == "permutation" and study.cohort.groups is None
-    if default and n_samples >= GAUSSIAN_SAMPLES:
+    chosen, n_samples = study.chosen, study.shape.n_samples
+    if chosen.pooled and chosen.scheme.follows_variants and n_samples >= GAUSSIAN_SAMPLES:
         study.findings.note(
             "tests",
             f"With {n_samples:,} people, consider --null gaussian with --min-mac "

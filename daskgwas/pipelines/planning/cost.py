@@ -1,22 +1,18 @@
 """What a scan will cost: operation counts, times the measured speed of this machine."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from daskgwas.arrays import Integers
-from daskgwas.methods.base import Method
 from daskgwas.methods.resampling.base import Battery, batteries
 from daskgwas.nulls.tables.strata import STRATUM_WIDTH
 from daskgwas.options.cluster import ClusterOptions
-from daskgwas.pipelines.columns import column_types
 from daskgwas.pipelines.planning.kernel_speed import KernelSpeed, product_seconds
 from daskgwas.pipelines.planning.memory import review_memory, scan_memory, set_memory
 from daskgwas.pipelines.planning.preparation import PreparedStudy
-from daskgwas.pipelines.scan import scan_tests
 from daskgwas.pipelines.scan.blocks import chunk_size
 from daskgwas.runtime.blas import one_blas_thread
 from daskgwas.runtime.progress import duration
@@ -51,22 +47,20 @@ class Cost:
     n_files: int
 
 
-def review_cost(
-    study: PreparedStudy, methods: Sequence[Method], cluster: ClusterOptions, client: Any = None
-) -> None:
+def review_cost(study: PreparedStudy, cluster: ClusterOptions, client: Any = None) -> None:
     """Refuse a scan that cannot fit in memory, and warn of one that may be needlessly long."""
-    review_memory(study, scan_memory(study, methods, cluster), cluster, client)
+    review_memory(study, scan_memory(study, cluster), cluster, client)
     n_variants, shape = study.genotypes.n_variants or math.inf, study.shape
     nominal = _OWN_SECONDS + _OWN_DRAWS * shape.n_samples * (shape.n_traits + 200) * 5e-11
-    if _own_draws(study) and n_variants * nominal > _LONG_SECONDS / 4:
+    if study.chosen.own_draws and n_variants * nominal > _LONG_SECONDS / 4:
         counts = study.genotypes.count_statuses(study.cohort.genotype_rows)
-        cost = scan_cost(study, methods, cluster, counts.n_variants, counts.n_tested)
+        cost = scan_cost(study, cluster, counts.n_variants, counts.n_tested)
         if cost.core_seconds > _LONG_SECONDS:
             warn_of_own_draws(study, cost)
 
 
 def warn_of_own_draws(study: PreparedStudy, cost: Cost) -> None:
-    if _own_draws(study):
+    if study.chosen.own_draws:
         study.findings.warn(
             "cost",
             "With --no-pooling, --permute-within or a paper's null, each variant takes thousands "
@@ -75,37 +69,34 @@ def warn_of_own_draws(study: PreparedStudy, cost: Cost) -> None:
         )
 
 
-def _own_draws(study: PreparedStudy) -> int:
-    return scan_tests.own_draws(study.options.methods, study.cohort.groups is not None)
-
-
 def scan_cost(
     study: PreparedStudy,
-    methods: Sequence[Method],
     cluster: ClusterOptions,
     n_variants: int,
     n_tested: int,
 ) -> Cost:
     """Estimate a scan that finds nothing. Strong associations take further draws."""
-    options, shape = study.options.methods, study.shape
-    grouped = batteries(scan_tests.resampling_methods(options), options)
+    options, shape, methods = study.options.methods, study.shape, study.chosen.methods
+    grouped = batteries(study.chosen.resampling, options)
     seconds = _reading_seconds(study, n_variants, n_tested)
     with one_blas_thread():
         speed = KernelSpeed.of(shape, options)
-        seconds += n_tested * sum(map(speed.analytic, scan_tests.analytic_methods(options)))
+        seconds += n_tested * sum(map(speed.analytic, study.chosen.analytic))
         seconds += sum(_battery_seconds(study, battery, speed, n_tested) for battery in grouped)
 
-    tests = [test for battery in grouped for test in battery.tests.values()]
+    tests = [test for battery in grouped for test in battery.tests]
     n_candidates = sum(len(test.columns) for test in tests if test.method.adaptive)
-    n_strata = 0 if _own_draws(study) else _n_strata(study, n_tested)
+    n_strata = 0 if study.chosen.own_draws else _n_strata(study, n_tested)
     n_bytes = n_variants * _VARIANT_BYTES + n_strata * n_candidates * 6000
     n_bytes += n_tested * (len(methods) * _TEST_BYTES + n_candidates * _CANDIDATE_BYTES)
     sizes = (n_variants, shape.n_samples, shape.n_traits)
-    quick = scan_tests.all_closed_form(options)
-    n_chunks = -(-n_variants // chunk_size(*sizes, _own_draws(study), cluster.chunk_size, quick))
-    n_columns = len(VARIANT_COLUMNS) + sum(len(column_types(method)) + 1 for method in methods)
+    quick = study.chosen.closed_form
+    n_chunks = -(
+        -n_variants // chunk_size(*sizes, study.chosen.own_draws, cluster.chunk_size, quick)
+    )
+    n_columns = len(VARIANT_COLUMNS) + sum(len(method.columns(options)) + 1 for method in methods)
     n_files = (n_chunks + 1) * (n_columns + 1) + 14 * n_strata * len(grouped)
-    memory = scan_memory(study, methods, cluster)
+    memory = scan_memory(study, cluster)
     return _with_study(study, n_variants, Cost(seconds, memory, n_bytes, n_files))
 
 
@@ -148,19 +139,21 @@ def _battery_seconds(
     study: PreparedStudy, battery: Battery, speed: KernelSpeed, n_tested: int
 ) -> float:
     shape, options = study.shape, study.options.methods
-    widths = [
-        min(shape.n_traits, shape.n_samples) if part.transform.whole else shape.n_traits
-        for part in battery.parts
-    ]
     # Fewer edges pass a higher threshold: roughly 1 - threshold of them.
-    shares = np.ones(len(widths))
-    for test in battery.tests.values():
-        if test.method.thresholds:
-            shares[list(test.parts)] = 1 - np.array(test.method.thresholds(options))
-    score = speed.score(battery.parts[0].powers, widths[0]) * (shares @ widths) / widths[0]
-    n_candidates = sum(len(part.powers) for part in battery.parts)
-    ranking = _CANDIDATE_SECONDS * n_candidates
-    if _own_draws(study):
+    shares = {
+        each.transform: 1 - float(each.choices.get("threshold", 0))
+        for test in battery.tests
+        for each in test.candidates
+    }
+    widths = [
+        min(shape.n_traits, shape.n_samples)
+        if transform.whole
+        else shape.n_traits * shares[transform]
+        for transform, _ in battery.panels
+    ]
+    score = speed.score(battery.panels[0][1], shape.n_traits) * sum(widths) / shape.n_traits
+    ranking = _CANDIDATE_SECONDS * battery.n_candidates
+    if study.chosen.own_draws:
         n_draws = n_tested * np.clip(_OWN_DRAWS, options.min_draws, options.most_draws)
         extra = n_tested * _OWN_SECONDS
     else:
@@ -171,7 +164,7 @@ def _battery_seconds(
 
 def _n_strata(study: PreparedStudy, n_tested: int) -> int:
     """Kurtosis runs from about 2 for a common allele to 1 / (2 MAF) for a rare one."""
-    if study.options.methods.null == "gaussian":
+    if not study.chosen.scheme.follows_variants:
         return 1
     limits, n_samples = study.genotypes.filter, study.shape.n_samples
     rarest = max(limits.min_maf, max(limits.min_mac, 1) / (2 * n_samples))
@@ -190,11 +183,11 @@ def _pooled_draws(study: PreparedStudy, n_tested: int, battery: Battery) -> floa
         return float(needed.clip(options.min_draws, options.most_draws).sum())
     draws = np.minimum(200 * members, _TABLE_DRAWS).clip(options.min_draws, options.most_draws)
     n_curves = np.minimum(1, members / _VARIANTS_FOR_A_CURVE).sum()
-    if options.null == "permutation":
+    if study.chosen.scheme.follows_variants:
         n_curves += min(options.refine, n_tested * 1e-5)
-    n_powers = max(len(part.powers) for part in battery.parts)
+    n_powers = max(len(powers) for _, powers in battery.panels)
     # Each panel's tail must go further than one panel's alone would.
-    curve = _CURVE_DRAWS * n_powers**0.5 * len(battery.parts) ** 0.2
+    curve = _CURVE_DRAWS * n_powers**0.5 * len(battery.panels) ** 0.2
     return float(draws.sum() + n_curves * curve)
 
 

@@ -12,7 +12,7 @@ from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import genotype_residuals
 from daskgwas.nulls.candidates import Panel, candidate_statistics
-from daskgwas.nulls.schemes.permutation import GaussianDraws, Permutations
+from daskgwas.nulls.schemes.base import Exchange, find_scheme
 from daskgwas.options.methods import MethodOptions
 
 # A larger study is timed at this size, and scaled up in proportion.
@@ -69,12 +69,8 @@ class KernelSpeed:
 
     def draw(self) -> float:
         """One vector from the null, before it is scored."""
-        sampler: Callable[[int, int], Floats]
-        if "permutation" in self.options.null:
-            members = self.genotypes.dosages[:8]
-            sampler = Permutations(members, orthonormal_basis(self.design), None, 0)
-        else:
-            sampler = GaussianDraws(len(self.design), 1, 0)
+        exchange = Exchange(self.genotypes.dosages[:8], orthonormal_basis(self.design))
+        sampler = find_scheme(self.options.null).sampler(exchange, 0)
         return self._scale * seconds_each(lambda n: sampler(0, n))
 
     def score(self, powers: tuple[float, ...], n_columns: int) -> float:

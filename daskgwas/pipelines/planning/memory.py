@@ -2,12 +2,15 @@
 
 import math
 import os
+<<<<<<< HEAD
 from collections.abc import Iterator, Sequence
+=======
+from collections.abc import Iterator
+from pathlib import Path
+>>>>>>> 1f4755d (Run every scan through one Analysis, null scheme and list of candidates)
 from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError
-from daskgwas.methods.base import Method
-from daskgwas.methods.resampling.base import ResamplingMethod
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.pipelines.planning.preparation import PreparedStudy
 from daskgwas.stores.study import tile_width
@@ -30,18 +33,15 @@ def size_text(n_bytes: float) -> str:
     return f"{max(1, n_bytes / _MB):,.0f} MB"
 
 
-def scan_memory(study: PreparedStudy, methods: Sequence[Method], cluster: ClusterOptions) -> float:
+def scan_memory(study: PreparedStudy, cluster: ClusterOptions) -> float:
     """Return the bytes that a worker with one core needs at its peak."""
-    options = study.options.methods
-    resampling = [method for method in methods if isinstance(method, ResamplingMethod)]
-    parts = {part for method in resampling for part in method.parts(options)}
+    chosen = study.chosen
     whole = (
-        len(resampling) < len(methods)
-        or options.paper_null
-        or any(part.transform.whole for part in parts)
-        or not all(method.adaptive for method in resampling)
+        bool(chosen.analytic)
+        or chosen.scheme.as_published
+        or any(transform.whole for transform in chosen.transforms)
     )
-    return _worker_memory(study, len(parts), whole, cluster)
+    return _worker_memory(study, len(chosen.transforms), whole, cluster)
 
 
 def set_memory(study: PreparedStudy, rows: "SetRows", cluster: ClusterOptions) -> float:
@@ -50,11 +50,11 @@ def set_memory(study: PreparedStudy, rows: "SetRows", cluster: ClusterOptions) -
 
 
 def _worker_memory(
-    study: PreparedStudy, n_parts: int, whole: bool, cluster: ClusterOptions
+    study: PreparedStudy, n_panels: int, whole: bool, cluster: ClusterOptions
 ) -> float:
-    """`n_parts` transforms are read by tile. With `whole`, some test holds all the traits."""
+    """`n_panels` transforms are read by tile. With `whole`, some test holds all the traits."""
     n_samples, n_traits = study.shape.n_samples, study.shape.n_traits
-    kept = min(cluster.trait_memory * _MB, 4 * n_samples * n_traits * n_parts)
+    kept = min(cluster.trait_memory * _MB, 4 * n_samples * n_traits * n_panels)
     adjusting = 8 * n_samples * min(n_traits, tile_width(n_samples)) * _TILE_COPIES
     block = min(max(2**21, 256 * n_samples), n_samples * (study.genotypes.n_variants or 2**30))
     scoring = 4 * block * _GENOTYPE_COPIES

@@ -10,9 +10,7 @@ import pandas as pd
 from daskgwas.arrays import Integers
 from daskgwas.findings import Findings
 from daskgwas.methods.base import StudyShape
-from daskgwas.methods.registry import all_methods
-from daskgwas.methods.resampling.base import ResamplingMethod
-from daskgwas.methods.review import review_rare_alleles
+from daskgwas.methods.chosen import ChosenTests
 from daskgwas.options.study import StudyOptions
 from daskgwas.pipelines.imports.genotype_input import GenotypeInput, open_genotypes
 from daskgwas.stores.genotype_source import GenotypeSource
@@ -42,6 +40,10 @@ class PreparedStudy:
     shape: StudyShape
     findings: Findings
     donors: Integers | None = None
+
+    @property
+    def chosen(self) -> ChosenTests:
+        return ChosenTests(self.options.methods, self.cohort.groups is not None)
 
     def source(self, store: Path) -> GenotypeSource:
         """Return the cohort's genotypes, once the import stages for its rows are done."""
@@ -73,7 +75,7 @@ def prepare_study(options: StudyOptions, objections: list[str] | None = None) ->
         cohort = replace(cohort, trait_table=cohort.trait_table.assign(kind="correlation"))
         shape = replace(shape, correlations=True)
     passing = max(genotypes.filter.min_mac, 2 * shape.n_samples * genotypes.filter.min_maf)
-    for warning in review_rare_alleles(options.methods, passing):
+    for warning in ChosenTests(options.methods).scheme.doubts_of_rare_alleles(passing):
         findings.warn("tests", warning)
     donors = None
     if options.adjustment.shuffle:
@@ -147,12 +149,8 @@ def _without(
 
 def _unweighted_tests(options: StudyOptions) -> list[str]:
     """Name the tests that take every person's traits to be equally noisy."""
-    methods = all_methods()
-    return [
-        name
-        for name in options.methods.test
-        if not options.methods.weighs_samples(isinstance(methods.get(name), ResamplingMethod))
-    ]
+    chosen = ChosenTests(options.methods)
+    return [name for name in options.methods.test if name not in chosen.weighted]
 
 
 def _survey_traits(cohort: Cohort) -> tuple[StudyShape, bool]:

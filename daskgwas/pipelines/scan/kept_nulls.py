@@ -7,33 +7,35 @@ from typing import Any
 import numpy as np
 
 from daskgwas.arrays import Floats
-from daskgwas.methods.resampling.base import Candidates
+from daskgwas.methods.resampling.base import ResampledTest
 from daskgwas.nulls.splitting.tail_curve import STEP
-from daskgwas.pipelines.scan import scan_tests, tails
-from daskgwas.pipelines.scan.null_tables import Stratum, load_table
-from daskgwas.pipelines.workspace import Run
+from daskgwas.pipelines.scan.null_tables import Stratum
+from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
+from daskgwas.pipelines.scan.tails import OWN, STRATUM, Tail
 from daskgwas.stores import layout
 
 # Curves are kept at every tenth step.
 _THINNING = 10
 
 
-def keep_nulls(run: Run, strata: Sequence[Stratum], _: int) -> None:
-    root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
-    nulls = root.create_group("nulls", overwrite=True)
-    for battery in scan_tests.scan_batteries(run):
-        own = [stratum for stratum in strata if stratum.model == battery.model]
-        for name, test in battery.tests.items() if own else ():
-            group = nulls.create_group(test.method.prefix)
-            _keep_tables(run, test, own, group)
-            for kind, label in ((tails.STRATUM, "stratum"), (tails.OWN, "row")):
-                if finished := tails.finished_tails(run, kind, name):
-                    curves = group.create_group(f"{label}_tails")
-                    _keep_curves(run, [finished[n] for n in sorted(finished)], label, curves)
+def keep_nulls(nulls: PooledNulls, strata: Sequence[Stratum], _: int) -> None:
+    root = layout.open_store(nulls.scan.run.path, "result", mode="r+", unfinished=True)
+    kept = root.create_group("nulls", overwrite=True)
+    for test in nulls.scan.analysis.tests.values():
+        if not (own := [stratum for stratum in strata if stratum.model == test.method.model]):
+            continue
+        group = kept.create_group(test.prefix)
+        _keep_tables(nulls, test, own, group)
+        for kind, label in ((STRATUM, "stratum"), (OWN, "row")):
+            if tails := nulls.tails_of(kind, test.name):
+                curves = group.create_group(f"{label}_tails")
+                _keep_curves(nulls, [tails[number] for number in sorted(tails)], label, curves)
 
 
-def _keep_tables(run: Run, test: Candidates, strata: Sequence[Stratum], group: Any) -> None:
-    tables = [load_table(run, test.method.name, stratum.number) for stratum in strata]
+def _keep_tables(
+    nulls: PooledNulls, test: ResampledTest, strata: Sequence[Stratum], group: Any
+) -> None:
+    tables = [nulls.table(test.name, stratum.number) for stratum in strata]
     write = partial(layout.write_array, group)
     write("stratum", ["stratum"], [stratum.number for stratum in strata])
     write("n_variants", ["stratum"], [stratum.census.n_variants for stratum in strata])
@@ -48,10 +50,10 @@ def _keep_tables(run: Run, test: Candidates, strata: Sequence[Stratum], group: A
         write(field, ["stratum", *middle, "step"], values)
 
 
-def _keep_curves(run: Run, finished: Sequence[tails.Tail], label: str, group: Any) -> None:
+def _keep_curves(nulls: PooledNulls, finished: Sequence[Tail], label: str, group: Any) -> None:
     """Store a curve for each round. A later one has more runs, and holds up to its `reach`."""
     numbers, rounds, curves = zip(
-        *[(tail.number, *layer) for tail in finished for layer in tails.load_layers(run, tail)],
+        *[(tail.number, *layer) for tail in finished for layer in nulls.layers(tail)],
         strict=True,
     )
     write = partial(layout.write_array, group)

@@ -1,30 +1,22 @@
 """The Null and Summarise stages: each stratum's table grows while that is cheaper than Refine."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.methods.resampling.base import Battery
-from daskgwas.nulls.schemes.own import draws_to_make, next_size
-from daskgwas.nulls.schemes.permutation import (
-    GaussianDraws,
-    Permutations,
-    Sampler,
-    draw_statistics,
-    stream_key,
-)
+from daskgwas.nulls.own import draws_to_make, next_size
+from daskgwas.nulls.schemes.base import draw_statistics, stream_key
 from daskgwas.nulls.tables.null_table import NullTable, stratum_draws_needed, summarise
 from daskgwas.nulls.tables.strata import Census, merge
-from daskgwas.pipelines.scan import scan_tests
 from daskgwas.pipelines.scan.score import load_census
-from daskgwas.pipelines.workspace import Run
-from daskgwas.runtime.stage import Stage, Summary
-from daskgwas.runtime.work_files import load_arrays, save_arrays
-from daskgwas.stores import layout
+from daskgwas.pipelines.scan.workspace import Scan
+from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
+from daskgwas.runtime.work_files import load_arrays, load_or_remake, save_arrays
 
 _MOST_ROUNDS = 8
 _FIRST_DRAWS, _MOST_FIRST_DRAWS = 20_000, 500_000
@@ -54,137 +46,113 @@ class Stratum:
         return self.ends[-1]
 
 
-def null_stages(run: Run) -> Generator[Stage, None, list[Stratum]]:
-    """Draw and summarise in rounds, and return the strata with their final sizes."""
-    strata = _find_strata(run)
-    if run.options.null == "permutation":
-        small = run.result.n_rows * len(run.basis) <= _SMALL_GENOTYPES
+def null_stages(scan: Scan) -> Steps[list[Stratum]]:
+    """Grow every stratum's table, and return the strata with their final sizes."""
+    strata = _find_strata(scan)
+    if scan.run.chosen.scheme.follows_variants:
+        small = scan.result.n_rows * len(scan.run.basis) <= _SMALL_GENOTYPES
         shares = [strata] if small else [[stratum] for stratum in strata]
-        yield Stage("members", run.work, partial(_store_members, run, shares), len(shares))
+        yield Stage("members", scan.run.work, partial(_store_members, scan, shares), len(shares))
+    return (yield from side_by_side([_grow(scan, stratum) for stratum in strata]))
 
-    sizes = [_first_size(run, stratum) for stratum in strata]
-    for round_number in range(1, _MOST_ROUNDS + 1):
-        growing = [place for place, size in enumerate(sizes) if size > strata[place].n_draws]
-        if not growing:
-            break
-        batches = []
-        for place in growing:
-            stratum = strata[place]
-            ends = _batch_ends(run, stratum, sizes[place])
-            starts = [stratum.n_draws, *ends[:-1]]
-            batches += [(stratum.model, stratum.number, *r) for r in zip(starts, ends, strict=True)]
-            strata[place] = replace(stratum, ends=(*stratum.ends, *ends))
-        yield Stage(f"null-{round_number}", run.work, partial(_draw, run, batches), len(batches))
-        task = partial(_summarise, run, [strata[place] for place in growing])
-        summarised = Stage(f"summarise-{round_number}", run.work, task, len(growing))
+
+def load_table(scan: Scan, test: str, stratum: int) -> NullTable:
+    return NullTable(**load_arrays(_table_file(scan, test, stratum)))
+
+
+def load_members(scan: Scan, stratum: Stratum) -> Floats:
+    """Read the unit residuals that a stratum's null stands for, if it depends on them."""
+    if not scan.run.chosen.scheme.follows_variants:
+        return np.empty((0, len(scan.analysis.basis)), dtype=np.float32)
+    return load_arrays(_members_file(scan, stratum))["residuals"]
+
+
+def _grow(scan: Scan, stratum: Stratum) -> Steps[Stratum]:
+    run, size = scan.run, _first_size(scan, stratum)
+    for number in range(_MOST_ROUNDS):
+        ends, branch = _batch_ends(scan, stratum, size), f"{stratum.name}.{number}"
+        first, stratum = len(stratum.ends) - 1, replace(stratum, ends=(*stratum.ends, *ends))
+        draws = Stage(
+            "null", run.work, partial(_draw, scan, stratum, first), len(ends), branch=branch
+        )
+        task = partial(_summarise, scan, stratum)
+        summarised = Stage("summarise", run.work, task, 1, needs=(draws,), branch=branch)
         yield summarised
-        for place, summary in zip(growing, summarised.summaries(), strict=True):
-            sizes[place] = next_size(sizes[place], summary["needed"], run.options.most_draws)
-            strata[place] = replace(strata[place], unresolved=tuple(summary["unresolved"]))
-    return strata
+        (summary,) = summarised.summaries()
+        size = next_size(size, summary["needed"], run.options.most_draws)
+        if size == stratum.n_draws:
+            break
+    return replace(stratum, unresolved=tuple(summary["unresolved"]))
 
 
-def load_table(run: Run, test: str, stratum: int) -> NullTable:
-    """Read a final table."""
-    return run.once(("table", test, stratum), lambda: _read_table(run, test, stratum))
-
-
-def stratum_sampler(run: Run, model: str, stratum: int) -> Sampler:
-    key = stream_key(run.options.seed, model, stratum)
-    n_samples, n_columns = run.basis.shape
-    if run.options.null == "gaussian":
-        return GaussianDraws(n_samples, n_samples - n_columns, key)
-    return Permutations(load_members(run, model, stratum), run.basis, None, key)
-
-
-def load_members(run: Run, model: str, stratum: int) -> Floats:
-    """Read the unit residuals that a stratum's table permutes."""
-    return load_arrays(run.scratch / "members" / f"{model}-{stratum}.npz")["residuals"]
-
-
-def find_battery(run: Run, model: str) -> Battery:
-    return next(battery for battery in scan_tests.scan_batteries(run) if battery.model == model)
-
-
-def _find_strata(run: Run) -> list[Stratum]:
+def _find_strata(scan: Scan) -> list[Stratum]:
     strata = []
-    for battery in scan_tests.scan_batteries(run):
+    for model in sorted({method.model for method in scan.run.chosen.resampling}):
         merged: dict[int, Census] = {}
-        for chunk in range(run.result.n_chunks):
-            for number, census in load_census(run, chunk, battery.model).items():
+        for chunk in range(scan.result.n_chunks):
+            for number, census in load_census(scan, chunk, model).items():
                 merged[number] = merge([merged[number], census]) if number in merged else census
-        strata += [Stratum(battery.model, number, merged[number]) for number in sorted(merged)]
+        strata += [Stratum(model, number, merged[number]) for number in sorted(merged)]
     return strata
 
 
-def _store_members(run: Run, shares: Sequence[Sequence[Stratum]], index: int) -> None:
+def _store_members(scan: Scan, shares: Sequence[Sequence[Stratum]], index: int) -> None:
     if not shares[index]:
         return
     rows: Integers = np.unique(np.concatenate([stratum.census.rows for stratum in shares[index]]))
-    block = scan_tests.variant_block(run, run.genotypes.take(rows))
+    models = {stratum.model for stratum in shares[index]}
+    residuals = {model: scan.residuals(rows, model) for model in models}
     for stratum in shares[index]:
-        members = block.residuals(stratum.model).unit[np.searchsorted(rows, stratum.census.rows)]
-        save_arrays(run.scratch / "members" / f"{stratum.name}.npz", residuals=members)
+        members = residuals[stratum.model][np.searchsorted(rows, stratum.census.rows)]
+        save_arrays(_members_file(scan, stratum), residuals=members)
 
 
-def _first_size(run: Run, stratum: Stratum) -> int:
+def _first_size(scan: Scan, stratum: Stratum) -> int:
     # A stratum's own error is shared by all its variants, so large strata start with more.
-    n_variants = stratum.census.n_variants
+    n_variants, options = stratum.census.n_variants, scan.run.options
     size = min(100 * n_variants, max(_FIRST_DRAWS, n_variants // 4), _MOST_FIRST_DRAWS)
-    return int(np.clip(size, run.options.min_draws, run.options.most_draws))
+    return int(np.clip(size, options.min_draws, options.most_draws))
 
 
-def _batch_ends(run: Run, stratum: Stratum, size: int) -> list[int]:
+def _batch_ends(scan: Scan, stratum: Stratum, size: int) -> list[int]:
     """Cut the new draws into tasks of about a second. The cuts depend on the study alone."""
-    products = len(run.basis) * (len(run.study.trait_table) + 200)
+    products = len(scan.run.basis) * (len(scan.run.study.trait_table) + 200)
     batch = 1024 * int(np.clip(2**35 // products // 1024, 2, 256))
     return [*range(stratum.n_draws + batch, size, batch), size]
 
 
-def _draws_file(run: Run, model: str, stratum: int, start: int) -> Path:
-    return run.scratch / "draws" / f"{model}-{stratum}-{start}.npz"
+def _members_file(scan: Scan, stratum: Stratum) -> Path:
+    return scan.run.scratch / "members" / f"{stratum.name}.npz"
 
 
-def _draw(run: Run, batches: Sequence[tuple[str, int, int, int]], index: int) -> None:
-    _draw_batch(run, *batches[index])
+def _draws_file(scan: Scan, stratum: Stratum, batch: int) -> Path:
+    return scan.run.scratch / "draws" / f"{stratum.name}-{batch}.npz"
 
 
-def _draw_batch(run: Run, model: str, stratum: int, start: int, stop: int) -> Floats:
-    panels = scan_tests.battery_panels(run, find_battery(run, model))
-    draws = draw_statistics(stratum_sampler(run, model, stratum), panels, start, stop)
-    save_arrays(_draws_file(run, model, stratum, start), draws=draws)
-    return draws
+def _table_file(scan: Scan, test: str, stratum: int) -> Path:
+    return scan.run.scratch / "tables" / f"{test}-{stratum}.npz"
 
 
-def _load_draws(run: Run, stratum: Stratum) -> Floats:
-    """Return (candidates, draws). A damaged batch is drawn again."""
+def _draw(scan: Scan, stratum: Stratum, first: int, index: int) -> None:
+    analysis, batch = scan.analysis, first + index
+    key = stream_key(analysis.options.seed, stratum.model, stratum.number)
+    sampler = analysis.chosen.scheme.sampler(analysis.exchange(load_members(scan, stratum)), key)
+    panels = analysis.panels(stratum.model)
+    draws = draw_statistics(sampler, panels, *stratum.ends[batch : batch + 2])
+    save_arrays(_draws_file(scan, stratum, batch), draws=draws)
+
+
+def _summarise(scan: Scan, stratum: Stratum, _: int) -> Summary:
     draws = np.empty((len(stratum.census.largest), stratum.n_draws), dtype=np.float32)
-    for start, stop in zip(stratum.ends[:-1], stratum.ends[1:], strict=True):
-        try:
-            batch = load_arrays(_draws_file(run, stratum.model, stratum.number, start))["draws"]
-        except layout.DamagedStore:
-            batch = _draw_batch(run, stratum.model, stratum.number, start, stop)
-        draws[:, start:stop] = batch.T
-    return draws
-
-
-def _table_file(run: Run, test: str, stratum: int) -> Path:
-    return run.scratch / "tables" / f"{test}-{stratum}.npz"
-
-
-def _read_table(run: Run, test: str, stratum: int) -> NullTable:
-    return NullTable(**load_arrays(_table_file(run, test, stratum)))
-
-
-def _summarise(run: Run, strata: Sequence[Stratum], index: int) -> Summary:
-    stratum = strata[index]
-    draws = _load_draws(run, stratum)
-    aim, unresolved = 0.0, []
-    for name, test in find_battery(run, stratum.model).tests.items():
+    for batch, (start, stop) in enumerate(pairwise(stratum.ends)):
+        remake = partial(_draw, scan, stratum, 0, batch)
+        draws[:, start:stop] = load_or_remake(_draws_file(scan, stratum, batch), remake)["draws"].T
+    options, aim, unresolved = scan.run.options, 0.0, []
+    for test in scan.analysis.battery(stratum.model).tests:
         table = summarise(draws[test.columns].T, test.families)
-        save_arrays(_table_file(run, name, stratum.number), **vars(table))
+        save_arrays(_table_file(scan, test.name, stratum.number), **vars(table))
         needed = stratum_draws_needed(table, stratum.census.largest[test.columns])
-        aim = max(aim, draws_to_make(needed, len(test.columns), run.options))
-        if needed > table.n_draws and run.options.splits_tails:
-            unresolved.append(name)
+        aim = max(aim, draws_to_make(needed, len(test.columns), options))
+        if needed > table.n_draws and options.splits_tails:
+            unresolved.append(test.name)
     return {"needed": aim, "unresolved": unresolved}

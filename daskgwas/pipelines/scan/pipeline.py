@@ -1,84 +1,85 @@
 """The stages of a scan of single variants, in order."""
 
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Iterable
 from functools import partial
 from itertools import chain
 
 from daskgwas.errors import InputError
-from daskgwas.methods.registry import find_methods
-from daskgwas.pipelines.adjust import adjust_stages, empty_transforms
-from daskgwas.pipelines.columns import column_types, prefixed
-from daskgwas.pipelines.scan import scan_tests
+from daskgwas.methods.resampling.base import batteries
+from daskgwas.pipelines.adjust import TileIndex, adjust_stages
+from daskgwas.pipelines.columns import prefixed
 from daskgwas.pipelines.scan.blocks import chunk_size
+from daskgwas.pipelines.scan.kept_nulls import keep_nulls
 from daskgwas.pipelines.scan.null_tables import null_stages
 from daskgwas.pipelines.scan.p_values import p_values_chunk
 from daskgwas.pipelines.scan.refine import refine_stages
 from daskgwas.pipelines.scan.score import score_chunk
+from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.pipelines.summary import merge_summaries
 from daskgwas.pipelines.workspace import Run
-from daskgwas.runtime.stage import Stage, Summary
+from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.stores import layout
 from daskgwas.stores.result import VARIANT_COLUMNS, ResultStore, lay_out_rows
 from daskgwas.study.genotypes.variant_qc import describe_status
 
 
-def scan_stages(wanted_chunk: int | None, run: Run) -> Generator[Stage, None, Summary]:
-    options = run.options
-    resampling = scan_tests.resampling_methods(options)
-    weighs = any(
-        options.weighs_samples(method in resampling) for method in find_methods(options.test)
-    )
-    # The papers' nulls transform the traits anew for each variant's own samples.
-    stored = [] if options.paper_null else resampling
-    transforms = [part.transform for method in stored for part in method.parts(options)]
-    yield from adjust_stages(run, transforms, weighs)
-    _lay_out(run, wanted_chunk)
+def scan_stages(wanted_chunk: int | None, run: Run) -> Steps[Summary]:
+    tile_index = yield from adjust_stages(run, run.chosen.transforms)
+    _lay_out(run, tile_index, wanted_chunk)
+    scan = Scan(run, tile_index, ResultStore(run.path, unfinished=True))
 
-    n_chunks = run.result.n_chunks
-    later_work = _later_work(run) if resampling else 0
-    stages = [Stage("score", run.work, partial(score_chunk, run), n_chunks, later_work)]
-    yield stages[0]
-    _require_tested(stages[0])
-    if resampling:
-        if scan_tests.is_pooled(run):
-            strata = yield from null_stages(run)
-            yield from refine_stages(run, strata)
-        stages.append(Stage("p-values", run.work, partial(p_values_chunk, run), n_chunks))
-        yield stages[1]
-    summary = merge_summaries(chain.from_iterable(stage.summaries() for stage in stages))
+    task, n_chunks = partial(score_chunk, scan), scan.result.n_chunks
+    score = Stage("score", run.work, task, n_chunks, _later_work(scan))
+    yield score
+    _require_tested(score)
+    referred = (yield from p_value_stages(scan)) if run.chosen.resampling else []
+    summary = merge_summaries(chain(score.summaries(), referred))
     return {"n_samples": len(run.basis), "n_traits": len(run.study.trait_table), **summary}
 
 
-def _lay_out(run: Run, wanted_chunk: int | None) -> None:
+def p_value_stages(scan: Scan) -> Steps[Iterable[Summary]]:
+    """Make the nulls of the scored variants, and write their resampling p-values."""
+    work, nulls, keep = scan.run.work, None, []
+    if scan.run.chosen.pooled:
+        strata = yield from null_stages(scan)
+        nulls = yield from refine_stages(scan, strata)
+        keep.append(Stage("keep-nulls", work, partial(keep_nulls, nulls, strata), 1))
+    refer = Stage("p-values", work, partial(p_values_chunk, scan, nulls), scan.result.n_chunks)
+    yield *keep, refer
+    return refer.summaries()
+
+
+def _lay_out(run: Run, tile_index: TileIndex, wanted_chunk: int | None) -> None:
     """Create the rows. A resumed scan keeps those that it has, and so its chunk size."""
     root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
     if "n_rows" in root.attrs:
         return
-    tests = [test for battery in scan_tests.scan_batteries(run) for test in battery.tests.values()]
+    chosen, empty = run.chosen, sorted(name for name, tiles in tile_index.items() if not tiles)
+    tests = [
+        test for each in batteries(chosen.resampling, run.options, empty) for test in each.tests
+    ]
     for test in tests:
-        if not test.parts:
+        if not test.candidates:
             raise InputError(
-                f"No edge passes the --thresholds in enough people, so {test.method.name} has "
-                f"nothing to test ({', '.join(sorted(empty_transforms(run)))}). Add lower ones."
+                f"No edge passes the --thresholds in enough people, so {test.name} has "
+                f"nothing to test ({', '.join(empty)}). Add lower ones."
             )
     columns = dict(VARIANT_COLUMNS)
-    for method in find_methods(run.options.test):
-        columns |= prefixed(method, column_types(method))
-    labels = {test.method.name: test.labels for test in tests if test.method.adaptive}
-    n_variants = ResultStore(run.path, unfinished=True).genotypes().n_variants
-    own_draws = scan_tests.own_draws(run.options, run.study.groups is not None)
-    shape = len(run.basis), len(run.study.trait_table)
-    quick = scan_tests.all_closed_form(run.options)
-    chunk = chunk_size(n_variants, *shape, own_draws, wanted_chunk, quick)
-    root.update_attributes(lay_out_rows(root, "variants", n_variants, chunk, columns, labels))
+    for method in chosen.methods:
+        columns |= prefixed(method.prefix, method.columns(run.options))
+    labels = {test.name: test.labels for test in tests if test.method.adaptive}
+    shape = run.genotypes.n_variants, len(run.basis), len(run.study.trait_table)
+    chunk = chunk_size(*shape, chosen.own_draws, wanted_chunk, chosen.closed_form)
+    root.update_attributes(lay_out_rows(root, "variants", shape[0], chunk, columns, labels))
 
 
-def _later_work(run: Run) -> float:
+def _later_work(scan: Scan) -> float:
     """Guess the draws that will follow, for each variant."""
-    if scan_tests.is_pooled(run):
-        return 1.5e6 / max(run.result.n_rows, 10_000)
-    return 3.0 * run.options.min_draws
+    chosen = scan.run.chosen
+    if chosen.resampling and chosen.pooled:
+        return 1.5e6 / max(scan.result.n_rows, 10_000)
+    return 3.0 * chosen.own_draws
 
 
 def _require_tested(score: Stage) -> None:

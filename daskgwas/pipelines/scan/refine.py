@@ -1,27 +1,26 @@
 """The Refine stages: a tail curve for each stratum that needs one, then the leads' own tails."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.arrays import Integers
 from daskgwas.io.genotypes.chromosomes import chromosome_ranks
-from daskgwas.nulls.candidates import TIGHTEST_ERROR, PValues
-from daskgwas.nulls.schemes.permutation import stream_key
+from daskgwas.methods.resampling.base import ResampledTest
+from daskgwas.nulls.schemes.base import stream_key
 from daskgwas.nulls.splitting.runs import FLOOR
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, MOST_RUNS
 from daskgwas.pipelines.columns import rank_scores
-from daskgwas.pipelines.scan import scan_tests, tails
-from daskgwas.pipelines.scan.kept_nulls import keep_nulls
-from daskgwas.pipelines.scan.null_tables import Stratum, load_members, load_table
+from daskgwas.pipelines.scan.null_tables import Stratum, load_members
+from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
 from daskgwas.pipelines.scan.score import load_scores
-from daskgwas.pipelines.scan.tails import OWN, STRATUM, Tail
+from daskgwas.pipelines.scan.tails import OWN, STRATUM, Tail, prepare_tail, tail_stages
+from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.pipelines.summary import GENOME_WIDE
-from daskgwas.pipelines.workspace import Run
-from daskgwas.runtime.stage import Stage, Summary
+from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
 from daskgwas.runtime.work_files import load_arrays, save_arrays
 from daskgwas.study.genotypes.clumping import clump
 
@@ -33,132 +32,111 @@ _LOCUS_R2, _LOCUS_BASES = 0.5, 250_000
 _VARIANTS_PER_RUN = 25_000
 
 
-def refine_stages(run: Run, strata: Sequence[Stratum]) -> Generator[Stage, None, None]:
-    wanting = [(test, stratum) for stratum in strata for test in stratum.unresolved]
-    tests = [method.name for method in scan_tests.resampling_methods(run.options)]
-    # Under the Gaussian null a variant's own null is the shared one.
-    seeks_leads = run.options.refine > 0 and run.options.null == "permutation"
+def refine_stages(scan: Scan, strata: Sequence[Stratum]) -> Steps[PooledNulls]:
+    run, tests = scan.run, list(scan.analysis.tests)
+    wanting = {
+        _stratum_tail(scan, scan.analysis.tests[test], stratum): stratum
+        for stratum in strata
+        for test in stratum.unresolved
+    }
+    seeks_leads = run.options.refine > 0 and run.chosen.scheme.follows_variants
     seeks_leads &= bool(wanting) or any(stratum.n_draws > 10**_LEAD_DEPTH for stratum in strata)
-    pooled = [_stratum_tail(run, test, stratum) for test, stratum in wanting]
+    nulls = PooledNulls(scan)
     if wanting or seeks_leads:
-        yield Stage("select", run.work, partial(_select, run), run.result.n_chunks)
-        task = partial(_gather, run, tests, pooled, [stratum for _, stratum in wanting])
-        yield Stage("gather", run.work, task, len(tests))
-    yield from tails.tail_stages(run, STRATUM, pooled)
+        select = Stage("select", run.work, partial(_select, nulls), scan.result.n_chunks)
+        task = partial(_gather, scan, tests, wanting)
+        yield Stage("gather", run.work, task, len(tests), needs=(select,))
+        tails = yield from side_by_side([tail_stages(scan, tail) for tail in wanting])
+        nulls = PooledNulls(scan, tails)
+    if not seeks_leads:
+        return nulls
 
-    own = []
-    if seeks_leads:
-        chosen = Stage("choose-leads", run.work, partial(_choose_leads, run, tests), len(tests))
-        yield chosen
-        for test, summary in zip(tests, chosen.summaries(), strict=True):
-            own += [_own_tail(run, test, row, key) for row, key in summary["leads"]]
-    yield from tails.tail_stages(run, OWN, own)
-    yield Stage("keep-nulls", run.work, partial(keep_nulls, run, strata), 1)
-
-
-def pooled_p_values(
-    run: Run, test: str, strata: Integers, statistics: Floats
-) -> tuple[PValues, Floats, Booleans]:
-    """Refer variants to their strata's tables, or to the tail curves where the tables run thin.
-
-    Also returns the statistics' excess, which ranks bounds, and which variants took a curve.
-    """
-    p_values, excess = PValues.empty(*statistics.shape), np.empty_like(statistics)
-    from_curve = np.zeros(len(strata), dtype=bool)
-    curves = tails.finished_tails(run, STRATUM, test)
-    for stratum in np.unique(strata).tolist():
-        table, rows = load_table(run, test, stratum), np.flatnonzero(strata == stratum)
-        found = table.p_values(statistics[rows])
-        p_values.assign(rows, found)
-        excess[rows] = table.excess(statistics[rows])
-        if stratum in curves:
-            rows = rows[found.bound | (found.log10_se > TIGHTEST_ERROR)]
-            p_values.assign(rows, tails.tail_p_values(run, curves[stratum], statistics[rows]))
-            from_curve[rows] = True
-    return p_values, excess, from_curve
+    chosen = Stage("choose-leads", run.work, partial(_choose_leads, nulls, tests), len(tests))
+    yield chosen
+    own = [
+        tail_stages(scan, _own_tail(scan.analysis.tests[test], row, key))
+        for test, summary in zip(tests, chosen.summaries(), strict=True)
+        for row, key in summary["leads"]
+    ]
+    return PooledNulls(scan, [*nulls.tails, *(yield from side_by_side(own))])
 
 
-def _stratum_tail(run: Run, test: str, stratum: Stratum) -> Tail:
+def _stratum_tail(scan: Scan, test: ResampledTest, stratum: Stratum) -> Tail:
     n_runs = int(np.clip(stratum.census.n_variants // _VARIANTS_PER_RUN, FIRST_RUNS, MOST_RUNS))
-    key = stream_key(run.options.seed, test, stratum.number)
-    return tails.new_tail(run, STRATUM, test, stratum.number, key, n_runs)
+    key = stream_key(scan.run.options.seed, test.name, stratum.number)
+    return Tail(STRATUM, test.name, stratum.number, key, ((n_runs,) * len(test.panels),))
 
 
-def _own_tail(run: Run, test: str, row: int, key: int) -> Tail:
-    return tails.new_tail(run, OWN, test, row, key, FIRST_RUNS)
+def _own_tail(test: ResampledTest, row: int, key: int) -> Tail:
+    return Tail(OWN, test.name, row, key, ((FIRST_RUNS,) * len(test.panels),))
 
 
-def _strong_file(run: Run, name: int | str) -> Path:
-    return run.scratch / "strong" / f"{name}.npz"
+def _strong_file(scan: Scan, name: int | str) -> Path:
+    return scan.run.scratch / "strong" / f"{name}.npz"
 
 
-def _select(run: Run, chunk: int) -> None:
+def _select(nulls: PooledNulls, chunk: int) -> None:
     """Keep the variants near or past the end of their tables."""
-    arrays: dict[str, Any] = {}
-    start = run.result.chunk_rows(chunk)[0]
-    for battery in scan_tests.scan_batteries(run):
-        scores = load_scores(run, chunk, battery.model)
-        for name, test in battery.tests.items():
+    scan, arrays = nulls.scan, dict[str, Any]()
+    start = scan.result.chunk_rows(chunk)[0]
+    for battery in scan.analysis.batteries:
+        scores = load_scores(scan, chunk, battery.model)
+        for test in battery.tests:
             statistics, strong = scores.statistics[:, test.columns], scores.tested
             for stratum in np.unique(scores.strata[strong]).tolist():
-                inside = scores.strata == stratum
-                table = load_table(run, name, stratum)
+                inside, table = scores.strata == stratum, nulls.table(test.name, stratum)
                 strong[inside] = table.near_end(statistics[inside], 10**-_LEAD_DEPTH)
             arrays |= {
-                f"{name}/rows": start + np.flatnonzero(strong),
-                f"{name}/strata": scores.strata[strong],
-                f"{name}/keys": scores.keys[strong],
-                f"{name}/statistics": statistics[strong],
+                f"{test.name}/rows": start + np.flatnonzero(strong),
+                f"{test.name}/strata": scores.strata[strong],
+                f"{test.name}/keys": scores.keys[strong],
+                f"{test.name}/statistics": statistics[strong],
             }
-    save_arrays(_strong_file(run, chunk), **arrays)
+    save_arrays(_strong_file(scan, chunk), **arrays)
 
 
-def _gather(
-    run: Run, tests: Sequence[str], pooled: Sequence[Tail], strata: Sequence[Stratum], index: int
-) -> None:
+def _gather(scan: Scan, tests: Sequence[str], wanting: Mapping[Tail, Stratum], index: int) -> None:
     """Join one test's strong variants, and prepare its strata's tails."""
     test = tests[index]
-    chunks = [load_arrays(_strong_file(run, n), f"{test}/") for n in range(run.result.n_chunks)]
+    chunks = [load_arrays(_strong_file(scan, n), f"{test}/") for n in range(scan.result.n_chunks)]
     strong = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
-    save_arrays(_strong_file(run, test), **strong)
-    columns = tails.battery_of(run, test).tests[test].columns
-    for tail, stratum in zip(pooled, strata, strict=True):
+    save_arrays(_strong_file(scan, test), **strong)
+    for tail, stratum in wanting.items():
         if tail.test == test:
-            permutes = run.options.null == "permutation"
-            members = load_members(run, stratum.model, stratum.number) if permutes else np.empty(0)
             targets = strong["statistics"][strong["strata"] == stratum.number]
-            tails.prepare_tail(run, tail, members, targets, stratum.census.largest[columns])
+            reach = stratum.census.largest[scan.analysis.tests[test].columns]
+            prepare_tail(scan, tail, load_members(scan, stratum), targets, reach)
 
 
-def _choose_leads(run: Run, tests: Sequence[str], index: int) -> Summary:
+def _choose_leads(nulls: PooledNulls, tests: Sequence[str], index: int) -> Summary:
     """Prepare a tail for the strongest variant of each locus, nearest the threshold first."""
-    test = tests[index]
-    strong = load_arrays(_strong_file(run, test))
-    p_values, excess, _ = pooled_p_values(run, test, strong["strata"], strong["statistics"])
-    order = np.argsort(-rank_scores(p_values, excess), kind="stable")
+    scan, test = nulls.scan, nulls.scan.analysis.tests[tests[index]]
+    strong = load_arrays(_strong_file(scan, test.name))
+    rows, statistics = strong["rows"], strong["statistics"]
+    found, excess, _ = nulls.p_values(test.name, rows, strong["strata"], statistics)
+    order = np.argsort(-rank_scores(found.neglog10p, found.bound, excess), kind="stable")
     # A bound may hide a far smaller p-value, which the variant's own null can show.
-    order = order[(p_values.neglog10p[order] > _LEAD_DEPTH) | p_values.bound[order]]
-    leads = np.searchsorted(strong["rows"], _lead_rows(run, strong["rows"][order]))
-    leads = leads[p_values.neglog10p[leads] < FLOOR]
-    distances = np.abs(p_values.neglog10p[leads] + np.log10(GENOME_WIDE))
-    leads = leads[np.argsort(distances, kind="stable")[: run.options.refine]]
+    order = order[(found.neglog10p[order] > _LEAD_DEPTH) | found.bound[order]]
+    leads = np.searchsorted(rows, _lead_rows(scan, rows[order]))
+    leads = leads[found.neglog10p[leads] < FLOOR]
+    distances = np.abs(found.neglog10p[leads] + np.log10(GENOME_WIDE))
+    leads = leads[np.argsort(distances, kind="stable")[: scan.run.options.refine]]
 
-    chosen = list(zip(strong["rows"][leads].tolist(), strong["keys"][leads].tolist(), strict=True))
-    for (row, key), statistics in zip(chosen, strong["statistics"][leads], strict=True):
-        block = scan_tests.variant_block(run, run.genotypes.read(row, row + 1))
-        residual = block.residuals(tails.battery_of(run, test).model).unit
-        tails.prepare_tail(
-            run, _own_tail(run, test, row, key), residual, statistics[None], statistics
-        )
+    chosen = list(zip(rows[leads].tolist(), strong["keys"][leads].tolist(), strict=True))
+    for (row, key), own in zip(chosen, statistics[leads], strict=True):
+        residual = scan.residuals(np.array([row]), test.method.model)
+        prepare_tail(scan, _own_tail(test, row, key), residual, own[None], own)
     return {"leads": chosen}
 
 
-def _lead_rows(run: Run, rows: Integers) -> Any:
+def _lead_rows(scan: Scan, rows: Integers) -> Any:
     """Return the rows that lead a locus, of some that are given strongest first."""
     if not len(rows):
         return rows
-    chromosomes = chromosome_ranks(run.result.take_column("chromosome", rows))
-    positions = run.result.take_column("position", rows)
+    chromosomes = chromosome_ranks(scan.result.take_column("chromosome", rows))
+    positions = scan.result.take_column("position", rows)
     everyone = np.ones(len(rows), dtype=bool)
-    loci = clump(run.genotypes, rows, chromosomes, positions, everyone, _LOCUS_R2, _LOCUS_BASES)
+    loci = clump(
+        scan.run.genotypes, rows, chromosomes, positions, everyone, _LOCUS_R2, _LOCUS_BASES
+    )
     return [locus.lead for locus in loci]

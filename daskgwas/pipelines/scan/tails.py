@@ -1,7 +1,6 @@
-"""Stages that make tail curves by multilevel splitting: rounds of runs, each then summarised."""
+"""Stages that make a tail curve by multilevel splitting: rounds of runs, each then summarised."""
 
-import json
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,19 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from daskgwas.arrays import Floats
-from daskgwas.methods.resampling.base import Battery
-from daskgwas.nulls.candidates import Panel, PValues
-from daskgwas.nulls.splitting import runs as splitting
-from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls
 from daskgwas.nulls.splitting.panels import split_panels
+from daskgwas.nulls.splitting.runs import SplitRun
 from daskgwas.nulls.splitting.tail_curve import TailCurve
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
-from daskgwas.nulls.splitting.tail_rounds import Round, layered_p_values, next_round
-from daskgwas.pipelines.scan import scan_tests
-from daskgwas.pipelines.workspace import Run
-from daskgwas.runtime.stage import Stage, Summary, write_json
-from daskgwas.runtime.work_files import load_arrays, save_arrays
-from daskgwas.stores.layout import DamagedStore
+from daskgwas.nulls.splitting.tail_rounds import Layer, Round, next_round
+from daskgwas.pipelines.scan.workspace import Scan
+from daskgwas.runtime.stage import Stage, Steps, Summary
+from daskgwas.runtime.work_files import load_arrays, load_or_remake, save_arrays
 
 # The two kinds of tail. Each names its stages and its folder.
 STRATUM, OWN = "refine-strata", "refine-variants"
@@ -49,98 +43,57 @@ class Tail:
     key: int
     ends: tuple[tuple[int, ...], ...]
 
-    def file(self, run: Run, name: str) -> Path:
-        return run.scratch / self.kind / f"{self.test}-{self.number}-{name}.npz"
+    def file(self, scan: Scan, name: str) -> Path:
+        return scan.run.scratch / self.kind / f"{self.test}-{self.number}-{name}.npz"
 
-    def climbs(self, number: int) -> dict[int, list[int]]:
-        """Return the runs of a round, each with the panels that climb in it."""
+    def runs(self, number: int) -> dict[int, list[int]]:
+        """Return the runs of a round, each with the panels that it splits."""
         before = self.ends[number - 1] if number else (0,) * len(self.ends[0])
         spans = [range(*span) for span in zip(before, self.ends[number], strict=True)]
         indices = sorted(set().union(*spans))
         return {i: [panel for panel, span in enumerate(spans) if i in span] for i in indices}
 
 
-def new_tail(run: Run, kind: str, test: str, number: int, key: int, n_runs: int) -> Tail:
-    n_panels = len(battery_of(run, test).tests[test].parts)
-    return Tail(kind, test, number, key, ((n_runs,) * n_panels,))
-
-
-def prepare_tail(run: Run, tail: Tail, residuals: Floats, targets: Floats, reach: Floats) -> None:
+def prepare_tail(scan: Scan, tail: Tail, members: Floats, targets: Floats, reach: Floats) -> None:
     """Store the residuals that the runs permute in turn, and the statistics that they serve."""
-    save_arrays(tail.file(run, "residuals"), residuals=residuals)
-    save_arrays(tail.file(run, "targets"), targets=targets)
-    save_arrays(tail.file(run, "reach-0"), reach=reach)
+    save_arrays(tail.file(scan, "residuals"), residuals=members)
+    save_arrays(tail.file(scan, "targets"), targets=targets)
+    save_arrays(tail.file(scan, "reach-0"), reach=reach)
 
 
-def tail_stages(run: Run, kind: str, tails: Sequence[Tail]) -> Generator[Stage, None, None]:
-    """Add runs to prepared tails until each is precise enough or has the most runs."""
-    finished: list[Tail] = []
-    for number in range(1, _MOST_ROUNDS + 1):
-        if not tails:
-            break
-        runs = [(tail, index) for tail in tails for index in tail.climbs(number - 1)]
-        yield Stage(f"{kind}-{number}", run.work, partial(_climb_task, run, runs), len(runs))
-        task = partial(_summarise, run, tails)
-        summarised = Stage(f"{kind}-summarise-{number}", run.work, task, len(tails))
+def tail_stages(scan: Scan, tail: Tail) -> Steps[Tail]:
+    """Add runs to a prepared tail until it is precise enough or has the most runs."""
+    while True:
+        number = len(tail.ends) - 1
+        stage = partial(Stage, work=scan.run.work, branch=f"{tail.test}-{tail.number}.{number}")
+        split = partial(_split, scan, tail, number)
+        runs = stage(tail.kind, task=split, n_tasks=len(tail.runs(number)))
+        task = partial(_summarise, scan, tail)
+        summarised = stage(f"{tail.kind}-summarise", task=task, n_tasks=1, needs=(runs,))
         yield summarised
-        growing = []
-        for tail, summary in zip(tails, summarised.summaries(), strict=True):
-            if summary["n_runs"] and number < _MOST_ROUNDS:
-                growing.append(replace(tail, ends=(*tail.ends, tuple(summary["n_runs"]))))
-            else:
-                finished.append(tail)
-        tails = growing
-    write_json(run.scratch / f"{kind}.json", [vars(tail) for tail in finished])
+        (summary,) = summarised.summaries()
+        if not summary["n_runs"] or len(tail.ends) == _MOST_ROUNDS:
+            return tail
+        tail = replace(tail, ends=(*tail.ends, tuple(summary["n_runs"])))
 
 
-def finished_tails(run: Run, kind: str, test: str) -> dict[int, Tail]:
-    """Return a test's tails by their number. For use after their stages."""
-
-    def read() -> list[Tail]:
-        listed = json.loads((run.scratch / f"{kind}.json").read_text())
-        return [Tail(**fields | {"ends": tuple(map(tuple, fields["ends"]))}) for fields in listed]
-
-    return {tail.number: tail for tail in run.once(kind, read) if tail.test == test}
-
-
-def tail_p_values(run: Run, tail: Tail, statistics: Floats) -> PValues:
-    return layered_p_values(run.once(tail, lambda: load_layers(run, tail)), statistics)
-
-
-def load_layers(run: Run, tail: Tail) -> list[tuple[Round, TailCurve]]:
+def load_layers(scan: Scan, tail: Tail) -> list[Layer]:
     return [
-        (_round(run, tail, number), TailCurve(**load_arrays(tail.file(run, f"curve-{number}"))))
+        (_round(scan, tail, number), TailCurve(**load_arrays(tail.file(scan, f"curve-{number}"))))
         for number in range(len(tail.ends))
     ]
 
 
-def battery_of(run: Run, test: str) -> Battery:
-    return next(battery for battery in scan_tests.scan_batteries(run) if test in battery.tests)
+def _round(scan: Scan, tail: Tail, number: int) -> Round:
+    return Round(np.array(tail.ends[number]), **load_arrays(tail.file(scan, f"reach-{number}")))
 
 
-def panels_of(run: Run, test: str) -> list[Panel]:
-    battery = battery_of(run, test)
-    shared = scan_tests.battery_panels(run, battery)
-    return [shared[part] for part in battery.tests[test].parts]
-
-
-def _round(run: Run, tail: Tail, number: int) -> Round:
-    return Round(np.array(tail.ends[number]), **load_arrays(tail.file(run, f"reach-{number}")))
-
-
-def _climb_task(run: Run, runs: Sequence[tuple[Tail, int]], task: int) -> None:
-    tail, index = runs[task]
-    _climb(run, tail, len(tail.ends) - 1, index)
-
-
-def _climb(run: Run, tail: Tail, number: int, index: int) -> list[splitting.SplitRun]:
-    panels = panels_of(run, tail.test)
-    if run.options.null == "gaussian":
-        nulls = gaussian_nulls(panels, run.basis)
-    else:
-        residuals = load_arrays(tail.file(run, "residuals"))["residuals"]
-        nulls = permutation_nulls(residuals[index % len(residuals)], panels, run.basis)
-    planned, chosen = _round(run, tail, number), tail.climbs(number)[index]
+def _split(scan: Scan, tail: Tail, number: int, task: int) -> None:
+    analysis, planned = scan.analysis, _round(scan, tail, number)
+    index, chosen = list(tail.runs(number).items())[task]
+    exchange = analysis.exchange(load_arrays(tail.file(scan, "residuals"))["residuals"])
+    panels = analysis.panels_of(analysis.tests[tail.test])
+    nulls = analysis.chosen.scheme.moving(exchange, panels, index)
     rng = np.random.default_rng([tail.key, index, number])
     runs = split_panels(nulls, planned.reach[None], rng, chosen=chosen, depth=planned.depth)
     arrays = {
@@ -148,31 +101,26 @@ def _climb(run: Run, tail: Tail, number: int, index: int) -> list[splitting.Spli
         for panel, each in zip(chosen, runs, strict=True)
         for name, values in vars(each).items()
     }
-    save_arrays(tail.file(run, f"run-{number}-{index}"), **arrays)
-    return runs
+    save_arrays(tail.file(scan, f"run-{number}-{index}"), **arrays)
 
 
-def _load_runs(run: Run, tail: Tail) -> Iterator[splitting.SplitRun]:
-    """A damaged run is made again."""
+def _load_runs(scan: Scan, tail: Tail) -> Iterator[SplitRun]:
     for number in range(len(tail.ends)):
-        for index, chosen in tail.climbs(number).items():
-            file = tail.file(run, f"run-{number}-{index}")
-            try:
-                runs = [splitting.SplitRun(**load_arrays(file, f"{panel}/")) for panel in chosen]
-            except DamagedStore:
-                runs = _climb(run, tail, number, index)
-            yield from runs
+        for task, (index, chosen) in enumerate(tail.runs(number).items()):
+            file = tail.file(scan, f"run-{number}-{index}")
+            remake = partial(_split, scan, tail, number, task)
+            yield from (SplitRun(**load_or_remake(file, remake, f"{panel}/")) for panel in chosen)
 
 
-def _summarise(run: Run, tails: Sequence[Tail], index: int) -> Summary:
-    tail = tails[index]
+def _summarise(scan: Scan, tail: Tail, _: int) -> Summary:
     number = len(tail.ends) - 1
-    families = battery_of(run, tail.test).tests[tail.test].families
-    curve = combine_runs(list(_load_runs(run, tail)), families)
-    save_arrays(tail.file(run, f"curve-{number}"), **vars(curve))
-    targets = load_arrays(tail.file(run, "targets"))["targets"]
-    following = next_round(curve, _round(run, tail, number), targets, crowded=tail.kind == STRATUM)
+    curve = combine_runs(list(_load_runs(scan, tail)), scan.analysis.tests[tail.test].families)
+    save_arrays(tail.file(scan, f"curve-{number}"), **vars(curve))
+    targets = load_arrays(tail.file(scan, "targets"))["targets"]
+    following = next_round(curve, _round(scan, tail, number), targets, crowded=tail.kind == STRATUM)
     if following is None:
         return {"n_runs": None}
-    save_arrays(tail.file(run, f"reach-{number + 1}"), reach=following.reach, depth=following.depth)
+    save_arrays(
+        tail.file(scan, f"reach-{number + 1}"), reach=following.reach, depth=following.depth
+    )
     return {"n_runs": following.n_runs.tolist()}

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from daskgwas.methods.chosen import ChosenTests
 from daskgwas.methods.sets.base import OneTraitMethod
-from daskgwas.methods.sets.registry import set_methods
 from daskgwas.methods.sets.review import DoubtfulTraits, review_set_tests
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
@@ -27,7 +27,7 @@ class SetScanOptions:
     def take(cls, keywords: dict[str, Any]) -> Self:
         """Build every group from its own keywords, and remove those from `keywords`."""
         sets, methods = SetOptions.take(keywords), SetMethodOptions.take(keywords)
-        set_methods(methods.test)
+        ChosenTests(methods).require_known()
         return cls(replace(StudyOptions.take(keywords), methods=methods), methods, sets)
 
 
@@ -41,9 +41,10 @@ def prepare_sets(options: SetScanOptions) -> tuple[PreparedStudy, SetDefinition]
 
 def review_study(study: PreparedStudy, options: SetMethodOptions) -> list[str]:
     """Return warnings about the tests of sets, or raise `InputError`."""
-    analytic = any(isinstance(method, OneTraitMethod) for method in set_methods(options.test))
+    chosen = study.chosen
+    analytic = any(isinstance(method, OneTraitMethod) for method in chosen.methods)
     traits = _survey(study.cohort) if analytic else DoubtfulTraits()
-    warnings = review_set_tests(study.shape, options, study.cohort.groups is not None, traits)
+    warnings = review_set_tests(chosen, study.shape, traits)
     usual = SetMethodOptions()
     unused = [name for name in UNUSED_BY_SETS if getattr(options, name) != getattr(usual, name)]
     return warnings + [f"{flag_name(name)} changes nothing in a scan of sets." for name in unused]

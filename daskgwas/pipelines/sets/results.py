@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from daskgwas.arrays import Integers, Texts
-from daskgwas.methods.sets.base import PermutedSetMethod, SetMethod, takes_all_traits
+from daskgwas.methods.base import Method
+from daskgwas.methods.sets.base import PermutedSetMethod
 from daskgwas.methods.sets.outcomes import CODES, GENE_LEVEL, STATUSES, SetRows, record_p_value
-from daskgwas.methods.sets.registry import set_method
-from daskgwas.nulls.candidates import PValues
-from daskgwas.pipelines.columns import COMMON, RESAMPLING, prefixed, rank_scores
-from daskgwas.pipelines.sets import workspace
-from daskgwas.pipelines.sets.score import load_outcomes, schedule
-from daskgwas.pipelines.sets.tails import refined
+from daskgwas.pipelines.columns import null_labels, prefixed, rank_scores, winning_choices
+from daskgwas.pipelines.sets.score import load_outcomes
+from daskgwas.pipelines.sets.tails import Refined
+from daskgwas.pipelines.sets.workspace import SetScan
 from daskgwas.pipelines.summary import summarise_tests
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.stage import Summary
@@ -28,66 +27,54 @@ _USUAL_CHUNK = 2**16
 _MOST_CHUNKS = 64
 
 
-def lay_out(run: Run, wanted_chunk: int | None) -> None:
+def lay_out(run: Run, rows: SetRows, n_sets: int, wanted_chunk: int | None) -> None:
     """Create the rows. A chunk holds whole sets."""
     root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
     if "n_rows" in root.attrs:
         return
-    rows = workspace.set_rows(run)
     width = len(rows.labels)
-    n_rows = len(workspace.variant_sets(run)) * width
+    n_rows = n_sets * width
     chunk = min(n_rows, wanted_chunk or max(_USUAL_CHUNK, n_rows // _MOST_CHUNKS))
     columns: dict[str, Any] = dict(SET_COLUMNS)
     for method in rows.methods:
-        columns |= prefixed(method, _column_types(method))
-    labels = {method.name: _candidate_labels(rows) for method in rows.all_traits}
+        columns |= prefixed(method.prefix, method.columns(run.options))
+    labels = {method.name: rows.candidate_labels for method in rows.all_traits}
     described = lay_out_rows(
         root, "sets", n_rows, -(-chunk // width) * width, columns | PLACE_COLUMNS, labels
     )
     root.update_attributes(described | {"columns": list(columns)})
 
 
-def _column_types(method: SetMethod) -> dict[str, Any]:
-    types = COMMON | (RESAMPLING if isinstance(method, PermutedSetMethod) else {})
-    return types | ({"gamma": str, "trait_gamma": str} if takes_all_traits(method) else {})
-
-
-def _candidate_labels(rows: SetRows) -> list[str]:
-    if len(rows.trait_names) == 1:
-        return [f"{first:g}" for first, _ in rows.pairs]
-    return [f"{first:g}/{second:g}" for first, second in rows.pairs]
-
-
-def write_chunk(run: Run, chunk: int) -> Summary:
-    rows = workspace.set_rows(run)
-    start, stop = run.result.chunk_rows(chunk)
+def write_chunk(scan: SetScan, refined: Refined, chunk: int) -> Summary:
+    rows = scan.rows
+    start, stop = scan.result.chunk_rows(chunk)
     first, last = start // len(rows.labels), stop // len(rows.labels)
-    arrays = _gather(run, first, last)
-    columns = _set_columns(run, slice(first, last), arrays)
+    arrays = _gather(scan, refined, first, last)
+    columns = _set_columns(scan, slice(first, last), arrays)
     for method in rows.methods:
-        columns |= prefixed(method, _test_columns(run, method, arrays))
-    run.result.write_rows(start, columns)
+        columns |= prefixed(method.prefix, _test_columns(scan, method, arrays))
+    scan.result.write_rows(start, columns)
     return {
         "statuses": Counter(columns["status"].tolist()),
         "tests": summarise_tests(rows.methods, columns, start, GENE_LEVEL),
     }
 
 
-def _gather(run: Run, first: int, last: int) -> dict[str, Any]:
+def _gather(scan: SetScan, refined: Refined, first: int, last: int) -> dict[str, Any]:
     def inside(indices: Integers) -> Integers:
         return np.flatnonzero((indices >= first) & (indices < last))
 
-    arrays, plan = workspace.set_rows(run).blank(last - first), schedule(run)
+    arrays, plan = scan.rows.blank(last - first), scan.schedule
     arrays["status"][plan.too_large[inside(plan.too_large)] - first] = CODES["too_many_variants"]
     for task, indices in enumerate(plan.tasks):
         if len(places := inside(indices)):
-            for name, values in load_outcomes(run, task).items():
+            for name, values in load_outcomes(scan, task).items():
                 arrays[name][indices[places] - first] = values[places]
-    for job, found in refined(run):
-        place = (job.index - first, job.row)
-        if first <= job.index < last and _improves(found, arrays, job.test, place):
-            record_p_value(arrays, set_method(job.test), place, found)
-            arrays[f"{job.test}/tail"][place] = True
+    for tail, found in refined:
+        place = (tail.index - first, tail.row)
+        if first <= tail.index < last and _improves(found, arrays, tail.method.name, place):
+            record_p_value(arrays, tail.method, place, found)
+            arrays[f"{tail.method.name}/tail"][place] = True
     return arrays
 
 
@@ -97,12 +84,12 @@ def _improves(found: Summary, arrays: dict[str, Any], test: str, place: tuple[in
     return not found["bound"][0] or (arrays[f"{test}/bound"][place] and looser)
 
 
-def _set_columns(run: Run, chosen: slice, arrays: dict[str, Any]) -> dict[str, Any]:
-    sets, labels = workspace.variant_sets(run), workspace.set_rows(run).labels
+def _set_columns(scan: SetScan, chosen: slice, arrays: dict[str, Any]) -> dict[str, Any]:
+    sets, labels = scan.sets, scan.rows.labels
     n_sets, width = arrays["status"].shape
-    people = np.full(width, len(run.basis))
-    if workspace.set_rows(run).one_trait:
-        people[: len(run.study.trait_table)] = run.study.trait_table["n_observed"]
+    people = np.full(width, len(scan.run.basis))
+    if scan.rows.one_trait:
+        people[: len(scan.run.study.trait_table)] = scan.run.study.trait_table["n_observed"]
     by_set = {
         name: getattr(sets, name)[chosen] for name in ("set_id", "chromosome", "start", "end")
     }
@@ -115,7 +102,7 @@ def _set_columns(run: Run, chosen: slice, arrays: dict[str, Any]) -> dict[str, A
     }
 
 
-def _test_columns(run: Run, method: SetMethod, arrays: dict[str, Any]) -> dict[str, Any]:
+def _test_columns(scan: SetScan, method: Method, arrays: dict[str, Any]) -> dict[str, Any]:
     prefix = f"{method.name}/"
     own = {key.removeprefix(prefix): v for key, v in arrays.items() if key.startswith(prefix)}
     tested = own["status"].ravel() == CODES["ok"]
@@ -123,18 +110,14 @@ def _test_columns(run: Run, method: SetMethod, arrays: dict[str, Any]) -> dict[s
     columns["status"] = _statuses(own["status"])
     if isinstance(method, PermutedSetMethod):
         columns |= {name: own[name].ravel() for name in ("log10_se", "bound")}
-        plain = "own" if run.options.null == "permutation" else run.options.null
-        null = np.where(own["tail"].ravel(), f"{plain}-tail", plain)
-        columns["null"] = np.where(tested, null, "").astype(object)
-        unused = np.empty(0, dtype=np.int64)
-        found = PValues(columns["neglog10p"], columns["log10_se"], columns["bound"], unused, unused)  # type: ignore[arg-type]
-        columns["rank_score"] = rank_scores(found, own["strength"].reshape(-1, 1))
-    if takes_all_traits(method):
-        rows = workspace.set_rows(run)
-        width = len(rows.labels)
-        for name, powers in zip(("gamma", "trait_gamma"), np.transpose(rows.pairs), strict=True):
-            texts = np.array([f"{power:g}" for power in powers], dtype=object)
-            columns[name] = np.where(tested, np.repeat(texts[own["winner"]], width), "")
+        nulls = null_labels(scan.run.chosen.scheme.label(pooled=False), own["tail"].ravel())
+        columns["null"] = np.where(tested, nulls, "")
+        strength = own["strength"].reshape(-1, 1)
+        columns["rank_score"] = rank_scores(columns["neglog10p"], columns["bound"], strength)
+    if method.takes_panels:
+        width = len(scan.rows.labels)
+        for name, texts in winning_choices(scan.rows.choices, own["winner"]).items():
+            columns[name] = np.where(tested, np.repeat(texts, width), "")
         candidates = np.repeat(own["candidates"], width, axis=0)
         columns["candidates_neglog10p"] = np.where(tested[:, None], candidates, np.nan)
     return columns

@@ -1,103 +1,83 @@
 """The Refine stages: multilevel splitting for the sets that plain draws cannot resolve."""
 
-import json
-from collections.abc import Generator, Iterable
-from contextlib import suppress
-from dataclasses import astuple, dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from daskgwas.methods.sets.base import PermutedSetMethod
-from daskgwas.nulls.sets.chains import walking_null
+from daskgwas.nulls.sets.chains import moving_null
 from daskgwas.nulls.sets.draws import SetDraws
-from daskgwas.nulls.splitting import runs as splitting
+from daskgwas.nulls.splitting.runs import SplitRun, split
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, resolve
-from daskgwas.pipelines.sets import workspace
-from daskgwas.pipelines.workspace import Run
-from daskgwas.runtime.stage import Stage, Summary, write_json
-from daskgwas.runtime.work_files import load_arrays, save_arrays
-from daskgwas.stores.layout import DamagedStore
+from daskgwas.pipelines.sets.workspace import SetScan
+from daskgwas.runtime.stage import Stage, Steps, Summary
+from daskgwas.runtime.work_files import load_or_remake, save_arrays
 
 
 @dataclass(frozen=True)
-class Job:
+class SetTail:
     """One test of one row of a set."""
 
-    test: str
+    method: PermutedSetMethod
     index: int
     row: int
 
-
-def tail_stages(run: Run, scored: Iterable[Summary]) -> Generator[Stage, None, None]:
-    """Leave each job's p-value where `refined` finds it."""
-    jobs = _choose_jobs(run, scored)
-    write_json(run.scratch / "tails" / "jobs.json", [astuple(job) for job in jobs])
-    found: list[Summary] = []
-    if jobs:
-        yield Stage("refine", run.work, partial(_first_run, run), len(jobs) * FIRST_RUNS, 0.3)
-        finish = Stage("refine-finish", run.work, partial(_finish, run), len(jobs))
-        yield finish
-        found = list(finish.summaries())
-    write_json(run.scratch / "tails" / "found.json", found)
+    @property
+    def name(self) -> str:
+        return f"{self.method.name}-{self.index}-{self.row}"
 
 
-def refined(run: Run) -> list[tuple[Job, Summary]]:
-    """Return each job with the fields of its `PValues`."""
-    found = run.once("refined", lambda: _read(run, "found"))
-    return list(zip(_jobs(run), found, strict=True))
+# Each tail, with the fields of its `PValues`.
+Refined = list[tuple[SetTail, Summary]]
 
 
-def _choose_jobs(run: Run, scored: Iterable[Summary]) -> list[Job]:
-    summaries, jobs = [summary["open"] for summary in scored], []
-    for method in workspace.set_rows(run).permuted:
-        strongest = sorted((row for each in summaries for row in each[method.name]), reverse=True)
-        chosen = strongest[: workspace.set_options(run).most_tails]
-        jobs += [Job(method.name, index, row) for _, _, index, row in chosen]
-    return jobs
+def tail_stages(scan: SetScan, scored: Iterable[Summary]) -> Steps[Refined]:
+    tails, finishing = _choose_tails(scan, [summary["open"] for summary in scored]), []
+    for tail in tails:
+        stage = partial(Stage, work=scan.run.work, branch=tail.name)
+        runs = stage("refine", task=partial(_first_run, scan, tail), n_tasks=FIRST_RUNS)
+        task = partial(_finish, scan, tail)
+        finishing.append(stage("refine-finish", task=task, n_tasks=1, needs=(runs,)))
+    if finishing:
+        yield tuple(finishing)
+    return [(tail, next(each.summaries())) for tail, each in zip(tails, finishing, strict=True)]
 
 
-def _jobs(run: Run) -> list[Job]:
-    return run.once("jobs", lambda: [Job(*fields) for fields in _read(run, "jobs")])
+def _choose_tails(scan: SetScan, unresolved: Sequence[Summary]) -> list[SetTail]:
+    tails = []
+    for method in scan.rows.permuted if scan.run.chosen.scheme.permutes else ():
+        strongest = sorted((row for each in unresolved for row in each[method.name]), reverse=True)
+        chosen = strongest[: scan.options.most_tails]
+        tails += [SetTail(method, index, row) for _, _, index, row in chosen]
+    return tails
 
 
-def _read(run: Run, name: str) -> Any:
-    return json.loads((run.scratch / "tails" / f"{name}.json").read_text())
+def _draws(scan: SetScan, tail: SetTail) -> SetDraws:
+    block = scan.read_block([tail.index], scan.describe_variants([tail.index]))
+    return scan.battery.draws(tail.method, tail.row, block.genotypes)
 
 
-def _method(run: Run, job: Job) -> PermutedSetMethod:
-    return next(method for method in workspace.set_rows(run).permuted if method.name == job.test)
+def _first_run(scan: SetScan, tail: SetTail, repeat: int) -> None:
+    _split(scan, tail, _draws(scan, tail), repeat)
 
 
-def _draws(run: Run, job: Job) -> SetDraws:
-    block = workspace.read_block(run, [job.index], workspace.describe_variants(run, [job.index]))
-    return workspace.set_battery(run).draws(_method(run, job), job.row, block.genotypes)
+def _finish(scan: SetScan, tail: SetTail, _: int) -> Summary:
+    draws = _draws(scan, tail)
 
+    def run(repeat: int) -> list[SplitRun]:
+        make = partial(_split, scan, tail, draws, repeat)
+        return [SplitRun(**load_or_remake(_file(scan, tail, repeat), make))]
 
-def _first_run(run: Run, task: int) -> None:
-    number, repeat = divmod(task, FIRST_RUNS)
-    _climb(run, number, _draws(run, _jobs(run)[number]), repeat)
-
-
-def _finish(run: Run, number: int) -> Summary:
-    draws = _draws(run, _jobs(run)[number])
-    observed = draws.observed[None]
-    curve = resolve(lambda repeat: [_climb(run, number, draws, repeat)], observed)
-    found = curve.p_values(observed)
+    found = resolve(run, draws.observed[None]).p_values(draws.observed[None])
     return {name: values.tolist() for name, values in vars(found).items()}
 
 
-def _climb(run: Run, number: int, draws: SetDraws, repeat: int) -> splitting.SplitRun:
-    """Make one run of splitting, or read it back."""
-    job, file = _jobs(run)[number], _file(run, number, repeat)
-    with suppress(DamagedStore):
-        return splitting.SplitRun(**load_arrays(file))
-    name = workspace.variant_sets(run).set_id[job.index]
-    rng = workspace.set_battery(run).stream(_method(run, job), name, job.row, repeat)
-    climbed = splitting.split(walking_null(draws), draws.observed[None], rng)
-    save_arrays(file, **vars(climbed))
-    return climbed
+def _split(scan: SetScan, tail: SetTail, draws: SetDraws, repeat: int) -> None:
+    rng = scan.battery.stream(tail.method, scan.sets.set_id[tail.index], tail.row, repeat)
+    made = split(moving_null(draws), draws.observed[None], rng)
+    save_arrays(_file(scan, tail, repeat), **vars(made))
 
 
-def _file(run: Run, number: int, repeat: int) -> Path:
-    return run.scratch / "tails" / f"{number}-{repeat}.npz"
+def _file(scan: SetScan, tail: SetTail, repeat: int) -> Path:
+    return scan.run.scratch / "tails" / f"{tail.name}-{repeat}.npz"

@@ -6,6 +6,7 @@ from typing import Any
 
 from daskgwas.errors import examples
 from daskgwas.methods.base import Method
+from daskgwas.methods.chosen import ChosenTests
 from daskgwas.options.methods import MethodOptions
 from daskgwas.options.results import LociOptions
 from daskgwas.options.variants import VariantOptions
@@ -187,7 +188,7 @@ def _traits(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
     if options["scale"] != "unit" or resampling:
         yield _SCALES[options["scale"]]
     chosen = MethodOptions.take(dict(options))
-    weighted = [test for test in store.tests if chosen.weighs_samples(test in resampling)]
+    weighted = [test for test in store.tests if ChosenTests(chosen).weighs(test in resampling)]
     if weighted and store.study.sample_weights is not None:
         which = "" if weighted == store.tests else f" for {_listed(weighted)}"
         yield f"Samples were weighted{which} to even out their residual variance across traits."
@@ -198,13 +199,9 @@ def _resampling_tests(store: ResultStore) -> list[str]:
 
 
 def describe_test(store: ResultStore, test: str) -> Method:
-    if store.unit == "sets":
-        from daskgwas.methods.sets.registry import set_method
-
-        return set_method(test)
     from daskgwas.methods.registry import find_method
 
-    return find_method(test)
+    return find_method(test, store.unit)
 
 
 def _tests(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:

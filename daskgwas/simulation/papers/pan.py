@@ -8,11 +8,12 @@ from scipy.special import expit
 
 from daskgwas.arrays import Booleans, Floats
 from daskgwas.errors import InputError
-from daskgwas.methods.base import StudyData
+from daskgwas.methods.analysis import Analysis
 from daskgwas.methods.sets.battery import SetBattery, SetBlock
-from daskgwas.methods.sets.null_models import null_models
 from daskgwas.methods.sets.outcomes import SetRows
 from daskgwas.methods.sets.scores import recoding_signs
+from daskgwas.models.adjustment import TraitTile
+from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.options.sets import SetMethodOptions
 from daskgwas.simulation.papers import sampling
@@ -47,9 +48,10 @@ def _count(rng: np.random.Generator, sets: Sequence[Floats]) -> dict[str, int]:
         test=tuple(_COLUMNS.values()), tail="paper", max_draws=1000, seed=int(rng.integers(2**62))
     )
     cases = _is_case(n_samples // 2)[:, None].astype(float)
-    data = StudyData(np.ones((n_samples, 1)), cases, np.array([True]), options)
-    models = null_models(data, ordinal=np.array([False]))
-    battery = SetBattery(options, SetRows.of(options, ["case"]), data.basis, None, models, {})
+    traits = TraitTile(cases, np.array(["binary"]), orthonormal_basis(np.ones((n_samples, 1))))
+    battery = SetBattery.of(
+        Analysis.in_memory(traits, options), options, SetRows.of(options, ["case"])
+    )
     members = list(np.arange(len(sets) * n_markers).reshape(-1, n_markers))
     names = [str(number) for number in range(len(sets))]
     found = battery.test(SetBlock(Genotypes(np.vstack(sets)), names, members))

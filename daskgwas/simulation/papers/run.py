@@ -10,7 +10,7 @@ import numpy as np
 
 from daskgwas.arrays import Floats
 from daskgwas.errors import InputError, suggestion
-from daskgwas.nulls.schemes.permutation import stream_key
+from daskgwas.nulls.schemes.base import stream_key
 from daskgwas.options.simulation import PaperOptions
 from daskgwas.options.variants import VariantOptions
 from daskgwas.pipelines.imports.genotype_input import open_genotypes

@@ -4,7 +4,7 @@ import numpy as np
 
 from daskgwas.arrays import Integers
 from daskgwas.findings import Findings
-from daskgwas.nulls.schemes.permutation import stream_key
+from daskgwas.nulls.schemes.base import stream_key
 
 
 def shuffled_order(

@@ -6,11 +6,10 @@ import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.candidates import Panel, PValues
-from daskgwas.nulls.schemes.permutation import Permutations, draw_statistics
-from daskgwas.nulls.splitting.chains import permutation_nulls
+from daskgwas.nulls.schemes.base import Exchange, NullScheme, draw_statistics
 from daskgwas.nulls.splitting.panels import split_panels
 from daskgwas.nulls.splitting.tail_rounds import resolve
-from daskgwas.nulls.tables.null_table import NullTable, draws_needed, summarise
+from daskgwas.nulls.tables.null_table import draws_needed, summarise
 from daskgwas.options.methods import MethodOptions
 
 
@@ -38,15 +37,18 @@ def next_size(n_draws: int, needed: float, max_draws: int) -> int:
 
 def own_p_value(
     observed: Floats,
-    sampler: Permutations,
+    scheme: NullScheme,
+    exchange: Exchange,
     panels: Sequence[Panel],
+    key: int,
     families: Integers,
     options: MethodOptions,
-) -> tuple[PValues, NullTable, bool]:
+) -> tuple[PValues, Floats, bool]:
     """Return the p-value of one variant's (1, candidates) statistics.
 
-    Also returns its table, and whether the p-value lay beyond that and came from a tail curve.
+    Also returns their excess, and whether the p-value came from a tail curve.
     """
+    sampler = scheme.sampler(exchange, key)
     draws = draw_statistics(sampler, panels, 0, options.min_draws)
     while True:
         table = summarise(draws, families)
@@ -58,12 +60,11 @@ def own_p_value(
             break
         draws = np.vstack([draws, draw_statistics(sampler, panels, len(draws), size)])
     if needed <= len(draws) or not options.splits_tails:
-        return p_values, table, False
-    assert sampler.basis is not None
-    nulls = permutation_nulls(sampler.members[0], panels, sampler.basis, sampler.groups)
+        return p_values, table.excess(observed), False
+    nulls = scheme.moving(exchange, panels, 0)
     curve = resolve(
-        lambda run: split_panels(nulls, observed, np.random.default_rng([sampler.key, run])),
+        lambda run: split_panels(nulls, observed, np.random.default_rng([key, run])),
         observed,
         families,
     )
-    return curve.p_values(observed), table, True
+    return curve.p_values(observed), table.excess(observed), True

@@ -1,0 +1,202 @@
+"""A study's tests, ready to run: from genotypes to statistics, and from a null to p-values."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.caching import loaded
+from daskgwas.methods.base import Outcome, StudyData, VariantBlock
+from daskgwas.methods.chosen import ChosenTests
+from daskgwas.methods.resampling.base import Battery, ResampledTest, batteries
+from daskgwas.methods.resampling.paper_nulls import PaperTest
+from daskgwas.methods.resampling.transforms import largest_deviation, panel_tile
+from daskgwas.models.adjustment import TraitTile
+from daskgwas.models.design import orthonormal_basis
+from daskgwas.models.genotypes import Genotypes
+from daskgwas.models.residuals import NOTHING_LEFT
+from daskgwas.models.sample_weights import row_moments, sample_weights
+from daskgwas.nulls.candidates import Panel, PValues, candidate_statistics
+from daskgwas.nulls.own import own_p_value
+from daskgwas.nulls.schemes.base import Exchange
+from daskgwas.nulls.tables.strata import UNTESTED
+from daskgwas.options.methods import MethodOptions
+
+
+@dataclass(frozen=True)
+class Scored:
+    """What the tests make of a block of variants.
+
+    Attributes
+    ----------
+    testable
+        Whether the covariates leave something of each variant. The rest describes those alone.
+    columns
+        The result columns that need no null.
+    strata, statistics
+        For each battery's model: each variant's stratum or `UNTESTED`, and (variants, candidates).
+        A paper's null computes its statistics later.
+    """
+
+    testable: Booleans
+    columns: dict[str, Any]
+    strata: dict[str, Integers]
+    statistics: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The chosen tests with one study's arrays.
+
+    Attributes
+    ----------
+    design
+        (samples, columns), with the intercept first.
+    groups
+        Each sample's group under --permute-within.
+    read_traits
+        Returns all the traits, with the sample weights or without. Few tests need them whole.
+    tiles
+        Each transform's columns by its name, as a `Panel` holds them. Some may have none.
+    units
+        In memory: what each transform's columns were divided by.
+    """
+
+    chosen: ChosenTests
+    design: Floats
+    groups: Integers | None
+    read_traits: Callable[[bool], TraitTile]
+    tiles: Mapping[str, Sequence[Floats]]
+    units: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def in_memory(cls, traits: TraitTile, options: MethodOptions) -> Self:
+        """Weigh and transform traits that fit in memory, as the Adjust stages do by tile."""
+        chosen, weighted = ChosenTests(options), traits
+        if chosen.weighted:
+            moments = row_moments(traits, 0, traits.values.shape[1])
+            weighted = replace(traits, weights=sample_weights([moments], traits.basis))
+        given = weighted if chosen.weighs(resampling=True) else traits
+        matrices = {each.name: each.build(given, chosen.scheme) for each in chosen.transforms}
+        tiles = {name: [panel_tile(made)] if made.size else [] for name, made in matrices.items()}
+        units = {name: largest_deviation(made) or 1 for name, made in matrices.items()}
+        design = traits.basis / traits.basis[0, 0]
+        return cls(
+            chosen, design, None, lambda weighs: weighted if weighs else traits, tiles, units
+        )
+
+    @property
+    def options(self) -> MethodOptions:
+        return self.chosen.options
+
+    @loaded
+    def basis(self) -> Floats:
+        return orthonormal_basis(self.design)
+
+    @loaded
+    def batteries(self) -> list[Battery]:
+        empty = [name for name, tiles in self.tiles.items() if not tiles]
+        return batteries(self.chosen.resampling, self.options, empty)
+
+    @loaded
+    def tests(self) -> dict[str, ResampledTest]:
+        """The resampling tests by name."""
+        return {test.name: test for battery in self.batteries for test in battery.tests}
+
+    def battery(self, model: str) -> Battery:
+        return next(battery for battery in self.batteries if battery.model == model)
+
+    def panels(self, model: str) -> list[Panel]:
+        """Return a battery's panels. A test's are at its own `panels` among them."""
+        return [Panel(self.tiles[each.name], powers) for each, powers in self.battery(model).panels]
+
+    def panels_of(self, test: ResampledTest) -> list[Panel]:
+        shared = self.panels(test.method.model)
+        return [shared[place] for place in test.panels]
+
+    def block(self, genotypes: Genotypes) -> VariantBlock:
+        analysed = genotypes.best_guess() if self.options.best_guess else genotypes
+        return VariantBlock(analysed, self.basis)
+
+    def exchange(self, members: Floats) -> Exchange:
+        """Return what the null of these (variants, samples) unit residuals is made from."""
+        return Exchange(members, self.basis, self.groups)
+
+    def score(self, block: VariantBlock) -> Scored:
+        """Run the analytic tests, and compute the statistics of the others."""
+        outcomes = {prefix: test(block) for prefix, test in self._analytic_tests.items()}
+        testable = self._testable(block, list(outcomes.values()))
+        scored = Scored(testable, {}, {}, {})
+        for prefix, outcome in outcomes.items():
+            for name, values in outcome.columns.items():
+                scored.columns[f"{prefix}_{name}"] = values[testable]
+        if testable.any():
+            kept = block if testable.all() else block[testable]
+            for battery in self.batteries:
+                self._score_battery(battery, kept, scored)
+        return scored
+
+    def own_p_value(
+        self, test: ResampledTest, variant: Genotypes, observed: Floats, key: int
+    ) -> tuple[PValues, Floats, bool]:
+        """Refer one variant's (1, candidates) statistics to its own draws.
+
+        Also returns their excess, which ranks bounds, and whether it took splitting.
+        """
+        block = self.block(variant)
+        if self.chosen.scheme.as_published:
+            return *self._paper_tests[test.name].p_value(block.genotypes, key), False
+        exchange = self.exchange(block.residuals(test.method.model).unit)
+        null = self.chosen.scheme, exchange, self.panels_of(test), key
+        return own_p_value(observed, *null, test.families, self.options)
+
+    def _score_battery(self, battery: Battery, block: VariantBlock, scored: Scored) -> None:
+        model, scheme = battery.model, self.chosen.scheme
+        residuals = block.residuals(model)
+        scored.strata[model] = np.where(residuals.testable, scheme.strata(residuals), UNTESTED)
+        if not scheme.as_published:
+            scored.statistics[model] = candidate_statistics(residuals.unit, self.panels(model))
+        status = np.array([NOTHING_LEFT, "ok"], dtype=object)[residuals.testable.astype(np.intp)]
+        for test in battery.tests:
+            scored.columns[f"{test.prefix}_status"] = status
+            if not test.method.adaptive:
+                scored.columns[f"{test.prefix}_stat"] = self._statistics[test.name](block)
+
+    def _testable(self, block: VariantBlock, outcomes: list[Outcome]) -> Booleans:
+        if self.batteries or self.options.coding != "additive":
+            return block.residuals("linear").testable
+        # Residuals cost as much as a closed-form test, and a variant with a p-value has some.
+        testable = np.isfinite(outcomes[0].neglog10p)
+        if not testable.all():
+            testable[~testable] = block[~testable].residuals("linear").testable
+        return testable
+
+    @loaded
+    def _analytic_tests(self) -> dict[str, Callable[[VariantBlock], Outcome]]:
+        if not self.chosen.analytic:
+            return {}
+        tile = self.read_traits(self.chosen.weighs(resampling=False))
+        data = StudyData(self.design, tile.ranked_and_weighted, tile.binary, self.options)
+        return {method.prefix: method.prepare(data) for method in self.chosen.analytic}
+
+    @loaded
+    def _resampled_traits(self) -> TraitTile:
+        return self.read_traits(self.chosen.weighs(resampling=True))
+
+    @loaded
+    def _statistics(self) -> dict[str, Callable[[VariantBlock], Floats]]:
+        return {
+            name: test.method.statistic(self._resampled_traits, self.options)
+            for name, test in self.tests.items()
+            if test.method.statistic
+        }
+
+    @loaded
+    def _paper_tests(self) -> dict[str, PaperTest]:
+        return {
+            test.name: PaperTest(battery, test, self._resampled_traits, self.groups, self.options)
+            for battery in self.batteries
+            for test in battery.tests
+        }
