@@ -55,7 +55,9 @@ def candidates(options):
         for c in powers_of(panel, [1, 2])
     ]
 
-METHODS = [ResamplingMethod(name="halves", paper="", summary="", model="pom", candidates=candidates)]
+METHODS = [ResamplingMethod(
+    name="halves", paper="", summary="", model="pom", candidates=candidates
+)]
 """
 
 FIRST_TRAIT = """

@@ -2,12 +2,7 @@
 
 import math
 import os
-<<<<<<< HEAD
-from collections.abc import Iterator, Sequence
-=======
 from collections.abc import Iterator
-from pathlib import Path
->>>>>>> 1f4755d (Run every scan through one Analysis, null scheme and list of candidates)
 from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError
