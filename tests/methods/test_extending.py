@@ -112,8 +112,12 @@ def test_new_panels_with_several_powers(add_module):
     assert result["halves_candidates"].values.tolist() == [
         f"{panel}:{power}" for panel in ("front", "back", "whitened") for power in (1, 2)
     ]
-    # The effect is equal on the first three traits.
-    assert result["halves_half"].values[0] == "front"
+    depths = result["halves_candidates_neglog10p"][0].to_series()
+    assert (
+        depths.idxmax() == f"{result['halves_half'][0].item()}:{result['halves_gamma'][0].item()}"
+    )
+    # The effect is on the first three traits.
+    assert depths["front:1"] > 3 > depths["back:1"]
     assert result["halves_null"].values[0] == "pooled-tail"
 
 

@@ -3,6 +3,7 @@ import numpy as np
 from daskgwas.methods.resampling.transforms import thresholded
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
+from daskgwas.nulls.schemes.base import find_scheme
 from daskgwas.nulls.schemes.permutation import STUDENTISED
 from tests import twins
 
@@ -23,8 +24,10 @@ def test_thresholds_keep_the_edges_scales_and_drop_sparse_columns():
     kept = above.sum(axis=0) >= 10
     assert 0 < kept.sum() < 30
     build = thresholded(0.4).build
-    np.testing.assert_allclose(build(tile, "permutation"), expected[:, kept], atol=1e-10)
-    np.testing.assert_allclose(build(tile, "paper-simulation"), expected, atol=1e-10)
+    np.testing.assert_allclose(
+        build(tile, find_scheme("permutation")), expected[:, kept], atol=1e-10
+    )
+    np.testing.assert_allclose(build(tile, find_scheme("paper-simulation")), expected, atol=1e-10)
 
 
 def test_weights_level_the_variance_that_a_shifted_group_gains_above_a_threshold():
