@@ -1,0 +1,1 @@
+"""The mathematics of several cohorts: replication and meta-analysis."""

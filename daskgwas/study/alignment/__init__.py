@@ -1,0 +1,1 @@
+"""Line up the variants and traits of several cohorts, for replication and meta-analysis."""
