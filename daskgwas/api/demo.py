@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from daskgwas.io.exports.output import check_folder
 from daskgwas.simulation.example import PLANTED_NETWORK, write_example
-from daskgwas.stores.layout import clear_output
+from daskgwas.stores.clearing import clear_output
 
 if TYPE_CHECKING:
     import xarray as xr

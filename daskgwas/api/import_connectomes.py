@@ -15,13 +15,17 @@ from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.connectomes import ConnectomeOptions
 from daskgwas.pipelines.imports.connectome_import import ConnectomeImport
 from daskgwas.runtime.lock import hold_lock
+from daskgwas.runtime.resuming import claimed_store
 from daskgwas.runtime.runner import ready_to_run, run_pipeline
 from daskgwas.stores import layout
+from daskgwas.stores.clearing import check_replaceable
 from daskgwas.stores.traits import TraitStore
 from daskgwas.study.connectomes.reading import ConnectomeReader, forget_stack, unstack
 from daskgwas.study.limits import refuse_past_limit
 
 logger = logging.getLogger(__name__)
+
+_FEW_OBSERVATIONS = 256
 
 
 def import_connectomes(
@@ -82,14 +86,15 @@ def _plan(
     sources: list[Any], options: ConnectomeOptions, out: Path, force: bool
 ) -> ConnectomeImport:
     finished = layout.store_attributes(out).get("complete", False)
-    if layout.store_kind(out) != "traits" or (finished and not force):
-        layout.clear_output(out, "traits", force=False)
+    check_replaceable(out, "traits", force or not finished)
     findings = Findings()
     atlas = read_atlas(options.atlas, options.network_column, findings)
     observations, axis = unstack(find_observations(sources, options, findings), options, findings)
     if axis is None:
         observations = name_observations(observations, options.id_pattern, findings)
     refuse_past_limit("people", len({entry.person for entry in observations}))
+    files = list({entry.path for entry in observations})
+    check_replaceable(out, "traits", True, [files, *vars(options).values()])
     building = out.with_name(f".{out.name}.new") if finished else out
     return ConnectomeImport(
         observations, ConnectomeReader(options, axis), atlas, findings, out, building
@@ -97,15 +102,16 @@ def _plan(
 
 
 def _run(pipeline: ConnectomeImport, cluster: ClusterOptions, client: Any) -> bool:
-    with hold_lock(pipeline.building):
-        pipeline.begin()
-        try:
-            return run_pipeline(pipeline, cluster, pipeline.work, client)
-        except InputError:
-            # Mending the input changes the request, so nothing here could be resumed.
-            if not (pipeline.work / "done" / "edges").exists():
-                shutil.rmtree(pipeline.building, ignore_errors=True)
-            raise
+    request = pipeline.request()
+
+    def can_resume(stored: dict[str, Any]) -> bool:
+        return stored.get("request") == request and not stored["complete"]
+
+    with claimed_store(pipeline.building, "traits", can_resume, False, ()) as resumed:
+        if not resumed:
+            layout.create_store(pipeline.building, "traits", request=request)
+        small = len(pipeline.observations) <= _FEW_OBSERVATIONS
+        return run_pipeline(pipeline, cluster, pipeline.work, client, small)
 
 
 def _report(path: Path, shown: object) -> None:

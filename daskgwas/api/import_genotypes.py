@@ -22,14 +22,16 @@ from daskgwas.pipelines.imports.genotype_import import (
     start_or_resume,
 )
 from daskgwas.pipelines.imports.genotype_input import GenotypeInput, open_genotypes
-from daskgwas.runtime.lock import hold_lock
+from daskgwas.runtime.resuming import claimed_store
 from daskgwas.runtime.runner import ready_to_run, run_pipeline
 from daskgwas.runtime.stage import Stage
-from daskgwas.stores.layout import clear_output, store_attributes, store_kind
+from daskgwas.stores.layout import store_attributes, store_kind
 from daskgwas.study.genotypes.genotype_subset import choose_people
 from daskgwas.study.wording import counted, people
 
 logger = logging.getLogger(__name__)
+
+_SMALL_GENOTYPES = 10**8
 
 
 def import_genotypes(
@@ -76,8 +78,10 @@ def import_genotypes(
     drop = bool(source.filter.thresholds or source.filter.selection)
     plan = source.plan(rows, source.filter, drop)
 
-    with hold_lock(store):
-        _make_way(store, source, plan, force)
+    if force and store_kind(store) == "genotypes":
+        source.check_whole()
+    inputs = [[file.name for file in source.files], *(vars(variants) | vars(subset)).values()]
+    with claimed_store(store, "genotypes", partial(_can_resume, store, plan), force, inputs):
         if store_attributes(store).get("complete"):
             logger.info(f"{store} already holds this import.")
         elif _run(source, plan, rows, store.absolute(), cluster, client):
@@ -93,19 +97,13 @@ def _take_options(keywords: dict[str, Any]) -> tuple[VariantOptions, CohortOptio
     return variants, CohortOptions(**keywords), cluster
 
 
-def _make_way(store: Path, source: GenotypeInput, plan: ImportPlan, force: bool) -> None:
-    if not force and store_attributes(store).get("fingerprint") == plan.attributes["fingerprint"]:
-        return
-    if store_kind(store) == "genotypes":
-        if any(Path(file.name).resolve().is_relative_to(store.resolve()) for file in source.files):
-            raise InputError(f"{store} is, or holds, one of the inputs. Choose another --out.")
-        if not force:
-            raise InputError(
-                f"{store} already exists, made from other genotypes, people or filters. "
-                "Choose another --out, or pass --force to replace it."
-            )
-        source.check_whole()
-    clear_output(store, "genotypes", force)
+def _can_resume(store: Path, plan: ImportPlan, stored: dict[str, Any]) -> bool:
+    if stored.get("fingerprint") != plan.attributes["fingerprint"]:
+        raise InputError(
+            f"{store} already exists, made from other genotypes, people or filters. "
+            "Choose another --out, or pass --force to replace it."
+        )
+    return True
 
 
 def _run(
@@ -116,18 +114,13 @@ def _run(
     cluster: ClusterOptions,
     client: Any,
 ) -> bool:
-    is_new = not store_kind(store)
-    if is_new and (n_variants := source.estimated_variants()):
+    n_variants = source.estimated_variants()
+    if n_variants and "fingerprint" not in store_attributes(store):
         report_size(source.estimated_store(len(rows), n_variants), store, at_most=plan.drop)
     start_or_resume(plan, store, store / "work")
-    try:
-        pipeline = partial(_pipeline, source, plan, rows, store)
-        finished = run_pipeline(pipeline, cluster, store / "work", client)
-    except InputError:
-        # Mended input would have another fingerprint, so nothing here could be resumed.
-        if is_new:
-            shutil.rmtree(store, ignore_errors=True)
-        raise
+    pipeline = partial(_pipeline, source, plan, rows, store)
+    small = n_variants is not None and len(rows) * n_variants <= _SMALL_GENOTYPES
+    finished = run_pipeline(pipeline, cluster, store / "work", client, small)
     if finished:
         shutil.rmtree(store / "work", ignore_errors=True)
     return finished

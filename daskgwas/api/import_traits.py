@@ -13,6 +13,7 @@ from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cohort import TableOptions
 from daskgwas.runtime.lock import hold_lock
 from daskgwas.stores import layout
+from daskgwas.stores.clearing import check_replaceable, clear_output
 from daskgwas.stores.traits import write_trait_store
 from daskgwas.study.traits.trait_import import join_tables
 from daskgwas.study.wording import counted, people
@@ -49,11 +50,12 @@ def import_traits(
     if not items:
         raise InputError("Give the tables to import.")
     store, findings = Path(out), Findings()
+    inputs = [items, *vars(chosen).values()]
     with hold_lock(store.resolve()):
-        if not (layout.store_kind(store) == "traits" and (force or _was_interrupted(store))):
-            layout.clear_output(store, "traits", force=False)
+        replaces = layout.store_kind(store) == "traits" and (force or _was_interrupted(store))
+        check_replaceable(store, "traits", replaces, inputs)
         joined = join_tables(items, chosen, findings)
-        layout.clear_output(store, "traits", force=True)
+        clear_output(store, "traits", force=True)
         provenance = {"command": "import-traits", "options": chosen.describe()}
         write_trait_store(
             store, joined.values, joined.observations, joined.traits, provenance=provenance

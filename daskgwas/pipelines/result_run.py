@@ -22,6 +22,7 @@ from daskgwas.runtime.lock import hold_lock
 from daskgwas.runtime.runner import ready_to_run, remove_partial_files, run_pipeline
 from daskgwas.runtime.stage import Steps
 from daskgwas.stores import layout
+from daskgwas.stores.clearing import clear_output
 from daskgwas.stores.study import write_study
 from daskgwas.study.genotypes.variant_qc import VariantFilter
 
@@ -76,7 +77,7 @@ def run_plan(plan: Plan, out: Path, cluster: ClusterOptions, client: Any, force:
     with explained_failures(out), hold_lock(out):
         resumed = not force and _can_resume(out, plan)
         if not resumed:
-            layout.clear_output(out, "result", force or _is_bare(out))
+            clear_output(out, "result", force or _is_bare(out))
             _start(out, plan)
         attributes = layout.store_attributes(out)
         if attributes["complete"]:

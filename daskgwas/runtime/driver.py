@@ -49,7 +49,7 @@ class Driver:
                     taken.update(stage for stage in graph.stages if not stage.is_done)
             while not any(graph.is_done for graph in graphs):
                 self._wait()
-            if len(graphs) == 1:
+            if all(graph.is_done for graph in graphs):
                 self._meter.close()
 
     def run(self, tasks: Tasks) -> None:

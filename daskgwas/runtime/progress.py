@@ -95,8 +95,10 @@ class Meter:
         self._lines: dict[str, _Line] = {}
         self._started = self._last_line = self._last_update = time.monotonic()
         self._bars: Any = None
+        self._has_grown = False
 
     def add(self, stages: Iterable[Stage]) -> None:
+        self._has_grown = True
         for stage in stages:
             line = self._lines.setdefault(stage.name, _Line())
             if stage.branch not in line.stages:
@@ -138,7 +140,10 @@ class Meter:
         self._started = self._last_line = self._last_update = time.monotonic()
 
     def _record(self) -> None:
-        record_stages(stage for line in self._lines.values() for stage in line.stages.values())
+        # Only then, since a pipeline that has ended may have moved or removed its work folder.
+        if self._has_grown:
+            record_stages(stage for line in self._lines.values() for stage in line.stages.values())
+            self._has_grown = False
 
     def _draw(self, underway: dict[str, _Line], threads: int) -> None:
         if self._bars is None:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -21,14 +20,13 @@ from daskgwas.runtime.progress import recorded_stages
 from daskgwas.runtime.signals import exit_on_signals
 from daskgwas.runtime.stage import Pipeline
 from daskgwas.stores.layout import store_kind
+from daskgwas.stores.whole_files import PARTIAL_FILE
 
 if TYPE_CHECKING:
     from daskgwas.runtime.clusters.cluster_file import ClusterFile
     from daskgwas.runtime.clusters.remote import Distributed
 
 logger = logging.getLogger(__name__)
-
-_PARTIAL_FILE = re.compile(r".*\.[0-9a-f]{32}\.partial")
 
 
 def run_pipeline(
@@ -113,7 +111,7 @@ def ready_to_run(options: ClusterOptions, client: Any = None) -> bool:
 def remove_partial_files(store: Path) -> None:
     """Remove what writers left half done when they were killed."""
     for folder, _, names in os.walk(store):
-        for name in filter(_PARTIAL_FILE.fullmatch, names):
+        for name in filter(PARTIAL_FILE.fullmatch, names):
             Path(folder, name).unlink(missing_ok=True)
 
 

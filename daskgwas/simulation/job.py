@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import daskgwas
-from daskgwas.errors import InputError
 from daskgwas.io.exports.output import check_folder
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.runtime.lock import hold_lock
+from daskgwas.runtime.resuming import differences, refuse_changes
 from daskgwas.runtime.runner import ready_to_run, run_pipeline
 from daskgwas.runtime.stage import Pipeline, read_marker, write_json
 
@@ -48,10 +48,7 @@ def run_job(
             work.mkdir(parents=True)
             prepare()
             write_json(work / "identity.json", wanted)
-        elif changed := [name for name in wanted if stored.get(name, ()) != wanted[name]]:
-            changed = changed[:1] if changed[0] == KIND else changed
-            raise InputError(
-                f"{out} holds another simulation, which differs in {', '.join(changed)}. It was "
-                "left as it is. Choose another --out, or pass --force to replace it."
-            )
+        else:
+            changed = differences(stored, wanted)
+            refuse_changes(out, "simulation", [KIND] if KIND in changed else changed)
         return run_pipeline(pipeline, cluster, work, client)

@@ -15,7 +15,7 @@ from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.options.simulation import EffectOptions, SyntheticOptions
 from daskgwas.simulation import effects, genotypes, traits
 from daskgwas.simulation.example import example_regions
-from daskgwas.stores.layout import clear_output
+from daskgwas.stores.clearing import clear_output
 from daskgwas.stores.traits import write_trait_store
 
 logger = logging.getLogger(__name__)

@@ -2,8 +2,7 @@
 
 import itertools
 import json
-import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from daskgwas.errors import InputError
+from daskgwas.stores.whole_files import whole_file
 
 FORMAT_VERSIONS = {"genotypes": 1, "traits": 1, "result": 1}
 
@@ -33,33 +33,28 @@ def store_kind(path: str | Path) -> str | None:
     return store_attributes(path).get("daskgwas_kind")
 
 
-def clear_output(path: str | Path, kind: str, force: bool) -> None:
-    """Make way for a new store. Even `force` removes only a store of the same kind."""
-    path = Path(path)
-    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
-        return
-    if store_kind(path) != kind:
-        raise InputError(
-            f"{path} exists and is not a daskgwas {kind} store, so it is never overwritten. "
-            "Choose another --out."
-        )
-    if not force:
-        raise InputError(f"{path} already exists. Choose another --out, or pass --force.")
-    # The root metadata goes last, so that an interrupted removal can be repeated.
-    zarr.open_group(path, mode="r+").attrs["complete"] = False
-    for child in path.iterdir():
-        if child.is_dir():
-            shutil.rmtree(child)
-        elif child.name != "zarr.json":
-            child.unlink()
-    (path / "zarr.json").unlink()
+def is_bare(path: str | Path) -> bool:
+    """Say whether a store records nothing but its kind, as when it was cleared or barely begun."""
+    attributes = store_attributes(path)
+    return attributes.keys() == _blank("result").keys() and not attributes["complete"]
+
+
+def make_bare(path: Path, kind: str) -> None:
+    metadata = {"zarr_format": 3, "node_type": "group", "attributes": _blank(kind)}
+    with whole_file(path / "zarr.json") as partial:
+        partial.write_text(json.dumps(metadata))
+
+
+def _blank(kind: str) -> dict[str, Any]:
+    return {"daskgwas_kind": kind, "format_version": FORMAT_VERSIONS[kind], "complete": False}
 
 
 def create_store(path: str | Path, kind: str, **attributes: Any) -> Any:
     """Start an unfinished store and return its root group."""
-    identity = {"daskgwas_kind": kind, "format_version": FORMAT_VERSIONS[kind], "complete": False}
     try:
-        return zarr.create_group(str(path), zarr_format=3, attributes=identity | attributes)
+        if is_bare(path):
+            return zarr.open_group(str(path), mode="r+").update_attributes(attributes)
+        return zarr.create_group(str(path), zarr_format=3, attributes=_blank(kind) | attributes)
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from None
 
@@ -95,6 +90,9 @@ def create_array(
     chunks: Sequence[int] | None = None,
 ) -> Any:
     """Create a compressed, checksummed array in one folder. Pass `str` as the dtype of text."""
+    folder = Path(group.store.root, group.path, name)
+    if folder.is_file() or (not (folder / "zarr.json").exists() and any(_unchunked(folder))):
+        raise InputError(f"{folder} is in the way of an array. Move it, or choose another --out.")
     return group.create_array(
         name,
         shape=tuple(shape),
@@ -107,6 +105,10 @@ def create_array(
         config={"write_empty_chunks": True},
         overwrite=True,
     )
+
+
+def _unchunked(folder: Path) -> Iterator[Path]:
+    return (path for path in folder.glob("*") if not path.name.startswith(("c.", "zarr.json.")))
 
 
 def array_name(dimension: str, column: str) -> str:

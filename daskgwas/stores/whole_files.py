@@ -1,9 +1,12 @@
 """Write a file of a store so that it is whole or absent, even if two tasks write it at once."""
 
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+PARTIAL_FILE = re.compile(r".*\.[0-9a-f]{32}\.partial")
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from daskgwas.io.connectomes.connectome_files import Observation
 from daskgwas.runtime.stage import Stage, Summary, write_json
 from daskgwas.stores import layout
 from daskgwas.stores import traits as trait_store
+from daskgwas.stores.clearing import replace_store
 from daskgwas.study.connectomes.edges import edge_table, edges_of, report_coverage
 from daskgwas.study.connectomes.reading import ConnectomeReader
 from daskgwas.study.connectomes.survey import FileSurvey, decide, survey_files
@@ -45,8 +46,8 @@ class ConnectomeImport:
     def work(self) -> Path:
         return self.building / "work"
 
-    def begin(self) -> None:
-        """Resume an unfinished import of the same files and options, or else start afresh."""
+    def request(self) -> str:
+        """Return a hash of the files and options. Only the same request resumes an import."""
         files = sorted({entry.path for entry in self.observations})
         request = [
             [astuple(entry) for entry in self.observations],
@@ -54,12 +55,7 @@ class ConnectomeImport:
             self.reader.options.describe(),
             self.atlas and [self.atlas.regions.to_json(), self.atlas.spellings],
         ]
-        key = hashlib.sha256(json.dumps(request).encode()).hexdigest()
-        attributes = layout.store_attributes(self.building)
-        if attributes.get("request") == key and not attributes["complete"]:
-            return
-        layout.clear_output(self.building, "traits", force=True)
-        layout.create_store(self.building, "traits", request=key)
+        return hashlib.sha256(json.dumps(request).encode()).hexdigest()
 
     def __call__(self) -> Iterator[Stage]:
         if not self.building.exists() or layout.store_attributes(self.building)["complete"]:
@@ -80,8 +76,7 @@ class ConnectomeImport:
         trait_store.finish_trait_store(self.building, [s["digest"] for s in summaries])
         shutil.rmtree(self.work / "tasks")
         if self.building != self.out:
-            layout.clear_output(self.out, "traits", force=True)
-            self.building.replace(self.out)
+            replace_store(self.out, self.building)
 
     def _writing(self, survey: FileSurvey) -> Stage:
         kind = "correlation" if survey.values == "correlation" else "quantitative"

@@ -23,7 +23,13 @@ from daskgwas.runtime.runner import remove_partial_files
 from daskgwas.runtime.stage import Stage, Summary
 from daskgwas.stores.genotype_spool import read_spool, spool_path, write_spools
 from daskgwas.stores.genotype_writer import Block, GenotypeLayout, create_arrays, write_variants
-from daskgwas.stores.layout import create_store, mark_complete, open_store, store_attributes
+from daskgwas.stores.layout import (
+    create_store,
+    is_bare,
+    mark_complete,
+    open_store,
+    store_attributes,
+)
 from daskgwas.study.genotypes.genotype_files import AlignedFile
 from daskgwas.study.genotypes.variant_qc import OK, VariantFilter
 from daskgwas.study.limits import refuse_past_limit
@@ -107,7 +113,7 @@ def describe_counts(counts: dict[str, int]) -> str:
 def start_or_resume(plan: ImportPlan, store: Path, work: Path) -> bool:
     """Create the store, or check that it is this plan's. Return whether work is left."""
     found = store_attributes(store)
-    if not found:
+    if not found or is_bare(store):
         for stage in ("index", "read", "write"):
             shutil.rmtree(work / "done" / f"{stage}-genotypes", ignore_errors=True)
         create_store(store, "genotypes", **plan.attributes)

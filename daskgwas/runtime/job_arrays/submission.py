@@ -75,15 +75,14 @@ def layers(pipeline: Pipeline) -> Iterator[Tasks]:
         while True:
             pending = {stage: stage.pending() for graph in graphs for stage in graph.stages}
             seen |= {stage.markers: stage for stage in pending}
+            record_stages(seen.values())
             if any(graph.is_done for graph in graphs):
                 break
-            record_stages(seen.values())
             yield {
                 stage: tasks
                 for stage, tasks in pending.items()
                 if tasks and Graph(stage.needed_stages).is_done
             }
-    record_stages(seen.values())
 
 
 def submit_job_arrays(pipeline: Pipeline, cluster: ClusterFile, work: Path, store: Path) -> bool:
