@@ -7,6 +7,8 @@ from typing import Any
 
 from daskgwas.errors import InputError
 from daskgwas.io.exports.output import check_output
+from daskgwas.options.base import refuse_unknown
+from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.results import ExportOptions
 from daskgwas.reporting.caveats import caveats
 from daskgwas.reporting.columns import choose_test, require_variants
@@ -27,7 +29,9 @@ def export(
     scale: str | None = None,
     max_p: float | None = None,
     build: str | None = None,
+    client: Any = None,
     force: bool = False,
+    **cluster_options: Any,
 ) -> None:
     """Write a result as a table, or for other programs.
 
@@ -52,6 +56,8 @@ def export(
         Keep only the rows with a p-value this small.
     build
         The genome build for GWAS-SSF and FUMA, where the genotypes do not record it.
+    client, workers, cluster, scheduler
+        Where the statistics of `trait` are computed, as in `scan`.
     force
         Overwrite the output if it exists.
     """
@@ -65,17 +71,25 @@ def export(
             "scale": scale,
         }
     )
+    cluster = ClusterOptions.take(cluster_options)
+    refuse_unknown(cluster_options, [ExportOptions, ClusterOptions])
     store, file = open_store(result, every_column=True), os.fspath(file)
     format = options.format or ("parquet" if file.endswith(".parquet") else "tsv")
     if options.trait:
         from daskgwas.reporting.exports.trait_statistics import export_traits, plan_trait_files
+        from daskgwas.runtime.runner import computing
 
         require_variants(store, "--trait")
         if options.test:
             raise InputError("--trait writes least squares in place of a test. Leave out --test.")
-        export_traits(store, plan_trait_files(store, file, format, options, force), options)
-    elif options.scale:
-        raise InputError("--scale applies to the effects of --trait. Add that, or leave it out.")
+        files = plan_trait_files(store, file, format, options, force)
+        with computing(cluster, client) as compute:
+            export_traits(store, files, options, compute)
+    elif options.scale or client is not None or cluster != ClusterOptions():
+        raise InputError(
+            "--scale and the cluster options apply to the effects of --trait. Add that, or leave "
+            "them out."
+        )
     elif format in ("tsv", "parquet"):
         check_output(file, force)
         export_table(store, file, format, test and choose_test(store, test), options.max_p)

@@ -154,7 +154,9 @@ def test_sets_export_as_tables_with_their_traits_as_text(sets_result, exported, 
         ({"trait": "a/c"}, "Did you mean 'a/b'"),
         ({"trait": "*"}, r"Put \{trait\} in the name"),
         ({"trait": "a/b", "test": "minp"}, "Leave out --test"),
-        ({"scale": "rank"}, "applies to the effects of --trait"),
+        ({"scale": "rank"}, "apply to the effects of --trait"),
+        ({"workers": 2}, "apply to the effects of --trait"),
+        ({"worker": 2}, "Did you mean 'workers'"),
         ({"max_p": 2}, "--max-p must be"),
         ({"format": "csv"}, "--format is one of"),
     ],
@@ -183,6 +185,15 @@ def test_many_traits_share_one_parquet_file(table_study, exported, tmp_path):
         daskgwas.export(table_study.result, file, trait="*", scale="rank", max_p=max_p)
         expected = table[table["p"] <= max_p].reset_index(drop=True)
         pd.testing.assert_frame_equal(pd.read_parquet(file), expected)
+
+
+def test_a_traits_statistics_are_computed_on_the_users_client(exported):
+    from distributed import Client, get_task_stream
+
+    settings = {"n_workers": 1, "processes": False, "dashboard_address": None}
+    with Client(**settings, set_as_default=False) as client, get_task_stream(client) as stream:
+        remote = exported("remote.tsv", trait="=1+1", client=client)
+    assert stream.data and remote.equals(exported(trait="=1+1", workers=1))
 
 
 def test_fuma_gets_the_columns_of_the_build_and_names_that_it_can_read(exported, caplog):

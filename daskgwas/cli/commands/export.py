@@ -3,13 +3,16 @@ from typing import Any
 import click
 
 from daskgwas.cli.flags import GroupedCommand, flags, force_flag
+from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.results import ExportOptions
 
 
 @click.command("export", cls=GroupedCommand)
 @click.argument("result")
 @click.argument("file")
-@flags(ExportOptions)
+@flags(
+    ExportOptions, ClusterOptions, leave_out=("job_array", "dry_run", "chunk_size", "trait_memory")
+)
 @force_flag
 def command(result: str, file: str, **options: Any) -> None:
     """Write a result as a table, or for other programs.

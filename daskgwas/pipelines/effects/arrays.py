@@ -35,7 +35,7 @@ def effect_tables(
     traits: Integers,
     scale: str,
     max_p: float | None,
-    compute: Callable[..., Any] = dask.compute,
+    compute: Callable[..., Any],
 ) -> Iterator[pd.DataFrame]:
     """Yield a table for each block, in the order of `rows`, indexed by the rows of the result.
 

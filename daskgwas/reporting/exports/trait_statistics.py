@@ -2,7 +2,9 @@
 
 import logging
 import re
+from collections.abc import Callable
 from contextlib import ExitStack
+from typing import Any
 
 import pandas as pd
 
@@ -42,7 +44,10 @@ def plan_trait_files(
 
 
 def export_traits(
-    store: ResultStore, files: dict[int, SummaryFile], options: ExportOptions
+    store: ResultStore,
+    files: dict[int, SummaryFile],
+    options: ExportOptions,
+    compute: Callable[..., Any],
 ) -> None:
     """Write the traits' least-squares statistics, for the variants that passed QC."""
     traits, first = pd.Index(files).to_numpy(), next(iter(files.values()))
@@ -54,7 +59,7 @@ def export_traits(
         scale = options.scale or "none"
         with ExitStack() as stack:
             writers = [output.open(stack) for output in outputs]
-            for block in effect_tables(store, order, chosen, scale, options.max_p):
+            for block in effect_tables(store, order, chosen, scale, options.max_p, compute):
                 table = _described(store, block, shared)
                 for trait, write in zip(chosen, writers, strict=False):
                     write(table if shared else table[block["trait"].to_numpy() == trait])
