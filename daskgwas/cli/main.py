@@ -4,6 +4,7 @@ import logging
 import os
 import pkgutil
 import sys
+import warnings
 from importlib import import_module
 from typing import Any
 
@@ -50,6 +51,9 @@ class _Messages(logging.Handler):
 @click.version_option(daskgwas.__version__, prog_name="daskgwas")
 def main() -> None:
     """Genome-wide association scans of many traits at once. Start with: daskgwas demo"""
+    if not sys.warnoptions:
+        # What concerns a user is one of our own messages. PYTHONWARNINGS shows the libraries'.
+        click.get_current_context().with_resource(warnings.catch_warnings(action="ignore"))
     logger = logging.getLogger("daskgwas")
     logger.handlers = [_Messages()]
     logger.setLevel(logging.INFO)

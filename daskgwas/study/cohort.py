@@ -1,7 +1,7 @@
 """The people, covariates and traits that a scan analyses."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import pandas as pd
 
@@ -13,6 +13,10 @@ ValueKind = Literal["quantitative", "binary", "ordinal", "correlation"]
 
 
 class TraitSource(Protocol):
+    @property
+    def origins(self) -> list[dict[str, Any]]:
+        """How the values of each store among the inputs were made."""
+
     def read(self, start: int, stop: int) -> Floats:
         """Read a range of the cohort's traits as float64 (samples, traits), NaN where missing."""
 

@@ -4,12 +4,13 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from scipy import stats
 
 import daskgwas
 from daskgwas import InputError
 from daskgwas.reporting.associations import Associations, inflation
-from daskgwas.reporting.figures import connectome, genome
+from daskgwas.reporting.figures import connectome, genome, traits
 
 
 def scan_of(neglog10p, positions=None, bound=None):
@@ -74,6 +75,35 @@ def test_edges_go_on_a_circle_without_coordinates():
     edges = pd.DataFrame({"a": [0, 0], "b": [2, 3], "z": [3.0, -4.0]})
     axes = connectome.strongest_edges(edges, regions, "title").axes[0]
     assert len(axes.patches) == 2 and {text.get_text() for text in axes.texts} == set("acd")
+
+
+def test_long_labels_are_whole_and_inside_their_figures():
+    names = [f"7Networks_{side}H_DorsAttn_PrecentralVentral_{n}" for side in "LR" for n in (1, 2)]
+    networks = ["Cingulo-opercular task control", "Sensory/somatomotor mouth"]
+    regions = pd.DataFrame({"name": names, "network": networks * 2})
+    edges = pd.DataFrame({"a": [0, 1], "b": [2, 3], "z": [3.0, -4.0]})
+    edge = f"{names[0]}--{names[2]}"
+    table = pd.DataFrame({"trait": [edge], "significant": True, "region": names[0], "score": 2})
+    table = table.assign(beta=1.0, standard_error=0.5, trait_sd=1.0, df=50, network=networks[0])
+    pairs = table.assign(network_a=networks[0], network_b=networks[1], mean_z=1.0)
+    values = dict.fromkeys([edge + end for end in "abcd"], np.arange(9.0))
+    figures = [
+        (traits.effects(table, "rs1", "A"), edge),
+        (traits.by_genotype(values, np.arange(9) % 3, ("A", "G"), "rs1"), edge),
+        (connectome.circle(edges, regions, "rs1"), names[3]),
+        (connectome.region_summary(table, "rs1"), f"{names[0]} ({networks[0]})"),
+        (connectome.matrices(np.eye(4), regions, pairs, "rs1"), networks[0]),
+        (connectome.matrices(np.eye(4), regions[["name"]], None, "rs1"), names[3]),
+    ]
+    for figure, name in figures:
+        figure.savefig(io.BytesIO(), dpi=figure.dpi)
+        texts = {text: "".join(text.get_text().split()) for text in figure.findobj(Text)}
+        labels = [text for text, shown in texts.items() if name.replace(" ", "") in shown]
+        assert labels and not any("…" in shown for shown in texts.values())
+        for label in labels:
+            assert all(
+                figure.bbox.contains(*point) for point in label.get_window_extent().corners()
+            )
 
 
 def test_plot_returns_figures_and_leaves_the_users_settings(example, connectome_result):

@@ -2,6 +2,7 @@ import html
 import json
 import os
 import re
+import shlex
 import shutil
 
 import numpy as np
@@ -13,7 +14,7 @@ import daskgwas
 from daskgwas import InputError
 from daskgwas.cli.main import main
 from daskgwas.options.results import LociOptions
-from daskgwas.reporting.page.methods_text import methods_paragraph, references
+from daskgwas.reporting.page.methods_text import command_text, methods_paragraph, references
 from daskgwas.stores.result import ResultStore
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -104,7 +105,8 @@ def test_the_page_agrees_with_the_scan_and_marks_bounds(page, table_study):
     summary = ResultStore(table_study.result).attrs["summary"]
     shown = re.search(r"<strong>([\d.]+)</strong> λ of minp", text)[1]
     assert float(shown) == pytest.approx(summary["tests"]["minp"]["lambda"], abs=0.01)
-    assert re.search(r"<strong>1</strong> locus at", text)
+    assert re.search(r"<strong>1</strong> locus at p ≤ 5e-08 under minp", text)
+    assert re.search(r"peaks at p ≤ 5e-08 under pom-aspu; \d+ unresolved", text)
     assert re.search(r'class="number bound"[^>]*>≤ ', text)
     assert "could only be bounded" in text and "only one allele" in text
 
@@ -128,6 +130,16 @@ def test_a_control_run_without_its_genotypes_still_has_a_report(table_study, tmp
     text = daskgwas.report(result, tmp_path / "r.html", force=True).read_text(encoding="utf-8")
     assert "Control run" in text and "is gone" in text and "Strongest variants" in text
     assert "FUMA" not in text and not (tmp_path / "r_files" / "locus-3").exists()
+
+
+def test_the_command_of_a_report_runs_in_a_shell(table_study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table_study.traits.to_csv("it's $HOME.csv")
+    options = {"test": "minp,tates", "region": ["21", "22"], "min_maf": 0.123456789, "no_qc": True}
+    daskgwas.scan(table_study.bed, "it's $HOME.csv", "r 1", trait_columns="*/*,vol*", **options)
+    words = shlex.split(command_text(ResultStore(tmp_path / "r 1")).replace("\\\n", ""))
+    done = CliRunner().invoke(main, words[1:])
+    assert words[0] == "daskgwas" and "already complete" in done.stderr, done.stderr
 
 
 def test_a_scan_of_sets_has_a_report(sets_result, tmp_path):

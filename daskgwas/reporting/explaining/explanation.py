@@ -28,6 +28,7 @@ from daskgwas.stores.result import ResultStore
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from PIL.Image import Image
 
 TABLES = ("traits", "tests", "powers", "regions", "networks", "matrix")
 FIGURES = ("matrix", "edges", "regions", "effects", "genotypes", "powers")
@@ -170,10 +171,10 @@ def draw_figure(explanation: Explanation, name: str) -> "Figure | None":
     """Draw one of `FIGURES`, or return None where it does not apply."""
     from daskgwas.reporting.figures import connectome as brain
     from daskgwas.reporting.figures import traits as plain
-    from daskgwas.reporting.figures.style import shorten
+    from daskgwas.reporting.figures.style import as_label
 
     variant, traits, connectome = explanation.variant, explanation.traits, explanation._connectome
-    label, allele = shorten(variant_label(variant)), shorten(variant["effect_allele"], 12)
+    label, allele = as_label(variant_label(variant)), as_label(variant["effect_allele"], 12)
     title = f"{label}, allele {allele}"
     if name == "effects":
         return plain.effects(traits, label, allele)
@@ -199,8 +200,8 @@ def draw_figure(explanation: Explanation, name: str) -> "Figure | None":
     return brain.strongest_edges(edges, connectome.regions, title)
 
 
-def write_explanation(explanation: Explanation, folder: Path) -> dict[str, Path]:
-    """Write the summary, the tables and the figures, and return each figure's PNG."""
+def write_explanation(explanation: Explanation, folder: Path) -> dict[str, "Image"]:
+    """Write the summary, the tables and the figures, and return each figure's pixels."""
     from daskgwas.reporting.figures.style import save_figure
 
     figures = explanation.figures()

@@ -139,7 +139,8 @@ def regions_text(regions: pd.DataFrame | None) -> str:
 def units_text(kinds: set[str]) -> str:
     text = (
         "Effects are ordinary least-squares slopes for one copy of the effect allele, in each "
-        "trait's own units, given the scan's covariates and without sample weights."
+        "trait's own units, given the scan's covariates and without sample weights. Each z is "
+        "a slope over its standard error: a t statistic with df degrees of freedom."
     )
     if "correlation" in kinds:
         text += " Correlations are in Fisher's z."

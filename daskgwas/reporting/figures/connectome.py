@@ -1,5 +1,6 @@
 """One variant's effects on a connectome: matrices, regions, and the strongest edges."""
 
+from functools import cache
 from importlib.util import find_spec
 from itertools import cycle
 from typing import Any
@@ -8,13 +9,14 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.reporting.figures import style
-from daskgwas.reporting.figures.style import PaperFigure, shorten, styled
+from daskgwas.reporting.figures.style import PaperFigure, as_label, styled
 
 _MOST_LABELS = 40
 _MOST_REGIONS = 12
@@ -44,12 +46,17 @@ def matrices(
 ) -> PaperFigure:
     """Draw a (regions, regions) matrix of z by network, and the mean of each network pair."""
     order, codes, names = _by_network(regions)
-    figure = PaperFigure(style.WIDE if names else 4.8, 3.5 if names else 4.2)
+    named = names or (list(regions["name"]) if len(regions) <= _MOST_LABELS else [])
+    labels = [as_label(name, 24, 2) if names else as_label(name) for name in named]
+    margin = 0.04 * max(0, max((len(label.split("\n")[0]) for label in labels), default=0) - 12)
+    figure = PaperFigure(
+        style.WIDE if names else 4.8 + margin, (3.5 if names else 4.2) + margin / 2
+    )
     panels = figure.subplots(1, 2, width_ratios=[1.35, 1]) if names else [figure.subplots()]
     figure.set_layout_engine("constrained", wspace=0.06)
     axes = panels[0]
     image = axes.imshow(z[np.ix_(order, order)], _COLOURS, _symmetric(z), interpolation="nearest")
-    figure.colorbar(image, ax=axes, shrink=0.6, label="z of each edge")
+    figure.colorbar(image, ax=axes, shrink=0.6, label=f"{style.Z_LABEL} of each edge")
     axes.set_title(title)
     if names:
         sizes = np.bincount(codes)
@@ -57,10 +64,11 @@ def matrices(
         for end in ends[:-1]:
             axes.axhline(end, color=style.INK, linewidth=0.4)
             axes.axvline(end, color=style.INK, linewidth=0.4)
-        _label_both_axes(axes, ends - sizes / 2, names)
+        _label_both_axes(axes, ends - sizes / 2, labels)
         _network_pairs(figure, panels[1], networks, names)
-    elif len(regions) <= _MOST_LABELS:
-        _label_both_axes(axes, np.arange(len(regions)), list(regions["name"]))
+        _label_both_axes(panels[1], np.arange(len(names)), labels)
+    elif labels:
+        _label_both_axes(axes, np.arange(len(regions)), labels)
     else:
         image.set_extent((0.5, len(z) + 0.5, len(z) + 0.5, 0.5))
         axes.set(xlabel="Region", ylabel="Region")
@@ -69,8 +77,8 @@ def matrices(
     return figure
 
 
-def _label_both_axes(axes: Any, places: Any, names: list[str]) -> None:
-    labels, size = [shorten(name, 18) for name in names], 6.5 if len(names) <= 12 else 5
+def _label_both_axes(axes: Any, places: Any, labels: list[str]) -> None:
+    size = 6.5 if len(labels) <= 12 and max(map(len, labels)) <= 16 else 5
     axes.set_yticks(places, labels, size=size)
     axes.set_xticks(places, labels, size=size, rotation=55, ha="right", rotation_mode="anchor")
 
@@ -83,8 +91,7 @@ def _network_pairs(figure: Any, axes: Any, networks: pd.DataFrame, names: list[s
     hit = networks["significant"].to_numpy(bool)
     look: dict[str, Any] = {"s": 16, "color": "white", "edgecolors": style.INK, "linewidths": 0.6}
     axes.scatter(np.r_[a[hit], b[hit]], np.r_[b[hit], a[hit]], **look)
-    _label_both_axes(axes, np.arange(len(names)), names)
-    axes.set_title("Network pairs (○ corrected p ≤ 0.05)", size=7.5)
+    axes.set_title("Network pairs\n(○ corrected p ≤ 0.05)", size=7.5)
     figure.colorbar(image, ax=axes, shrink=0.6, label="Mean z")
 
 
@@ -92,13 +99,14 @@ def _network_pairs(figure: Any, axes: Any, networks: pd.DataFrame, names: list[s
 def region_summary(regions: pd.DataFrame, title: str) -> PaperFigure:
     """Draw the leading rows of an explanation's region table."""
     shown = regions.head(_MOST_REGIONS)
-    figure = PaperFigure(style.WIDE, 1.0 + 0.15 * len(shown))
+    names = shown["region"]
+    if "network" in shown:
+        names = names + " (" + shown["network"] + ")"
+    labels = [as_label(name, lines=3) for name in names]
+    figure = PaperFigure(style.WIDE, 1.0 + style.row_height(labels) * len(shown))
     axes = figure.subplots()
     y = np.arange(len(shown))
     axes.barh(y, shown["score"], 0.7, color=np.where(shown["significant"], style.BLUE, "#c4c4c4"))
-    labels = [shorten(name) for name in shown["region"]]
-    if "network" in shown:
-        labels = [f"{a} ({shorten(b, 18)})" for a, b in zip(labels, shown["network"], strict=True)]
     axes.set_yticks(y, labels)
     axes.set(
         ylim=(len(shown) - 0.4, -0.6), title=f"{title}: {len(shown)} of {len(regions)} regions"
@@ -127,43 +135,59 @@ def _in_mni_space(coordinates: Floats) -> bool:
 
 
 def _edge_key(figure: Any, norm: Normalize, box: tuple[float, ...], names: list[str]) -> None:
-    figure.colorbar(ScalarMappable(norm, _COLOURS), cax=figure.add_axes(box), label="z")
+    figure.colorbar(ScalarMappable(norm, _COLOURS), cax=figure.add_axes(box), label=style.Z_LABEL)
     # Beyond the palette a colour would stand for two networks.
     if 0 < len(names) <= len(style.CATEGORIES):
         pairs = zip(names, _network_colours(names), strict=True)
-        keys = [Patch(color=colour, label=shorten(name, 18)) for name, colour in pairs]
+        keys = [Patch(color=colour, label=as_label(name, 24, 2)) for name, colour in pairs]
         look: dict[str, Any] = {"handlelength": 0.8, "columnspacing": 1.2, "borderaxespad": 0.1}
-        figure.legend(handles=keys, loc="lower center", ncols=4 if len(keys) > 6 else 6, **look)
+        columns = 6 if len(keys) <= 6 and sum(map(len, names)) <= 60 else 4
+        figure.legend(handles=keys, loc="lower center", ncols=columns, fontsize=6, **look)
+
+
+@cache
+def _outlines() -> dict[str, tuple[tuple[float, ...], dict[Any, Path]]]:
+    """Take nilearn's glass brain once: each view's limits, and one path for each kind of line.
+
+    It comes as over a thousand patches, which are slow to make and to draw.
+    """
+    from nilearn.plotting import plot_glass_brain
+
+    display = plot_glass_brain(None, figure=PaperFigure(1, 1, "none"), annotate=False)
+    views = {}
+    for direction, view in display.axes.items():
+        lines: dict[Any, list[Path]] = {}
+        for patch in view.ax.patches:
+            path = (patch.get_transform() - view.ax.transData).transform_path(patch.get_path())
+            lines.setdefault((patch.get_edgecolor(), patch.get_linewidth()), []).append(path)
+        joined = {look: Path.make_compound_path(*paths) for look, paths in lines.items()}
+        views[direction] = ((*view.ax.get_xlim(), *view.ax.get_ylim()), joined)
+    return views
 
 
 @styled
 def glass_brain(edges: pd.DataFrame, regions: pd.DataFrame, title: str) -> PaperFigure:
-    from nilearn.plotting import plot_connectome
-
     _, codes, names = _by_network(regions)
-    adjacency = np.zeros((len(regions), len(regions)))
-    adjacency[edges["a"], edges["b"]] = adjacency[edges["b"], edges["a"]] = edges["z"]
-    degree = np.count_nonzero(adjacency, axis=0)
-    norm = _symmetric(adjacency)
+    edges = edges.sort_values("z", key=np.abs)
+    ends, z = edges[["a", "b"]].to_numpy(), edges["z"].to_numpy()
+    degree, norm = np.bincount(ends.ravel(), minlength=len(regions)), _symmetric(z)
+    sizes = np.where(degree > 0, 10 + 30 * degree / max(1, degree.max()), 4)
     few = len(names) <= len(style.CATEGORIES)
-    colours = np.array(_network_colours(names))[codes] if few else [style.INK] * len(regions)
-    figure = PaperFigure(style.WIDE, 2.9, layout="none")
-    display = plot_connectome(
-        adjacency,
-        regions[["x", "y", "z"]].to_numpy(float),
-        node_color=list(colours),
-        node_size=np.where(degree > 0, 10 + 30 * degree / max(1, degree.max()), 4),
-        node_kwargs={"linewidths": 0},
-        edge_cmap=_COLOURS,
-        edge_vmin=norm.vmin,
-        edge_vmax=norm.vmax,
-        edge_kwargs={"linewidth": 1.0},
-        figure=figure,
-        axes=figure.add_axes((0, 0.11, 0.9, 0.82)),
-        colorbar=False,
-        annotate=False,
-    )
-    display.annotate(size=7.5)
+    colours = np.array(_network_colours(names))[codes] if few else style.INK
+    figure, views = PaperFigure(style.WIDE, 2.9, layout="none"), _outlines()
+    box = {"left": 0, "right": 0.9, "bottom": 0.13, "top": 0.93, "wspace": 0}
+    widths = [limits[1] - limits[0] for limits, _ in views.values()]
+    panels = figure.subplots(1, len(views), width_ratios=widths, gridspec_kw=box)
+    for axes, (direction, (limits, lines)) in zip(panels, views.items(), strict=True):
+        for (colour, width), path in lines.items():
+            axes.add_artist(PathPatch(path, fill=False, color=colour, lw=width, zorder=0))
+        points = regions[[axis for axis in "xyz" if axis != direction]].to_numpy(float)
+        axes.add_collection(LineCollection(points[ends], colors=_COLOURS(norm(z)), linewidths=1))
+        axes.scatter(points[:, 0], points[:, 1], s=sizes, c=colours, linewidths=0, zorder=3)
+        for place, side in ((0.1, "L"), (0.9, "R")) if direction != "x" else ():
+            axes.text(place, 0.93, side, ha="center", transform=axes.transAxes)
+        axes.set(xlim=limits[:2], ylim=limits[2:], aspect=1)
+        axes.set_axis_off()
     figure.suptitle(title, x=0.01, ha="left")
     _edge_key(figure, norm, (0.915, 0.25, 0.012, 0.55), names)
     return figure
@@ -176,8 +200,15 @@ def circle(edges: pd.DataFrame, regions: pd.DataFrame, title: str) -> PaperFigur
     angles = np.empty(len(regions))
     angles[order] = np.pi / 2 - 2 * np.pi * (steps + 1) / (steps[-1] + 2.5)
     points = np.column_stack([np.cos(angles), np.sin(angles)])
-    figure = PaperFigure(5.4, 5.2, layout="none")
-    axes = figure.add_axes((0, 0.06, 0.88, 0.9), xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect=1)
+    ends = pd.concat([edges["a"], edges["b"]]).value_counts().index
+    labels = {region: as_label(regions["name"].iloc[region]) for region in ends}
+    # The longest label takes its inches from the radius, and the circle has the rest.
+    margin = 0.046 * max([14, *map(len, labels.values())])
+    side = min(style.WIDE, 4 + 2 * margin)
+    radius = 0.44 * side - margin
+    limits = np.array([-1, 1]) * (1 + margin / radius)
+    figure = PaperFigure(side, side, layout="none")
+    axes = figure.add_axes((0, 0.07, 0.88, 0.88), xlim=limits, ylim=limits, aspect=1)
     axes.set_axis_off()
     norm = _symmetric(edges["z"].to_numpy())
     for edge in edges[::-1].itertuples():
@@ -194,8 +225,8 @@ def circle(edges: pd.DataFrame, regions: pd.DataFrame, title: str) -> PaperFigur
         zorder=3,
     )
     labelled: list[float] = []
-    for region in pd.concat([edges["a"], edges["b"]]).value_counts().index:
-        if all(abs(angles[region] - angle) > 0.046 for angle in labelled):
+    for region, label in labels.items():
+        if all(abs(angles[region] - angle) > 0.07 / radius for angle in labelled):
             labelled.append(angles[region])
             left = points[region, 0] < 0
             look: dict[str, Any] = {
@@ -203,7 +234,7 @@ def circle(edges: pd.DataFrame, regions: pd.DataFrame, title: str) -> PaperFigur
                 "va": "center",
                 "rotation_mode": "anchor",
             }
-            label, turn = shorten(regions["name"].iloc[region], 20), np.degrees(angles[region])
+            turn = np.degrees(angles[region])
             x, y = 1.04 * points[region]
             axes.text(x, y, label, rotation=turn + 180 * left, size=5.5, **look)
     figure.suptitle(title, x=0.01, ha="left")

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.reporting.associations import Associations, inflation
 from daskgwas.reporting.figures import style
-from daskgwas.reporting.figures.style import NEGLOG10P, PaperFigure, bound_style, shorten, styled
+from daskgwas.reporting.figures.style import NEGLOG10P, PaperFigure, as_label, bound_style, styled
 
 FREQUENCY_BANDS = ((0.0, 0.01), (0.01, 0.05), (0.05, 0.2), (0.2, 0.5))
 _FEWEST_IN_BAND = 50
@@ -97,7 +97,9 @@ def _genome_axis(axes: Any, scan: Associations, placed: Booleans) -> Floats:
     np.maximum.at(high, scan.chromosomes[placed], positions)
     present = np.flatnonzero(high)
     if len(present) == 1:
-        axes.set_xlabel(f"Position on chromosome {shorten(scan.chromosome_names[present[0]])} (Mb)")
+        axes.set_xlabel(
+            f"Position on chromosome {as_label(scan.chromosome_names[present[0]])} (Mb)"
+        )
         axes.ticklabel_format(axis="x", useOffset=False)
         axes.margins(x=0.01)
         return scan.positions / 1e6
@@ -108,7 +110,7 @@ def _genome_axis(axes: Any, scan: Associations, placed: Booleans) -> Floats:
     ticks: dict[float, str] = {}
     free_from = -np.inf
     for code, centre in zip(present, starts + lengths / 2, strict=True):
-        name = shorten(scan.chromosome_names[code], 9)
+        name = as_label(scan.chromosome_names[code])
         half_width = total * (0.0046 * len(name) + 0.0004)
         if centre - half_width >= free_from:
             ticks[centre], free_from = name, centre + half_width
@@ -125,7 +127,7 @@ def _label_peaks(axes: Any, peaks: Sequence[tuple[float, float, str]], points: F
     across, up = (points[:, 0] - left) / (right - left), points[:, 1] / top
     taken: list[tuple[float, float, float]] = []
     for x, y, name in peaks:
-        text = shorten(name, 22)
+        text = as_label(name)
         half = 0.0045 * len(text) + 0.003
         centre, height = np.clip((x - left) / (right - left), half, 1 - half), y / top + 0.025
         if ((np.abs(across - centre) < half) & (np.abs(up - height - 0.02) < 0.03)).any():

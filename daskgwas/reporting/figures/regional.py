@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from daskgwas.arrays import Floats, Integers
 from daskgwas.reporting.associations import Associations
 from daskgwas.reporting.figures import style
-from daskgwas.reporting.figures.style import PaperFigure, shorten, styled
+from daskgwas.reporting.figures.style import PaperFigure, as_label, styled
 
 # Five steps of r² that differ in lightness as well as hue.
 _LD_COLOURS = np.array(["#d3d9e0", "#8fc4e8", "#F0B429", "#D55E00", "#7a1010"])
@@ -56,14 +56,14 @@ def regional(
     axes.scatter(
         peak[0], peak[1], s=36, marker=marker, color=style.INK, edgecolors="white", linewidths=0.5
     )
-    axes.annotate(shorten(name), peak, (0, 6), textcoords="offset points", ha="center", size=7)
+    axes.annotate(as_label(name), peak, (0, 6), textcoords="offset points", ha="center", size=7)
     line = -np.log10(threshold)
     axes.axhline(line, color=style.GREY, linestyle="--", linewidth=0.7, zorder=0)
     top = 1.16 * max(line, scan.neglog10p[rows].max())
     axes.set(xlim=limits, ylim=(0, top), ylabel=f"{style.NEGLOG10P}, {scan.test}")
     _legend(axes, bool(scan.bound[rows].any()))
     note = f"; {hidden} more genes not shown" if hidden else ""
-    chromosome = shorten(scan.chromosome_names[scan.chromosomes[lead]])
+    chromosome = as_label(scan.chromosome_names[scan.chromosomes[lead]])
     bottom.set_xlabel(f"Position on chromosome {chromosome} (Mb){note}")
     bottom.ticklabel_format(axis="x", useOffset=False)
     return figure
@@ -89,7 +89,7 @@ def _legend(axes: Any, bounds: bool) -> None:
 
 def _label_span(gene: Any, limits: tuple[float, float]) -> tuple[float, float]:
     """Return the centre and the half width of a gene's label, kept inside the plot."""
-    half = (0.0052 * len(shorten(gene.name, 18)) + 0.004) * (limits[1] - limits[0])
+    half = (0.0052 * len(as_label(gene.name)) + 0.004) * (limits[1] - limits[0])
     centre = np.clip([gene.start / 1e6, gene.end / 1e6], *limits).mean()
     return float(np.clip(centre, limits[0] + half, limits[1] - half)), half
 
@@ -120,7 +120,7 @@ def _draw_genes(axes: Any, lanes: list[list[Any]], limits: tuple[float, float]) 
         bars = [(gene.start / 1e6, max((gene.end - gene.start) / 1e6, least)) for gene in lane]
         axes.broken_barh(bars, (level + 0.62, 0.2), color=style.BLUE, linewidth=0)
         for gene in lane:
-            centre, label = _label_span(gene, limits)[0], shorten(gene.name, 18)
+            centre, label = _label_span(gene, limits)[0], as_label(gene.name)
             axes.text(centre, level + 0.5, label, ha="center", size=6, style="italic")
     if not lanes:
         look: dict[str, Any] = {"ha": "center", "va": "center", "color": style.GREY}

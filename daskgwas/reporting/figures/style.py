@@ -1,21 +1,27 @@
 """What the figures share: journal sizes, colour-blind safe colours, and saving."""
 
 import io
+import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from daskgwas.io.exports.output import staged
+from daskgwas.reporting.figures.font import font_families
 
 # The widths of one and of two journal columns, in inches.
 NARROW, WIDE = 3.5, 7.2
 DPI = 300
+_LONGEST_LINE = 48
 
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -25,11 +31,11 @@ CATEGORIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, YELLOW, INK)
 DIVERGING = "RdBu_r"
 
 NEGLOG10P = "−log₁₀ p"
+Z_LABEL = "z (a t statistic)"
 BOUND_MARKER = "^"
 BOUND_LABEL = "Bound: p is at most this"
 
 _SETTINGS = {
-    "font.family": "DejaVu Sans",
     "font.size": 7.5,
     "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
@@ -64,7 +70,8 @@ def styled(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retur
 
     @wraps(function)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        settings = _SETTINGS | {"font.family": font_families()}
+        with matplotlib.rc_context(settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
             return function(*args, **kwargs)
 
@@ -88,23 +95,39 @@ class PaperFigure(Figure):
         return image.getvalue()
 
 
-def save_figure(figure: Figure, stem: Path) -> Path:
-    """Write a figure as PNG and as PDF, and return the path of the PNG."""
-    png = stem.with_name(stem.name + ".png")
-    with staged(png) as partial:
-        figure.savefig(partial, format="png", pil_kwargs={"compress_level": 3})
+@styled
+def save_figure(figure: Figure, stem: Path) -> Image.Image:
+    """Write a figure as PNG and as PDF, and return its pixels."""
+    figure.set_dpi(DPI)
+    figure.canvas.draw()
+    image = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")
     # The layout is settled now, and working it out again would double the cost.
     figure.set_layout_engine(None)
-    with staged(png.with_suffix(".pdf")) as partial:
-        figure.savefig(partial, format="pdf", metadata={"CreationDate": None})
-    return png
+    with (
+        staged(f"{stem}.png") as png,
+        staged(f"{stem}.pdf") as pdf,
+        ThreadPoolExecutor(1) as beside,
+    ):
+        saving = beside.submit(image.save, png, "PNG", compress_level=3, dpi=(DPI, DPI))
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        saving.result()
+    return image
 
 
-def shorten(name: object, limit: int = 32) -> str:
-    """Fit a name to a label. Both ends are kept, since names tend to differ there."""
-    text = " ".join(str(name).split())
-    half = (limit - 1) // 2
-    return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
+def as_label(name: object, width: int = _LONGEST_LINE, lines: int = 1) -> str:
+    """Wrap a name. Figures make room for it, and only one too long for any figure is cut."""
+    text, limit = " ".join(str(name).split()), width * lines
+    if len(text) > limit:
+        half = (limit - 1) // 2
+        text = f"{text[:half]}…{text[-half:]}"
+    # An edge's name breaks best between its two regions.
+    parts = text.replace("--", "--\n", 1).split("\n") if len(text) > width else [text]
+    return "\n".join(line for part in parts for line in textwrap.wrap(part, width))
+
+
+def row_height(labels: Iterable[str]) -> float:
+    """Return the inches that the tallest label needs."""
+    return 0.15 + 0.12 * max((label.count("\n") for label in labels), default=0)
 
 
 def bound_style(colour: Any, size: float = 14) -> dict[str, Any]:

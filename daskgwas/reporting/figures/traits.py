@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from daskgwas.arrays import Floats
 from daskgwas.reporting.figures import style
-from daskgwas.reporting.figures.style import PaperFigure, shorten, styled
+from daskgwas.reporting.figures.style import PaperFigure, as_label, styled
 
 _MOST_TRAITS = 25
 _MOST_POINTS = 400
@@ -21,7 +21,8 @@ def effects(traits: pd.DataFrame, title: str, allele: str) -> PaperFigure:
     from scipy.special import stdtrit
 
     shown = traits.dropna(subset="beta").head(_MOST_TRAITS if len(traits) <= _MOST_TRAITS else 15)
-    figure = PaperFigure(style.WIDE, 1.0 + 0.15 * max(len(shown), 3))
+    labels = [as_label(name, lines=3) for name in shown["trait"]]
+    figure = PaperFigure(style.WIDE, 1.0 + style.row_height(labels) * max(len(shown), 3))
     axes = figure.subplots()
     centre = (shown["beta"] / shown["trait_sd"]).to_numpy()
     reach = (stdtrit(shown["df"], 0.975) * shown["standard_error"] / shown["trait_sd"]).to_numpy()
@@ -32,10 +33,10 @@ def effects(traits: pd.DataFrame, title: str, allele: str) -> PaperFigure:
     fills = np.where(significant, style.BLUE, "white")
     axes.scatter(centre, y, s=16, c=fills, edgecolors=colours, linewidths=0.8, zorder=3)
     axes.axvline(0, color=style.INK, linewidth=0.6)
-    axes.set_yticks(y, [shorten(name, 48) for name in shown["trait"]])
+    axes.set_yticks(y, labels)
     some = f": the {len(shown)} strongest of {len(traits):,}" if len(shown) < len(traits) else ""
     axes.set(ylim=(max(len(shown), 1) - 0.4, -0.6), title=title + some)
-    axes.set_xlabel(f"Standard deviations per copy of {shorten(allele, 12)}, with 95% interval")
+    axes.set_xlabel(f"Standard deviations per copy of {as_label(allele, 12)}, with 95% interval")
     dot: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": ""}
     keys = [
         Line2D([], [], color=style.BLUE, label="Corrected p ≤ 0.05", **dot),
@@ -50,8 +51,10 @@ def by_genotype(
     values: Mapping[str, Floats], dosages: Floats, alleles: tuple[str, str], variant: str
 ) -> PaperFigure:
     """Draw each trait's values by nearest genotype. `alleles` are the other and the effect."""
-    figure = PaperFigure(min(style.WIDE, 0.9 + 1.9 * len(values)), 2.4)
-    other, effect = (shorten(allele, 5) for allele in alleles)
+    titles = {name: as_label(name, 26, 5) for name in values}
+    height = 2.25 + style.row_height(titles.values())
+    figure = PaperFigure(min(style.WIDE, 0.9 + 1.9 * len(values)), height)
+    other, effect = (as_label(allele, 5) for allele in alleles)
     genotypes = (f"{other}/{other}", f"{other}/{effect}", f"{effect}/{effect}")
     generator = np.random.default_rng(0)
     panels = figure.subplots(1, len(values), squeeze=False)[0]
@@ -76,9 +79,9 @@ def by_genotype(
         ]
         axes.set_xticks(range(3), counts)
         axes.set_xlim(-0.5, 2.5)
-        axes.set_title(shorten(name, 28), size=7)
+        axes.set_title(titles[name], size=6.5)
     panels[0].set_ylabel("Value, adjusted for covariates")
-    figure.supxlabel(f"Genotype at {shorten(variant)}, and number of samples", size=7.5)
+    figure.supxlabel(f"Genotype at {as_label(variant)}, and number of samples", size=7.5)
     return figure
 
 

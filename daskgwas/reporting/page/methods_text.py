@@ -1,16 +1,20 @@
 """A methods paragraph that follows the options of a scan, with its references."""
 
 import re
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from daskgwas.errors import examples
 from daskgwas.methods.base import Method
 from daskgwas.methods.chosen import ChosenTests
+from daskgwas.options.base import flag_name
 from daskgwas.options.methods import MethodOptions
 from daskgwas.options.results import LociOptions
 from daskgwas.options.variants import VariantOptions
 from daskgwas.reporting.columns import prefix
+from daskgwas.reporting.explaining.networks import Connectome
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.variant_qc import VariantFilter
 from daskgwas.study.wording import counted
@@ -63,6 +67,12 @@ _NULLS = {
     "paper-simulation": "draws from a multivariate normal distribution with each {unit}'s own "
     "score covariance",
 }
+_MEASURES = {
+    "pearson": "Pearson correlations",
+    "partial": "partial correlations, with Ledoit–Wolf shrinkage,",
+    "correlation": "correlations",
+    "z": "correlations, given as Fisher's z,",
+}
 _SCALES = {
     "unit": "Traits were regressed on the covariates and scaled to unit variance.",
     "rank": "Traits were regressed on the covariates, transformed to normal scores by rank, and "
@@ -112,6 +122,18 @@ def references(paragraph: str) -> list[str]:
     return [text for pattern, text in _REFERENCES.items() if re.search(pattern, paragraph)]
 
 
+def command_text(store: ResultStore) -> str:
+    """Return the scan's command with every option that has a value, for a POSIX shell."""
+    lines = ["daskgwas scan-sets" if store.unit == "sets" else "daskgwas scan"]
+    for name, value in (store.attrs["options"] | {"out": Path(store.path).resolve().name}).items():
+        words = []
+        for item in value if isinstance(value, list) else [value]:
+            if item is not None and item is not False:
+                words += [flag_name(name)] if item is True else [flag_name(name), str(item)]
+        lines += [shlex.join(words)] if words else []
+    return " \\\n    ".join(lines)
+
+
 def _listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
@@ -123,9 +145,6 @@ def _study(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
     traits = counted(len(study.trait_table), "trait")
     if len(study.trait_table) <= 6:
         traits += f" ({', '.join(study.trait_table['name'])})"
-    elif (study.trait_table["region_a"] >= 0).all():
-        n_regions = study.trait_table[["region_a", "region_b"]].stack().nunique()
-        traits += f" (connections among {n_regions:,} brain regions)"
     # The columns of a category are named "site=A", "site=B" and so on.
     covariates = list(dict.fromkeys(re.sub(r"=[^*]*", "", name) for name in study.design_names[1:]))
     adjusted = f"adjusting for {_listed(covariates)}" if covariates else "with no covariates"
@@ -133,6 +152,7 @@ def _study(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
         f"We tested {counted(_n_tested(store), unit)} for association with {traits} in "
         f"{counted(len(study.design), 'sample')}, {adjusted}."
     )
+    yield from _connectome(store)
     if options.get("condition"):
         yield f"The scan was conditional on {_listed(options['condition'])}."
     if options.get("where"):
@@ -144,6 +164,33 @@ def _study(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
     if session := options.get("session"):
         chosen = {"average": "average over sessions", "first": "first session"}
         yield f"Each person's {chosen.get(session, f'session {session}')} was used."
+
+
+def _connectome(store: ResultStore) -> Iterator[str]:
+    """Name the edges' measure, regions, networks and atlas, as far as they are on record."""
+    if (connectome := Connectome.of(store.study)) is None:
+        return
+    origins = store.attrs.get("trait_origins", [])
+    measures = {_MEASURES.get(origin.get("measure") or origin.get("values")) for origin in origins}
+    n_edges = len(connectome.traits)
+    text = "The traits" if n_edges == connectome.n_traits else f"{n_edges:,} of the traits"
+    text += f" were {_listed(sorted(filter(None, measures))) or 'connections'}"
+    text += f" among {len(connectome.regions):,} brain regions"
+    named = store.study.regions.set_index("name")["network"].loc[connectome.regions["name"]]
+    if networks := [name for name in named.unique() if name]:
+        kind = "the network" if len(networks) == 1 else f"{len(networks)} networks:"
+        text += f" in {kind} {examples(networks, 20)}"
+    yield text + "."
+    if atlases := sorted({name for origin in origins for name in _atlases(origin)}):
+        yield f"The atlas was {_listed(atlases)}."
+
+
+def _atlases(origin: Mapping[str, Any]) -> list[str]:
+    options = origin.get("options", {})
+    entities = [text.partition("=") for text in options.get("select", [])]
+    chosen = [value for key, _, value in entities if key in ("atlas", "seg")]
+    files = [Path(name).name for name in options.get("atlas", []) if not name.startswith("<")]
+    return chosen or [f"that of {name}" for name in files]
 
 
 def _n_tested(store: ResultStore) -> int:

@@ -10,7 +10,6 @@ import pandas as pd
 
 from daskgwas.io.exports.tsv import p_text
 from daskgwas.io.genotypes.chromosomes import chromosome_ranks
-from daskgwas.options.base import flag_name
 from daskgwas.reporting.columns import outcome_of, variant_labels
 from daskgwas.reporting.scan_summary import status_text
 from daskgwas.stores.result import ResultStore
@@ -142,15 +141,3 @@ def statuses_table(store: ResultStore) -> Table:
         "Meaning": texts(status_text(store, status) for status in counts.index),
         "Rows" if store.unit == "sets" else "Variants": numbers(counts),
     }
-
-
-def options_text(options: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """List the options that have a value, as flags."""
-
-    def shown(value: Any) -> str:
-        if isinstance(value, list):
-            return ", ".join(map(shown, value))
-        return "yes" if value is True else f"{value:g}" if isinstance(value, float) else str(value)
-
-    given = {name: v for name, v in options.items() if v is not False and v not in (None, [], "")}
-    return [(flag_name(name), shown(value)) for name, value in given.items()]

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args
@@ -29,7 +30,12 @@ from daskgwas.reporting.figures.style import save_figure
 from daskgwas.reporting.loci import describe_rows, find_loci, load_genes
 from daskgwas.reporting.opening import read_associations
 from daskgwas.reporting.page import page_tables as tables
-from daskgwas.reporting.page.methods_text import describe_test, methods_paragraph, references
+from daskgwas.reporting.page.methods_text import (
+    command_text,
+    describe_test,
+    methods_paragraph,
+    references,
+)
 from daskgwas.reporting.page.overview import (
     manhattan_figure,
     noteworthy,
@@ -48,6 +54,7 @@ _MOST_ROWS = 500
 _MOST_WITHOUT_LOCI = 100
 _LEADING_ROWS = 10
 _DEFAULT_TOP = 5
+_PEAK_GAP = 250_000
 # With fewer tests than this, λ is too noisy to judge.
 _FEWEST_FOR_LAMBDA = 1000
 _CAUTIONS = {
@@ -59,8 +66,8 @@ _CAPTIONS = {
     "qq": "P-values against the null. LD makes a null scan stray further than the grey band.",
     "tests": "Each test against the first. Points above the line favour the other test.",
     "locus": "The locus, coloured by LD with its lead in the analysed samples.",
-    "matrix": "The z-score of every edge. Grey has no estimate.",
-    "edges": "The edges with the smallest p-values, coloured by z-score.",
+    "matrix": "The t statistic (z) of every edge. Grey has no estimate.",
+    "edges": "The edges with the smallest p-values, coloured by their t statistics (z).",
     "regions": "Regions, ranked by the evidence over all their edges.",
     "effects": "Least-squares effects on the leading traits. The intervals ignore selection.",
     "genotypes": "The leading traits by genotype, with medians, quartiles and means (diamonds).",
@@ -75,8 +82,11 @@ class TestPart:
     name: str
     threshold: float
     inflation: float
+    # Whether λ should be 1 under the null.
+    uniform: bool
     n_tested: int
     n_significant: int
+    n_peaks: int
     n_bounds: int
     n_unresolved: int
     strongest: list[int]
@@ -102,6 +112,7 @@ class _Report:
     folder: Path
     options: ReportOptions
     scan: Associations
+    executor: Executor = field(default_factory=lambda: ThreadPoolExecutor(1))
     genes: Genes | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -109,7 +120,7 @@ class _Report:
         return self.options.significance or scan.default_threshold
 
     def picture(self, figure: Any, kind: str, name: str) -> Picture:
-        return Picture.of(save_figure(figure, self.folder / name), _CAPTIONS[kind])
+        return Picture.of(save_figure(figure, self.folder / name), _CAPTIONS[kind], self.executor)
 
 
 def files_folder(file: Path) -> Path:
@@ -141,7 +152,7 @@ def write_report(
         warnings=[f.text for f in store.findings if f.warning]
         + report.warnings
         + [*_doubts(tests)],
-        headline=_headline(report, tests[0], loci),
+        headline=_headline(report, tests, loci),
         tests=tests,
         tests_table=_tests_table(store, tests),
         comparison=comparison,
@@ -228,13 +239,16 @@ def _tests(report: _Report) -> tuple[list[TestPart], Picture | None]:
 
 def _test(report: _Report, scan: Associations) -> TestPart:
     threshold = report.threshold(scan)
+    hits = np.flatnonzero(reaches(scan.neglog10p, threshold))
     manhattan = manhattan_figure(report.store, scan, threshold, report.genes)
     return TestPart(
         scan.test,
         threshold,
         inflation(scan.neglog10p[scan.tested]),
+        not getattr(describe_test(report.store, scan.test), "caps_large_p", False),
         int(scan.tested.sum()),
-        int(reaches(scan.neglog10p, threshold).sum()),
+        len(hits),
+        _count_peaks(scan, hits),
         int(scan.bound.sum()),
         int((scan.bound & ~reaches(scan.neglog10p, threshold)).sum()),
         scan.strongest(1 if scan is report.scan else 3).tolist(),
@@ -245,11 +259,18 @@ def _test(report: _Report, scan: Associations) -> TestPart:
     )
 
 
+def _count_peaks(scan: Associations, hits: np.ndarray) -> int:
+    """Count the runs of hits that have no wide gap. Each one of unknown position is its own."""
+    placed = hits[scan.positions[hits] > 0]
+    places = np.sort((scan.chromosomes[placed].astype(np.int64) << 40) + scan.positions[placed])
+    return len(hits) - int((np.diff(places) <= _PEAK_GAP).sum())
+
+
 def _doubts(tests: list[TestPart]) -> Iterator[str]:
     """Warn of inflation, and of bounds that leave significance open."""
     judged = [test for test in tests if test.n_tested >= _FEWEST_FOR_LAMBDA]
     high = [test for test in judged if test.inflation > 1.1]
-    low = [test for test in judged if test.inflation < 0.9]
+    low = [test for test in judged if test.inflation < 0.9 and test.uniform]
     causes = ("Relatives, ancestry or many true effects raise it", "A conservative test lowers it")
     for group, cause in zip((high, low), causes, strict=True):
         if group:
@@ -285,7 +306,9 @@ def _locus(report: _Report, locus: pd.Series) -> LocusPart:
     logger.info(f"Explaining {label}")
     explanation = explain_row(store, row, ExplainOptions().permutations)
     saved = write_explanation(explanation, report.folder / name)
-    pictures = {kind: Picture.of(png, _CAPTIONS[kind]) for kind, png in saved.items()}
+    pictures = {
+        kind: Picture.of(image, _CAPTIONS[kind], report.executor) for kind, image in saved.items()
+    }
     if scan.positions[row] > 0:
         figure = regional_figure(store, scan, row, threshold, report.genes)
         pictures["locus"] = report.picture(figure, "locus", f"{name}/locus")
@@ -302,22 +325,31 @@ def _locus(report: _Report, locus: pd.Series) -> LocusPart:
     )
 
 
-def _headline(report: _Report, test: TestPart, loci: pd.DataFrame | None) -> dict[str, str]:
-    store, n_traits = report.store, len(report.store.study.trait_table)
+def _headline(report: _Report, tests: list[TestPart], loci: pd.DataFrame | None) -> dict[str, str]:
+    store, n_traits, test = report.store, len(report.store.study.trait_table), tests[0]
     counts = {
         "samples": len(store.study.design),
         "trait" if n_traits == 1 else "traits": n_traits,
         "variants tested" if store.unit == "variants" else "tests of sets": test.n_tested,
     }
     headline = {label: f"{count:,}" for label, count in counts.items()}
-    headline[f"λ of {test.name}"] = f"{test.inflation:.3f}"
-    if loci is None:
-        return headline | {f"at p ≤ {test.threshold:.2g}": f"{test.n_significant:,}"}
-    n_loci = int(reaches(loci["neglog10p"], test.threshold).sum())
-    label = f"{'locus' if n_loci == 1 else 'loci'} at p ≤ {test.threshold:.2g}"
-    if test.n_unresolved:
-        label += f"; {test.n_unresolved:,} unresolved"
-    return headline | {label: f"{n_loci:,}"}
+    for judged in [each for each in tests if each.uniform][:1]:
+        headline[f"λ of {judged.name}"] = f"{judged.inflation:.3f}"
+    # The first test always has its count, and each other one whenever it has something to count.
+    for each in tests:
+        if each is test and loci is not None:
+            count = int(reaches(loci["neglog10p"], each.threshold).sum())
+            label = "locus " if count == 1 else "loci "
+        elif store.unit == "variants":
+            count, label = each.n_peaks, "peak " if each.n_peaks == 1 else "peaks "
+        else:
+            count, label = each.n_significant, ""
+        label += f"at p ≤ {each.threshold:.2g}" + f" under {each.name}" * (len(tests) > 1)
+        if each.n_unresolved:
+            label += f"; {each.n_unresolved:,} unresolved"
+        if each is test or count or each.n_unresolved:
+            headline[label] = f"{count:,}"
+    return headline
 
 
 def _tests_table(store: ResultStore, tests: list[TestPart]) -> tables.Table:
@@ -325,7 +357,7 @@ def _tests_table(store: ResultStore, tests: list[TestPart]) -> tables.Table:
         "Test": tables.texts(test.name for test in tests),
         "What it is": tables.texts(describe_test(store, test.name).summary for test in tests),
         "P-values": tables.numbers(test.n_tested for test in tests),
-        "λ": tables.numbers((test.inflation for test in tests), ".3f"),
+        "λ": tables.numbers((t.inflation if t.uniform else None for t in tests), ".3f"),
         "Significant": tables.numbers(test.n_significant for test in tests),
         "Bounds": tables.numbers(test.n_bounds for test in tests),
     }
@@ -347,6 +379,6 @@ def _study(store: ResultStore) -> dict[str, Any]:
         "control": bool(store.attrs["options"].get("shuffle")),
         "notes": {topic: texts for topic, texts in notes.items() if texts},
         "statuses": tables.statuses_table(store),
-        "options": tables.options_text(store.attrs["options"]),
+        "command": command_text(store),
         "versions": store.attrs["versions"],
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,11 @@ class JoinedTraits:
     is_correlation: Booleans
     ones: Floats
     codes: MissingCodes
+
+    @property
+    def origins(self) -> list[dict[str, Any]]:
+        used = [part.values for part in self.parts if (part.columns >= 0).any()]
+        return [values.provenance for values in used if isinstance(values, TraitStore)]
 
     def read(self, start: int, stop: int) -> Floats:
         names = self.names[start:stop]
