@@ -130,12 +130,15 @@ class Method:
         One line for the help text and the docs.
     review
         Returns warnings about this study, or raises `InputError` naming a test that can work.
+    caps_large_p
+        Its large p-values are only bounds, so λ is far below 1 even under the null.
     """
 
     name: str
     paper: str
     summary: str
     review: Callable[[StudyShape, MethodOptions], list[str]] = no_objection
+    caps_large_p: bool = False
     resamples: ClassVar[bool] = False
 
     @property

@@ -149,6 +149,7 @@ def _start(out: Path, plan: Plan) -> None:
             "options": dict(plan.options),
             "inputs": plan.inputs,
             "versions": versions,
+            "trait_origins": cohort.traits.origins,
             "build": plan.study.genotypes.build,
             "chr_set": plan.study.genotypes.chr_set,
             "findings": [asdict(finding) for finding in plan.study.findings],

@@ -103,8 +103,9 @@ def test_figures_and_tables_are_saved_beside_the_page(page):
 def test_the_page_agrees_with_the_scan_and_marks_bounds(page, table_study):
     text = page.read_text(encoding="utf-8")
     summary = ResultStore(table_study.result).attrs["summary"]
-    shown = re.search(r"<strong>([\d.]+)</strong> λ of minp", text)[1]
-    assert float(shown) == pytest.approx(summary["tests"]["minp"]["lambda"], abs=0.01)
+    shown = re.search(r"<strong>([\d.]+)</strong> λ of pom-aspu", text)[1]
+    assert float(shown) == pytest.approx(summary["tests"]["pom-aspu"]["lambda"], abs=0.01)
+    assert summary["tests"]["minp"]["lambda"] < 0.9 and " for minp" not in text
     assert re.search(r"<strong>1</strong> locus at p ≤ 5e-08 under minp", text)
     assert re.search(r"peaks at p ≤ 5e-08 under pom-aspu; \d+ unresolved", text)
     assert re.search(r'class="number bound"[^>]*>≤ ', text)

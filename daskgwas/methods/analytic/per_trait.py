@@ -158,6 +158,7 @@ METHODS = (
         summary="Simes' test of the traits' own p-values, allowing for their correlation",
         review=_review_tates,
         prepare=prepare_tates,
+        caps_large_p=True,
         closed_form=True,
     ),
     AnalyticMethod(
@@ -173,6 +174,7 @@ METHODS = (
         paper="Ray et al. (2016)",
         summary="The smallest of the traits' own p-values, with Bonferroni's correction",
         prepare=prepare_minp,
+        caps_large_p=True,
         closed_form=True,
     ),
 )

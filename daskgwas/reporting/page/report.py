@@ -245,7 +245,7 @@ def _test(report: _Report, scan: Associations) -> TestPart:
         scan.test,
         threshold,
         inflation(scan.neglog10p[scan.tested]),
-        not getattr(describe_test(report.store, scan.test), "caps_large_p", False),
+        not describe_test(report.store, scan.test).caps_large_p,
         int(scan.tested.sum()),
         len(hits),
         _count_peaks(scan, hits),
