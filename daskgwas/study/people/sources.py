@@ -17,6 +17,7 @@ from daskgwas.io.tables.column_names import RUN, SESSION, bookkeeping, first_nam
 from daskgwas.io.tables.reading import is_path, read_table
 from daskgwas.io.tables.table import Table
 from daskgwas.options.cohort import TableOptions
+from daskgwas.stores.trait_dataset import TraitDataset, has_trait_axes
 from daskgwas.stores.traits import TraitStore
 from daskgwas.study.people.id_hints import better_pattern, both_sides
 from daskgwas.study.people.id_rules import InputRules, rules_for
@@ -106,12 +107,12 @@ def open_source(
 ) -> Source:
     """Read an input and find its IDs, by their overlap with `known` if that is given."""
     rules = rules_for(options, role, item)
-    if role == "traits" and is_path(item) and Path(item).is_dir():
-        store = TraitStore(Path(item).absolute())
+    if role == "traits" and (Path(item).is_dir() if is_path(item) else has_trait_axes(item)):
+        store = TraitStore(Path(item).absolute()) if is_path(item) else TraitDataset.of(item)
         observations = store.observations.drop(columns="source").replace(
             {"time_points": {-1: None}}
         )
-        table = read_table(observations, name=str(item))
+        table = read_table(observations, name=str(item) if is_path(item) else name)
         return _source(table, store, rules, "person", "family")
     table = read_table(item, name=name)
     if not is_path(item) and known is not None and _is_positional(item, table, rules, known):
