@@ -9,7 +9,7 @@ from daskgwas.options.base import OptionGroup, flag_name, option
 EDGE_ORDERS = ("upper-by-row", "upper-by-column", "lower-by-row", "lower-by-column")
 _ONLY_FOR = {
     "timeseries": ("measure", "regions_in"),
-    "matrix": ("values", "edge_order", "with_diagonal"),
+    "matrix": ("values", "edge_order", "with_diagonal", "average_directions"),
 }
 
 
@@ -51,9 +51,12 @@ class ConnectomeOptions(OptionGroup):
         choices=("correlation", "z", "other"),
     )
     edge_order: str | None = option(
-        None, "text", "The order of a matrix stored as a vector.", choices=EDGE_ORDERS
+        None, "text", "The order of a triangle stored as a vector.", choices=EDGE_ORDERS
     )
     with_diagonal: bool = option(False, "flag", "The vectors include the diagonal.")
+    average_directions: bool = option(
+        False, "flag", "Average the two directions of an asymmetric matrix, as from tractography."
+    )
     variable: str | None = option(None, "text", "The array to read from .mat or .npz.", "NAME")
     ids: Any = option(
         None, "input", "The people of a stacked array: a list, or a variable of it.", "FILE|NAME"

@@ -19,9 +19,8 @@ _ABSENT = "none"
 
 
 def split_name(path: Path) -> tuple[str, str]:
-    """Split a file's name from its extension, which includes any `.gz`."""
-    compressed = path.suffix.lower() == ".gz"
-    stem = Path(path.stem).stem if compressed else path.stem
+    """Split a file's name from its extension, which may have two parts: `.tsv.gz`, `.pconn.nii`."""
+    stem = Path(path.stem).stem if path.suffix.lower() in (".gz", ".nii") else path.stem
     return stem, path.name[len(stem) + 1 :]
 
 
@@ -37,6 +36,15 @@ def entities(path: Path) -> dict[str, str]:
         return {}
     suffix = "_".join(part for part in parts if not _ENTITY.fullmatch(part))
     return found | {"suffix": suffix or _ABSENT, "extension": extension}
+
+
+def observation_fields(path: Path) -> dict[str, str]:
+    """Return the person, session and run that a BIDS name states, or nothing."""
+    if not (found := entities(path)):
+        return {}
+    run = "_".join(f"{key}-{found[key]}" for key in RUN_ENTITIES if key in found)
+    session = f"ses-{found['ses']}" if "ses" in found else ""
+    return {"person": f"sub-{found['sub']}", "session": session, "run": run.removeprefix("run-")}
 
 
 def of_kind(paths: Sequence[Path], kind: str) -> list[Path]:
@@ -82,25 +90,33 @@ def _has(found: dict[str, str], key: str, values: list[str]) -> bool:
     return any(fnmatchcase(found[key], value) or given == value.lstrip("0") for value in values)
 
 
-def refuse_mixture(paths: Sequence[Path], choices: Sequence[str]) -> None:
-    """Refuse files that measure different things, unless --select names the difference."""
+def refuse_mixture(paths: Sequence[Path], choices: Sequence[str] | None) -> None:
+    """Refuse files that measure different things, unless --select names the difference.
+
+    `choices` is None for a command that has no --select.
+    """
     described = [found for path in paths if (found := entities(path))]
-    chosen = {choice.partition("=")[0].strip() for choice in choices}
+    chosen = {choice.partition("=")[0].strip() for choice in choices or ()}
     keys = {key for found in described for key in found} - {*_OBSERVATION_ENTITIES, *chosen}
     mixed = {key: sorted({found.get(key, _ABSENT) for found in described}) for key in sorted(keys)}
     lines = [f"  {key}: {examples(values, 30)}" for key, values in mixed.items() if len(values) > 1]
     if lines:
         key = next(key for key, values in mixed.items() if len(values) > 1)
-        raise InputError(
-            f"The files are a mixture. Choose one of each, as in --select {key}={mixed[key][0]}\n"
-            + "\n".join(lines)
-        )
-    visits: dict[tuple[str, str], set[bool]] = {}
+        how = "with a glob" if choices is None else f"as in --select {key}={mixed[key][0]}"
+        raise InputError(f"The files are a mixture. Choose one of each, {how}\n" + "\n".join(lines))
+    _refuse_joined(described, choices is not None)
+
+
+def _refuse_joined(described: Sequence[dict[str, str]], can_select: bool) -> None:
+    """Refuse a file that is named as others are, less their run or direction: it joins them."""
+    names = {frozenset(found.items()) for found in described}
     for found in described:
-        visits.setdefault((found["sub"], found.get("ses", "")), set()).add("run" in found)
-    for (person, _), has_run in visits.items():
-        if len(has_run) > 1:
-            raise InputError(
-                f"sub-{person} has separate runs, and a file that seems to join them. Choose "
-                "--select run=none for the joined files, or --select 'run=*' for the runs."
-            )
+        for dropped in (RUN_ENTITIES, *zip(RUN_ENTITIES)):
+            keys = [key for key in dropped if key in found]
+            if keys and frozenset(found.items()) - {(key, found[key]) for key in keys} in names:
+                joined = ",".join(f"{key}={_ABSENT}" for key in keys)
+                choice = f"--select {joined} for the joined files, or --select '{keys[-1]}=*' for the runs"
+                raise InputError(
+                    f"sub-{found['sub']} has separate runs, and a file that seems to join them. "
+                    f"Choose {choice if can_select else 'one or the other with a glob'}."
+                )

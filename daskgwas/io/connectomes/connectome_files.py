@@ -12,6 +12,7 @@ from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
 from daskgwas.io.connectomes import bids
 from daskgwas.io.connectomes.array_files import ARRAY_SUFFIXES
+from daskgwas.io.connectomes.cifti import CONNECTOME_SUFFIXES, is_nifti
 from daskgwas.io.tables.reading import is_path, read_table
 from daskgwas.io.tables.text_files import decode_lines, read_bytes
 from daskgwas.options.connectomes import ConnectomeOptions
@@ -55,6 +56,12 @@ def find_observations(
     chosen = set(bids.select([Path(entry.path) for entry in observations], options.select))
     if len(chosen) < len(observations) and options.select:
         findings.note("samples", f"--select keeps {len(chosen):,} of {len(observations):,} files.")
+        everyone, kept = (
+            {bids.entities(Path(path)).get("sub") for path in files}
+            for files in ([entry.path for entry in observations], chosen)
+        )
+        if lost := sorted(f"sub-{name}" for name in everyone - kept if name):
+            findings.warn("samples", f"--select leaves no file of {examples(lost)}.")
     bids.refuse_mixture([path for path in paths if path in chosen], options.select)
     return [entry for entry in observations if Path(entry.path) in chosen]
 
@@ -74,12 +81,19 @@ def _search(source: str, options: ConnectomeOptions, findings: Findings) -> list
         and not _NEVER_DATA.match(path.name)
         and path.resolve() not in atlases
     ]
-    if not usable and not Path(source).is_dir():
+    cifti_suffix = CONNECTOME_SUFFIXES[str(options.kind)]
+    cifti = [path for path in found if path.name.endswith(cifti_suffix) and path.name[0] != "."]
+    if not (usable or cifti or Path(source).is_dir()):
         usable = found
     if not any(choice.startswith("suffix") for choice in options.select):
-        usable = bids.of_kind(usable, str(options.kind))
+        usable, cifti = (bids.of_kind(paths, str(options.kind)) for paths in (usable, cifti))
+    if any(choice.startswith("extension") for choice in options.select):
+        usable = usable + cifti
+    elif len(cifti) > len(usable):
+        # XCP-D writes each file in both forms, and its text is quicker to read.
+        usable = cifti
     if not usable:
-        suffixes = ", ".join(_TEXT_SUFFIXES + ARRAY_SUFFIXES)
+        suffixes = ", ".join((*_TEXT_SUFFIXES, *ARRAY_SUFFIXES, cifti_suffix))
         raise InputError(f"{source} has no file that ends in {suffixes}. Name the files instead.")
     if others := sorted(set(found) - set(usable)):
         names = examples((path.name for path in others), 3)
@@ -103,7 +117,7 @@ def _has_data_suffix(path: Path) -> bool:
 
 
 def _is_manifest(path: Path) -> bool:
-    if not path.is_file() or path.suffix.lower() in ARRAY_SUFFIXES:
+    if not path.is_file() or path.suffix.lower() in ARRAY_SUFFIXES or is_nifti(path):
         return False
     if path.suffix.lower() == ".xlsx":
         return True
@@ -140,7 +154,7 @@ def name_observations(
     named, unmatched, plain = [], [], []
     for entry in observations:
         path = Path(entry.path)
-        fields = _bids_fields(path)
+        fields = bids.observation_fields(path)
         if compiled and not entry.person:
             match = compiled.search(path.name) or compiled.search(path.as_posix())
             if not (match and (found := _pattern_fields(match))["person"]):
@@ -182,15 +196,6 @@ def _compile(pattern: str) -> re.Pattern[str]:
 
 def _pattern_fields(match: re.Match[str]) -> dict[str, str]:
     return match.groupdict("") or {"person": match[min(1, match.re.groups)] or ""}
-
-
-def _bids_fields(path: Path) -> dict[str, str]:
-    found = bids.entities(path)
-    if not found:
-        return {}
-    run = "_".join(f"{key}-{found[key]}" for key in bids.RUN_ENTITIES if key in found)
-    session = f"ses-{found['ses']}" if "ses" in found else ""
-    return {"person": f"sub-{found['sub']}", "session": session, "run": run.removeprefix("run-")}
 
 
 def _whole_names(names: list[str]) -> str:

@@ -20,8 +20,9 @@ from daskgwas.io.connectomes.connectome_files import Observation
 from daskgwas.runtime.stage import Stage, Summary, write_json
 from daskgwas.stores import layout
 from daskgwas.stores import traits as trait_store
+from daskgwas.stores.cifti_template import write_template
 from daskgwas.stores.clearing import replace_store
-from daskgwas.study.connectomes.edges import edge_table, edges_of, report_coverage
+from daskgwas.study.connectomes.edges import cifti_template, edge_table, edges_of, report_coverage
 from daskgwas.study.connectomes.reading import ConnectomeReader
 from daskgwas.study.connectomes.survey import FileSurvey, decide, survey_files
 
@@ -91,6 +92,7 @@ class ConnectomeImport:
                 provenance=self._provenance(survey.values),
                 dtype=np.float32,
             )
+            write_template(self.building, cifti_template(survey))
             write_json(self.work / "tasks" / "created.json", True)
         entries = zip(survey.observations, survey.axes, survey.places, strict=True)
         n_tasks = self._share_out("edges", [(astuple(e), a, p) for e, a, p in entries], rows)

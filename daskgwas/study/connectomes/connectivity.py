@@ -57,14 +57,16 @@ def _ledoit_wolf(standard: Floats, correlations: Floats) -> Floats:
     return (1 - shrinkage) * correlations + shrinkage * np.eye(n_regions)
 
 
-def symmetric(matrix: Floats) -> Floats:
-    """Complete a matrix that holds one triangle, and refuse one whose triangles disagree."""
+def symmetric(matrix: Floats, average: bool = False) -> Floats:
+    """Complete a matrix that holds one triangle. Average two that disagree, or refuse them."""
     rows, columns = np.triu_indices(len(matrix), 1)
     upper, lower = matrix[rows, columns], matrix[columns, rows]
     if _content(lower) < min(_content(upper), 2):
         edges = upper
     elif _content(upper) < min(_content(lower), 2):
         edges = lower
+    elif average:
+        edges = (upper + lower) / 2
     else:
         rounding = _ROUNDING * min(1, np.abs(upper[np.isfinite(upper)]).max(initial=0))
         differ = np.flatnonzero(~np.isclose(upper, lower, 1e-5, rounding, equal_nan=True))
@@ -73,7 +75,7 @@ def symmetric(matrix: Floats) -> Floats:
             raise InputError(
                 f"the matrix is not symmetric: row {row}, column {column} is "
                 f"{upper[differ[0]]:g}, and row {column}, column {row} is {lower[differ[0]]:g}. "
-                "Make it symmetric, or import directed connections with import-traits."
+                "Pass --average-directions, or import directed connections with import-traits."
             )
         edges = upper
     completed = matrix.copy()
@@ -93,6 +95,10 @@ def regions_of_vector(length: int, with_diagonal: bool) -> int | None:
     return side - with_diagonal if side * (side - 1) // 2 == length else None
 
 
+def is_square(length: int) -> bool:
+    return length > 1 and math.isqrt(length) ** 2 == length
+
+
 def _triangle(n_regions: int, order: str, with_diagonal: bool) -> tuple[Integers, Integers]:
     # Of a symmetric matrix, one triangle by row is the other by column.
     offset = 0 if with_diagonal else 1
@@ -108,8 +114,8 @@ def matrix_from_vector(vector: Floats, order: str, with_diagonal: bool) -> Float
     n_regions = regions_of_vector(len(vector), with_diagonal)
     if n_regions is None:
         raise InputError(
-            f"{len(vector):,} values are not one triangle of a matrix. If it is cut off, "
-            "copy it again."
+            f"{len(vector):,} values are neither a whole matrix nor one triangle. If it is cut "
+            "off, copy it again."
         )
     if not with_diagonal and n_regions > 4:
         # A triangle with its diagonal is as long as that of a matrix with one more region.

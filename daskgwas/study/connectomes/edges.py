@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from daskgwas.arrays import Floats, Integers
 from daskgwas.errors import examples
 from daskgwas.findings import Findings
+from daskgwas.io.connectomes.cifti import CiftiTemplate, is_nifti, read_cifti
 from daskgwas.options.connectomes import ConnectomeOptions
 from daskgwas.study.connectomes import connectivity
 from daskgwas.study.connectomes.survey import FileSurvey
@@ -39,6 +41,17 @@ def edge_table(regions: pd.DataFrame, kind: str) -> pd.DataFrame:
             "region_b": second,
         }
     )
+
+
+def cifti_template(survey: FileSurvey) -> CiftiTemplate | None:
+    """Keep the parcels of the CIFTI file that has the most, if there is one."""
+    files = zip(survey.observations, survey.places, strict=True)
+    found = [(Path(entry.path), places) for entry, places in files if is_nifti(entry.path)]
+    if not found:
+        return None
+    path, places = max(found, key=lambda file: len(file[1]))
+    names = tuple(survey.regions["name"][row] if row >= 0 else "" for row in places)
+    return CiftiTemplate.of([""], read_cifti(path).columns, names)
 
 
 def edges_of(

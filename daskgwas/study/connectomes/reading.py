@@ -1,5 +1,6 @@
 """Read one observation's time series or matrix, from its own file or from a stacked array."""
 
+import math
 import threading
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from daskgwas.arrays import Floats
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
 from daskgwas.io.connectomes.array_files import (
@@ -15,6 +17,7 @@ from daskgwas.io.connectomes.array_files import (
     numeric_variable,
     read_variables,
 )
+from daskgwas.io.connectomes.cifti import is_nifti, read_parcellated
 from daskgwas.io.connectomes.connectome_files import Observation
 from daskgwas.io.tables.number_grid import Grid, read_grid
 from daskgwas.io.tables.reading import is_path, read_list
@@ -62,7 +65,7 @@ class ConnectomeReader:
 def _read_file(path: Path, variable: str | None) -> Grid:
     if path.suffix.lower() in ARRAY_SUFFIXES:
         return Grid(numeric_variable(path, read_variables(path), variable))
-    return read_grid(path)
+    return read_parcellated(path) if is_nifti(path) else read_grid(path)
 
 
 def _stack(path: Path, variable: str | None) -> Any:
@@ -96,12 +99,7 @@ def _check_series(grid: Grid) -> None:
 def _as_matrix(grid: Grid, options: ConnectomeOptions) -> Grid:
     n_rows, n_columns = grid.values.shape
     if min(n_rows, n_columns) == 1:
-        if options.edge_order is None:
-            raise InputError(f"it is a vector of {grid.values.size:,} values. {_ASK_ORDER}")
-        vector = grid.values.ravel()
-        return Grid(
-            connectivity.matrix_from_vector(vector, options.edge_order, options.with_diagonal)
-        )
+        return Grid(_unfolded(grid.values.ravel(), options))
     if n_rows != n_columns:
         raise InputError(
             f"it has {n_rows:,} rows and {n_columns:,} columns, so it is not a square matrix. "
@@ -125,7 +123,22 @@ def _as_matrix(grid: Grid, options: ConnectomeOptions) -> Grid:
         elif columns[0] == "0":
             columns = rows
     labels = columns or rows
-    return Grid(connectivity.symmetric(values), labels, labels)
+    return Grid(connectivity.symmetric(values, options.average_directions), labels, labels)
+
+
+def _unfolded(vector: Floats, options: ConnectomeOptions) -> Floats:
+    """Turn a vector into its matrix. The order of a whole one makes no difference."""
+    if connectivity.is_square(len(vector)):
+        whole = vector.reshape(math.isqrt(len(vector)), -1)
+        # A few lengths, such as 36 and 1,225, are also those of triangles.
+        could_be_triangle = connectivity.regions_of_vector(len(vector), False)
+        mirrored = len(np.unique(vector)) > 2 and np.allclose(whole, whole.T, equal_nan=True)
+        averaged = options.average_directions and options.edge_order is None
+        if mirrored or averaged or not could_be_triangle:
+            return connectivity.symmetric(whole, options.average_directions)
+    if options.edge_order is None:
+        raise InputError(f"it is a vector of {len(vector):,} values. {_ASK_ORDER}")
+    return connectivity.matrix_from_vector(vector, options.edge_order, options.with_diagonal)
 
 
 def _letters(label: str) -> str:
@@ -149,14 +162,15 @@ def unstack(
         return observations, None
     shape = _stack(path, options.variable).shape
     vectors = options.kind == "matrix" and len(shape) == 2 and shape[0] != shape[1]
-    vectors &= any(connectivity.regions_of_vector(size, False) for size in shape)
+    whole = any(map(connectivity.is_square, shape))
+    vectors &= whole or any(connectivity.regions_of_vector(size, False) for size in shape)
     if options.ids is None and len(shape) < 3 and not vectors:
         return observations, None
     if len(shape) != 3 and (len(shape) != 2 or options.kind != "matrix"):
         raise InputError(
             f"{path} has the shape {shape}, which is no stack of people. Check --kind."
         )
-    if len(shape) == 2 and options.edge_order is None:
+    if len(shape) == 2 and options.edge_order is None and not whole:
         raise InputError(f"{path} has the shape {shape}: the edges are vectors. {_ASK_ORDER}")
     people = _stack_ids(path, shape, options.ids, findings)
     axis = _people_axis(path, _stack(path, options.variable), len(people), options)
