@@ -11,7 +11,7 @@ import pandas as pd
 from daskgwas.arrays import Integers, Texts
 from daskgwas.errors import InputError, examples
 from daskgwas.io.genotypes.builds import named_build
-from daskgwas.io.genotypes.chromosomes import normalise_chromosomes
+from daskgwas.io.genotypes.chromosomes import HUMAN, normalise_chromosomes
 from daskgwas.io.tables.cells import NumberStyle
 from daskgwas.io.tables.column_names import first_named, simplified
 from daskgwas.io.tables.layout import find_layout, split_lines
@@ -70,7 +70,7 @@ class Genes:
         )
 
 
-def read_genes(source: Any) -> Genes:
+def read_genes(source: Any, chr_set: int = HUMAN) -> Genes:
     """Read a file or a DataFrame. Starts count from 0 in `*.bed` and under UCSC's headers."""
     table = _track_table(source) or read_table(source, name="the gene table")
     columns = _named_columns(table) or _positional_columns(table)
@@ -85,7 +85,7 @@ def read_genes(source: Any) -> Genes:
             f"{start[row]:,}. Put the smaller position first, whatever the strand."
         )
     start = np.maximum(start + zero_based, 1)
-    chromosomes = _chromosomes(table, columns["chromosome"])
+    chromosomes = _chromosomes(table, columns["chromosome"], chr_set)
     names = table.text(columns["name"]) if "name" in columns else np.full(len(table), "", object)
     for row in np.flatnonzero(names == ""):
         names[row] = f"{chromosomes[row]}:{start[row]}-{end[row]}"
@@ -142,11 +142,11 @@ def _positions(table: Table, column: str) -> Integers:
     return values.astype(np.int64)
 
 
-def _chromosomes(table: Table, column: str) -> Texts:
+def _chromosomes(table: Table, column: str, chr_set: int) -> Texts:
     cells = table.text(column)
     for row in np.flatnonzero(cells == "")[:1]:
         raise InputError(f"{table.place(row)} has no chromosome. Fill it in, or remove the row.")
-    return normalise_chromosomes(cells)
+    return normalise_chromosomes(cells, chr_set)
 
 
 def _build(ranges: pd.DataFrame) -> str | None:

@@ -31,7 +31,7 @@ def load_genes(
     """Read a gene table, if there is one, and warn where it does not fit the genotypes."""
     if source is None:
         return None, []
-    genes = read_genes(source)
+    genes = read_genes(source, store.chr_set)
     warnings = [warning] if (warning := genes.build_warning(store.attrs["build"])) else []
     if not genes.ranges["chromosome"].isin(scan.chromosome_names).any():
         warnings.append(

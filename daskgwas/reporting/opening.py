@@ -71,8 +71,8 @@ def find_variants(store: ResultStore, variants: Any) -> Integers:
         except IndexError as error:
             raise InputError(f"variants= does not fit the rows of {store.path}: {error}.") from None
     texts = [str(name).strip() for name in given]
-    names = VariantNames.parse(texts)
-    columns = NAMING_COLUMNS if names.places else ["variant_id"]
+    names = VariantNames.parse(texts, store.chr_set)
+    columns = NAMING_COLUMNS if names.places or names.ranges else ["variant_id"]
     rows = np.concatenate([block.index[names.contains(block)] for block in store.blocks(columns)])
     found = store.take(rows, [*NAMING_COLUMNS, "status"])
     # Most IDs name one row, and need no search.
@@ -82,7 +82,7 @@ def find_variants(store: ResultStore, variants: Any) -> Integers:
 
 
 def _only_row(store: ResultStore, candidates: pd.DataFrame, name: str) -> int:
-    found = candidates[VariantNames.parse([name]).contains(candidates)]
+    found = candidates[VariantNames.parse([name], store.chr_set).contains(candidates)]
     if found.empty:
         raise InputError(
             f"{store.path} has no variant {name!r}. Give an ID as daskgwas export or daskgwas loci "

@@ -15,6 +15,7 @@ import pandas as pd
 
 from daskgwas.arrays import Integers
 from daskgwas.findings import Finding
+from daskgwas.io.genotypes.chromosomes import HUMAN
 from daskgwas.stores import layout
 from daskgwas.stores.column_chunks import write_column
 from daskgwas.stores.genotype_source import GenotypeSource
@@ -49,6 +50,11 @@ class ResultStore:
     @cached_property
     def attrs(self) -> dict[str, Any]:
         return dict(layout.open_store(self.path, "result", unfinished=self.unfinished).attrs)
+
+    @property
+    def chr_set(self) -> int:
+        """The species' number of autosomes."""
+        return int(self.attrs.get("chr_set", HUMAN))
 
     @property
     def unit(self) -> str:

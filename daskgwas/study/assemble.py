@@ -19,10 +19,10 @@ from daskgwas.study.connectomes.selection import select_edges
 from daskgwas.study.limits import refuse_past_limit
 from daskgwas.study.people import covariates, subsets, visits
 from daskgwas.study.people.enrolment import enrol
-from daskgwas.study.people.id_rules import check_scopes, rules_for
+from daskgwas.study.people.id_rules import rules_for
 from daskgwas.study.people.matching import People
 from daskgwas.study.people.roster import Roster
-from daskgwas.study.people.sources import Source, column_names, open_sources, refuse_absent_columns
+from daskgwas.study.people.sources import Source, column_names
 from daskgwas.study.people.variables import Variable, Variables
 from daskgwas.study.traits.joined_traits import JoinedTraits, join_traits
 from daskgwas.study.traits.missing_values import MissingCodes
@@ -122,12 +122,8 @@ def _match(
     options: CohortOptions, samples: pd.DataFrame, findings: Findings
 ) -> tuple[Roster, list[Source], list[Source]]:
     """Open the inputs, and drop the people whom the lists or the tables leave out."""
-    check_scopes(options, [*options.traits, *options.covariates, *options.keep, *options.remove])
     known = People.genotyped(samples, rules_for(options, "genotypes"))
-    traits = open_sources(options.traits, "traits", options, known, findings)
-    tables = open_sources(options.covariates, "covariates", options, known, findings)
-    refuse_absent_columns([*traits, *tables])
-    roster = enrol(options, known, traits, tables, findings)
+    roster, traits, tables = enrol(options, known, findings)
     for source in (*traits, *tables):
         _refuse_ambiguous(source, known, roster)
     return roster, traits, tables

@@ -115,7 +115,7 @@ def _refuse_joined(described: Sequence[dict[str, str]], can_select: bool) -> Non
             keys = [key for key in dropped if key in found]
             if keys and frozenset(found.items()) - {(key, found[key]) for key in keys} in names:
                 joined = ",".join(f"{key}={_ABSENT}" for key in keys)
-                choice = f"--select {joined} for the joined files, or --select '{keys[-1]}=*' for the runs"
+                choice = f"--select {joined} for the joined files, or '{keys[-1]}=*' for the runs"
                 raise InputError(
                     f"sub-{found['sub']} has separate runs, and a file that seems to join them. "
                     f"Choose {choice if can_select else 'one or the other with a glob'}."

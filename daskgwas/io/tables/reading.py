@@ -39,6 +39,8 @@ def read_table(source: Any, *, header: bool | None = None, name: str = "the tabl
     name
         What messages call a table that is in memory.
     """
+    if isinstance(source, Table):
+        return source
     if not is_path(source):
         return FrameTable(name, _as_frame(source, name))
     path = os.fspath(source)

@@ -31,6 +31,7 @@ from daskgwas.study.genotypes.genotype_files import (
     open_files,
     settle_chromosomes,
 )
+from daskgwas.study.genotypes.variant_lists import review_selection
 from daskgwas.study.genotypes.variant_qc import VariantFilter
 from daskgwas.study.limits import refuse_past_limit
 
@@ -98,6 +99,20 @@ class GenotypeInput:
     def find_variants(self, rows: Integers, names: Sequence[str]) -> tuple[pd.DataFrame, Genotypes]:
         """Read the named variants, whatever the filters say. Each name must fit exactly one."""
         return survey.find_variants(self._parts(rows), names, self.chr_set)
+
+    def review_selection(self, findings: Findings, at_any_cost: bool = False) -> None:
+        """Warn of regions and list entries that match no variant."""
+        if not self.filter.selection:
+            return
+        parts = self._parts(np.arange(1))
+        if at_any_cost or survey.lists_quickly(parts):
+            review_selection(self.filter.selection, survey.variant_tables(parts), findings)
+        else:
+            findings.warn(
+                "variants",
+                "These files are too large to read ahead, so it is not known whether every entry "
+                "of --region, --extract and --exclude matches a variant. daskgwas check tells.",
+            )
 
     def _parts(self, rows: Integers) -> list[survey.Part]:
         files = zip(self.aligned(rows), self._pieces, strict=True)
@@ -185,7 +200,7 @@ def open_genotypes(options: VariantOptions) -> GenotypeInput:
     if chr_set != HUMAN:
         content.append(f"{chr_set} autosomes".encode())
     samples, file_rows = align_samples(files, findings)
-    return GenotypeInput(
+    source = GenotypeInput(
         tuple(files),
         samples,
         tuple(file_rows),
@@ -195,6 +210,8 @@ def open_genotypes(options: VariantOptions) -> GenotypeInput:
         content_fingerprint(content),
         findings,
     )
+    source.review_selection(findings)
+    return source
 
 
 def _describe(files: list[GenotypeFile], findings: Findings) -> None:

@@ -16,7 +16,7 @@ from daskgwas.options.variants import VariantOptions
 from daskgwas.reporting.columns import prefix
 from daskgwas.reporting.explaining.networks import Connectome
 from daskgwas.stores.result import ResultStore
-from daskgwas.study.genotypes.variant_qc import VariantFilter
+from daskgwas.study.genotypes.variant_qc import thresholds_of
 from daskgwas.study.wording import counted
 
 # Keyed by a pattern that finds the paper's citation in the paragraph.
@@ -202,7 +202,7 @@ def _n_tested(store: ResultStore) -> int:
 
 def _variants(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
     given = VariantOptions.take({name: options[name] for name in (*_FILTERS, "no_qc")})
-    thresholds = VariantFilter.from_options(given, sets=store.unit == "sets").thresholds
+    thresholds = thresholds_of(given, sets=store.unit == "sets")
     if thresholds:
         limits = [f"{_FILTERS[name]} ≥ {value:g}" for name, value in thresholds.items()]
         yield f"Variants were kept if, in these samples, they had {_listed(limits)}."

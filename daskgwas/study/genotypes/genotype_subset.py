@@ -3,13 +3,14 @@
 import pandas as pd
 
 from daskgwas.arrays import Integers
+from daskgwas.errors import InputError
 from daskgwas.findings import Findings
+from daskgwas.options.base import flag_name
 from daskgwas.options.cohort import CohortOptions
 from daskgwas.study.people import subsets, visits
 from daskgwas.study.people.enrolment import enrol
-from daskgwas.study.people.id_rules import check_scopes, rules_for
+from daskgwas.study.people.id_rules import rules_for
 from daskgwas.study.people.matching import People
-from daskgwas.study.people.sources import open_sources
 from daskgwas.study.people.variables import Variables
 from daskgwas.study.traits.missing_values import MissingCodes
 
@@ -19,12 +20,13 @@ def choose_people(options: CohortOptions, samples: pd.DataFrame, findings: Findi
 
     Unlike a scan, this needs no traits, and keeps people with missing values.
     """
+    if not (options.traits or options.covariates or options.keep or options.remove):
+        for name in ("id_column", "session_column", "session"):
+            if getattr(options, name):
+                raise InputError(f"{flag_name(name)} is about a table, and none is given.")
     conditions = subsets.parse_conditions(options.where)
-    check_scopes(options, [*options.traits, *options.covariates, *options.keep, *options.remove])
     known = People.genotyped(samples, rules_for(options, "genotypes"))
-    traits = open_sources(options.traits, "traits", options, known, findings)
-    tables = open_sources(options.covariates, "covariates", options, known, findings)
-    roster = enrol(options, known, traits, tables, findings)
+    roster, traits, tables = enrol(options, known, findings)
     if conditions or options.session:
         trait_rows, table_rows = (
             visits.select_visits(traits or tables, tables, options.session, roster, findings)

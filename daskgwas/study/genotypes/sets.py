@@ -13,7 +13,7 @@ from daskgwas.arrays import Integers, Texts
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
 from daskgwas.io.genes import Genes, read_genes
-from daskgwas.io.genotypes.chromosomes import chromosome_key
+from daskgwas.io.genotypes.chromosomes import HUMAN, chromosome_key
 from daskgwas.io.set_lists import SetList, read_set_list
 from daskgwas.options.sets import SetOptions
 from daskgwas.stores.genotype_source import GenotypeSource
@@ -101,9 +101,9 @@ def fingerprint(definition: SetDefinition) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def read_definition(options: SetOptions) -> SetDefinition:
+def read_definition(options: SetOptions, chr_set: int = HUMAN) -> SetDefinition:
     if options.genes is not None:
-        return FlankedGenes(read_genes(options.genes), options.flank)
+        return FlankedGenes(read_genes(options.genes, chr_set), options.flank)
     if options.window is not None:
         return Windows(options.window, options.step or options.window)
     return read_set_list(options.sets)

@@ -4,6 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,9 @@ import pandas as pd
 from daskgwas.arrays import Booleans, Floats, Integers, Texts
 from daskgwas.io.genotypes.chromosomes import HUMAN
 from daskgwas.models.genotypes import Genotypes
-from daskgwas.options.base import Lists
 from daskgwas.options.variants import VariantOptions
-from daskgwas.study.genotypes.variant_selection import VariantNames, VariantSelection, parse_region
+from daskgwas.study.genotypes.variant_lists import read_variant_lists
+from daskgwas.study.genotypes.variant_selection import VariantSelection, parse_region
 
 OK = "ok"
 # A variant's status is the first of these that applies.
@@ -65,17 +66,19 @@ class VariantFilter:
     def from_options(
         cls, options: VariantOptions, sets: bool = False, chr_set: int = HUMAN
     ) -> "VariantFilter":
-        """--no-qc turns off the defaults, and never a threshold that was given."""
-        thresholds = {} if options.no_qc else dict(_DEFAULTS)
-        if sets:
-            thresholds |= {"min_maf": 0, "min_mac": 0}
-        given = {name: getattr(options, name) for name in _THRESHOLDS}
-        thresholds |= {name: value for name, value in given.items() if value is not None}
+        """Read the lists, and take the thresholds of a scan of variants."""
         regions = tuple(parse_region(text, chr_set) for text in options.region)
-        selection = VariantSelection(
-            regions, _names(options.extract, chr_set), _names(options.exclude, chr_set)
+        extract, exclude = (
+            read_variant_lists(lists, chr_set) if lists else None
+            for lists in (options.extract, options.exclude)
         )
-        return cls(**thresholds, selection=selection)
+        return cls(
+            **thresholds_of(options, sets), selection=VariantSelection(regions, extract, exclude)
+        )
+
+    def for_sets(self, options: VariantOptions) -> "VariantFilter":
+        """Keep the selection, with the thresholds of a scan of sets."""
+        return VariantFilter(**thresholds_of(options, sets=True), selection=self.selection)
 
     @property
     def thresholds(self) -> dict[str, float]:
@@ -119,6 +122,16 @@ class VariantFilter:
         return VariantQC(frequency, n.astype(np.int32), status, codes == 0)
 
 
+def thresholds_of(options: VariantOptions, sets: bool = False) -> dict[str, Any]:
+    """Return those that are on. --no-qc turns off the defaults, never one that was given."""
+    thresholds = {} if options.no_qc else dict(_DEFAULTS)
+    if sets:
+        thresholds |= {"min_maf": 0, "min_mac": 0}
+    given = {name: getattr(options, name) for name in _THRESHOLDS}
+    thresholds |= {name: value for name, value in given.items() if value is not None}
+    return {name: float(thresholds[name]) for name in _THRESHOLDS if thresholds.get(name)}
+
+
 def describe_status(status: str) -> str:
     """Say in words why a variant was not tested."""
     return REASONS.get(status, status.replace("_", " "))
@@ -152,12 +165,3 @@ def _estimated_info(genotypes: Genotypes, sums: Floats) -> Floats:
 def _problems(variants: pd.DataFrame) -> dict[str, Booleans]:
     problems = variants["problem"].to_numpy(object)
     return {problem: problems == problem for problem in pd.unique(problems) if problem}
-
-
-def _names(lists: Lists, chr_set: int) -> VariantNames | None:
-    if not lists:
-        return None
-    from daskgwas.io.tables.reading import read_list
-
-    names = (name for item in lists for name in read_list(item, split_spaces=True))
-    return VariantNames.parse(names, chr_set)

@@ -3,19 +3,21 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from daskgwas.arrays import Booleans
+from daskgwas.arrays import Booleans, Integers
 from daskgwas.errors import InputError
 from daskgwas.io.genotypes.chromosomes import HUMAN, normalise_chromosome
 
 _REGION = re.compile(r"([^:]+)(?::([\d,_]+)(?:[-–]([\d,_]*))?)?")
 _PLACE = re.compile(r"([^:]+):(\d+)(?:[:_]([^:_/]+)[:_/]([^:_/]+))?")
+_RANGE = re.compile(r"([^:]+):(\d+)[-–](\d+)")
 
 
 class Region(NamedTuple):
@@ -24,6 +26,11 @@ class Region(NamedTuple):
     chromosome: str
     start: float
     end: float
+
+    @property
+    def text(self) -> str:
+        end = self.end if math.isfinite(self.end) else ""
+        return self.chromosome + (f":{self.start}-{end}" if math.isfinite(self.start) else "")
 
     def contains(self, variants: pd.DataFrame) -> Booleans:
         position = variants["position"].to_numpy()
@@ -49,40 +56,80 @@ def parse_region(text: str, chr_set: int = HUMAN) -> Region:
     return region
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class VariantNames:
-    """Variants named by ID, as CHR:POSITION, or as CHR:POSITION:ALLELE:ALLELE in either order."""
+    """Variants named by ID, as CHR:POSITION, CHR:POSITION:ALLELE:ALLELE or CHR:START-END.
+
+    Attributes
+    ----------
+    ids
+        Every name.
+    places
+        The names of each chromosome and position, with or without the sorted alleles.
+    ranges
+        For each chromosome, a table of `start`, `end` and `name`, in the order of the starts.
+    """
 
     ids: frozenset[str]
-    places: frozenset[tuple[Any, ...]]
+    places: dict[tuple[Any, ...], list[str]]
     positions: frozenset[int]
+    ranges: dict[Any, pd.DataFrame]
+    source: str = ""
 
     @classmethod
-    def parse(cls, names: Iterable[str], chr_set: int = HUMAN) -> "VariantNames":
+    def parse(cls, names: Iterable[str], chr_set: int = HUMAN, source: str = "") -> "VariantNames":
         ids = frozenset(names) - {"."}
-        matches = [match for name in ids if ":" in name and (match := _PLACE.fullmatch(name))]
-        places = frozenset(
-            (
-                normalise_chromosome(match[1], chr_set),
-                int(match[2]),
-                *sorted(filter(None, match.groups()[2:])),
-            )
-            for match in matches
-        )
-        return cls(ids, places, frozenset(int(match[2]) for match in matches))
+        chromosome = cache(partial(normalise_chromosome, chr_set=chr_set))
+        places: dict[tuple[Any, ...], list[str]] = {}
+        rows = []
+        for name in ids:
+            if ":" in name and (match := _PLACE.fullmatch(name)):
+                alleles = sorted(filter(None, match.groups()[2:]))
+                places.setdefault((chromosome(match[1]), int(match[2]), *alleles), []).append(name)
+            elif ":" in name and (match := _RANGE.fullmatch(name)):
+                rows.append((chromosome(match[1]), int(match[2]), int(match[3]), name))
+        ranges = {}
+        if rows:
+            table = pd.DataFrame(sorted(rows), columns=["chromosome", "start", "end", "name"])
+            ranges = dict(iter(table.groupby("chromosome")))
+        return cls(ids, places, frozenset(place[1] for place in places), ranges, source)
 
     def contains(self, variants: pd.DataFrame) -> Booleans:
         found = _among(variants["variant_id"], self.ids)
-        if self.places:
-            rows = np.flatnonzero(_among(variants["position"], self.positions) & ~found)
-            columns = ("chromosome", "position", "effect_allele", "other_allele")
-            candidates = zip(*(variants[name].to_numpy()[rows] for name in columns), strict=True)
-            found[rows] = [
-                (chromosome, position) in self.places
-                or (chromosome, position, *sorted(alleles)) in self.places
-                for chromosome, position, *alleles in candidates
-            ]
+        found[[row for row, _ in self._at_places(variants)]] = True
+        for rows, positions, ranges in self._by_chromosome(variants):
+            reach = np.append(-np.inf, ranges["end"].cummax())
+            found[rows] |= positions <= reach[ranges["start"].searchsorted(positions, "right")]
         return found
+
+    def matched(self, variants: pd.DataFrame) -> Iterator[str]:
+        """Yield the names that any of these variants has."""
+        yield from self.ids.intersection(variants["variant_id"].tolist())
+        for _, names in self._at_places(variants):
+            yield from names
+        for _, positions, ranges in self._by_chromosome(variants):
+            ordered = np.sort(positions)
+            stop = ordered.searchsorted(ranges["end"], "right")
+            yield from ranges["name"][stop > ordered.searchsorted(ranges["start"])]
+
+    def _at_places(self, variants: pd.DataFrame) -> Iterator[tuple[int, list[str]]]:
+        if not self.places:
+            return
+        rows = np.flatnonzero(_among(variants["position"], self.positions))
+        columns = ("chromosome", "position", "effect_allele", "other_allele")
+        candidates = zip(rows, *(variants[name].to_numpy()[rows] for name in columns), strict=True)
+        for row, chromosome, position, *alleles in candidates:
+            for place in ((chromosome, position), (chromosome, position, *sorted(alleles))):
+                if place in self.places:
+                    yield row, self.places[place]
+
+    def _by_chromosome(
+        self, variants: pd.DataFrame
+    ) -> Iterator[tuple[Integers, Integers, pd.DataFrame]]:
+        if self.ranges:
+            for chromosome, rows in variants.groupby("chromosome").indices.items():
+                if chromosome in self.ranges:
+                    yield rows, variants["position"].to_numpy()[rows], self.ranges[chromosome]
 
 
 def _among(column: pd.Series, known: frozenset[Any]) -> Booleans:

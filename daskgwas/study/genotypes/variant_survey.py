@@ -11,8 +11,10 @@ import pandas as pd
 
 from daskgwas.arrays import Booleans, Integers
 from daskgwas.errors import InputError, examples
+from daskgwas.io.genotypes.bgen import BgenReader
 from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes
 from daskgwas.io.genotypes.genotype_file import Batch, Piece
+from daskgwas.io.genotypes.vcf import VcfReader
 from daskgwas.io.genotypes.vcf_lines import PIECE_BYTES
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.stores.genotype_writer import Block
@@ -99,6 +101,16 @@ def spread_sample(parts: Sequence[Part], size: int) -> Iterator[tuple[pd.DataFra
                 usable = variants["problem"].to_numpy() == ""
                 if usable.any():
                     yield variants[usable].reset_index(drop=True), coded[usable].decode()
+
+
+def lists_quickly(parts: Sequence[Part]) -> bool:
+    """Whether the variants can be listed without reading through gigabytes of genotypes."""
+    interleaved = [file for file, _ in parts if isinstance(file.reader, BgenReader | VcfReader)]
+    return len(interleaved) <= _SAMPLED_PIECES
+
+
+def variant_tables(parts: Sequence[Part]) -> Iterator[pd.DataFrame]:
+    return (batch.variants for _, batch in _batches(parts))
 
 
 def find_variants(

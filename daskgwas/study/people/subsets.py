@@ -30,14 +30,14 @@ _COMPARISON = re.compile(r"([^<>=!]+?)\s*(<=|>=|==|!=|=|<|>)\s*([^<>=]+)")
 _AND = re.compile(r"(?:\s+and\s+|&&?)(?=[^<>=&]*[<>=])", re.IGNORECASE)
 
 
-def listed_people(
+def open_lists(
     lists: Lists, role: str, known: People, options: TableOptions, findings: Findings
-) -> Booleans:
-    """Say which genotyped people any of the lists names. `role` is "keep" or "remove".
+) -> list[Source]:
+    """Match each list to the genotyped people. `role` is "keep" or "remove".
 
     A list is a sequence of IDs, a file of IDs or of FID and IID, or a table with an ID column.
     """
-    listed = np.zeros(len(known.ids), dtype=bool)
+    listed = []
     for item in lists:
         where = f" {item}" if is_path(item) else ""
         found = _match_list(item, f"the --{role} list", rules_for(options, role, item), known)
@@ -54,7 +54,7 @@ def listed_people(
                 f"--{role} {found.name}: {counted(len(absent), 'ID')} of "
                 f"{len(set(found.ids) - {''}):,} matched nobody: {examples(absent)}.",
             )
-        listed[found.people] = True
+        listed.append(found)
     return listed
 
 
