@@ -115,7 +115,8 @@ def _create(
         dimension_names=("variants", "samples"),
         compressors=[compressor, Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
-        attributes=attributes,
+        # xarray then keeps the labels with the array.
+        attributes=attributes | {"coordinates": " ".join(["iid", "fid", "sex", *VARIANT_COLUMNS])},
         overwrite=True,
     )
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daskgwas.arrays import Floats, Integers
+from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.errors import InputError
 from daskgwas.io.genotypes.chromosomes import UNPLACED, ChromosomeSet, normalise_chromosomes
-from daskgwas.io.genotypes.coded_genotypes import MISSING_CALL, CodedGenotypes, Coding
+from daskgwas.io.genotypes.coded_genotypes import DOSAGE_UNIT, MISSING_CALL, CodedGenotypes, Coding
 from daskgwas.io.genotypes.genotype_file import (
     Batch,
     GenotypeFile,
@@ -22,15 +22,19 @@ from daskgwas.io.genotypes.genotype_file import (
     variant_table,
 )
 
-_ID_COLUMNS = ("iid", "#iid", "id", "participant_id", "sample_id", "sample", "subject")
+ID_COLUMNS = ("iid", "#iid", "id", "participant_id", "sample_id", "sample", "subject")
 _CELLS = 1 << 22
 
 
 @dataclass(frozen=True)
 class ArrayReader:
+    """Its arrays are (samples, variants)."""
+
     values: Any
     variants: pd.DataFrame
     coding: Coding
+    heterozygote: Any = None
+    haploid: Any = None
 
     def pieces(self) -> list[Piece]:
         return even_pieces(len(self.variants))
@@ -41,10 +45,16 @@ class ArrayReader:
         first = piece.first or 0
 
         def load(rows: Integers) -> Loaded:
-            dosages = self.values[:, rows + first].T[:, people.rows].astype(np.float32, order="C")
-            if self.coding == "dosages":
-                return Loaded(CodedGenotypes.from_dosages(dosages))
-            return Loaded(CodedGenotypes(np.fmax(dosages, MISSING_CALL).astype(np.int8)))
+            def part(array: Any, dtype: Any = np.float32) -> Any:
+                if array is None:
+                    return None
+                return array[:, rows + first].T[:, people.rows].astype(dtype, order="C")
+
+            dosages, haploid = part(self.values), part(self.haploid, bool)
+            if self.coding == "calls":
+                calls = np.fmax(dosages, MISSING_CALL).astype(np.int8)
+                return Loaded(CodedGenotypes(calls, None, haploid))
+            return Loaded(CodedGenotypes.from_dosages(dosages, part(self.heterozygote), haploid))
 
         rows = slice(first, first + (piece.n_variants or 0))
         variants = self.variants.iloc[rows].reset_index(drop=True)
@@ -58,11 +68,23 @@ def open_in_memory(genotypes: Any) -> GenotypeFile:
     A DataFrame has IDs as its index or in an IID column. Its column labels are variant IDs, or
     levels named as the columns of a variant table. An array's people and variants are numbered.
     """
-    frame = _as_frame(genotypes)
-    frame, samples = _split_off_samples(frame)
+    return open_table(*_split_off_samples(_as_frame(genotypes)))
+
+
+def open_table(
+    frame: pd.DataFrame,
+    samples: pd.DataFrame,
+    heterozygote: Floats | None = None,
+    haploid: Booleans | None = None,
+) -> GenotypeFile:
     values = _numbers(frame)
     variants = _variants(frame.columns)
     coding = _coding(values, samples, variants)
+    if heterozygote is not None:
+        coding = "probabilities"
+        # A dosage that the user has edited may not fit its stored probability.
+        possible = heterozygote <= 1 - np.abs(values - 1) + 2 / DOSAGE_UNIT
+        heterozygote = np.where(possible, heterozygote, np.nan)
     # The fingerprint does not depend on how chromosomes are spelt.
     spelt = variants["chromosome"]
     normal = variants.assign(chromosome=normalise_chromosomes(spelt))
@@ -70,11 +92,11 @@ def open_in_memory(genotypes: Any) -> GenotypeFile:
     return GenotypeFile(
         "the genotypes in memory",
         f"a table of {coding}",
-        ArrayReader(values, variants, coding),
+        ArrayReader(values, variants, coding, heterozygote, haploid),
         samples,
         coding,
         len(variants),
-        (values, *labels),
+        (values, *labels, *(layer for layer in (heterozygote, haploid) if layer is not None)),
         contigs=tuple(map(str, spelt.unique())),
     )
 
@@ -95,7 +117,7 @@ def _as_frame(genotypes: Any) -> pd.DataFrame:
 
 def _split_off_samples(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     columns = {name.lower(): name for name in frame.columns if isinstance(name, str)}
-    iid = next((columns[name] for name in _ID_COLUMNS if name in columns), None)
+    iid = next((columns[name] for name in ID_COLUMNS if name in columns), None)
     fid = columns.get("fid", columns.get("#fid"))
     if iid is None:
         index = frame.index
@@ -122,7 +144,7 @@ def _variants(labels: pd.Index) -> pd.DataFrame:
         return labels.get_level_values(name) if name in labels.names else [default] * len(labels)
 
     names = labels.get_level_values("variant_id" if "variant_id" in labels.names else -1)
-    return variant_table(
+    variants = variant_table(
         level("chromosome", UNPLACED),
         level("position", 0),
         [str(name) for name in names],
@@ -130,6 +152,9 @@ def _variants(labels: pd.Index) -> pd.DataFrame:
         [str(allele) for allele in level("other_allele", ".")],
         level("info", np.nan),
     )
+    if "problem" in labels.names:
+        variants["problem"] = pd.Series(list(level("problem", "")), dtype=object)
+    return variants
 
 
 def _coding(values: Floats, samples: pd.DataFrame, variants: pd.DataFrame) -> Coding:

@@ -15,6 +15,7 @@ from daskgwas.io.genotypes.bgen import open_bgen
 from daskgwas.io.genotypes.chromosomes import HUMAN, ChromosomeSet
 from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes, Coding
 from daskgwas.io.genotypes.genotype_arrays import open_in_memory
+from daskgwas.io.genotypes.genotype_datasets import open_xarray
 from daskgwas.io.genotypes.genotype_file import Batch, GenotypeFile, Piece, Reader, SampleRows
 from daskgwas.io.genotypes.genotype_paths import expand_paths, format_of
 from daskgwas.io.genotypes.plink1 import open_plink1
@@ -34,7 +35,7 @@ def open_files(inputs: Sequence[Any], sample_file: str | None = None) -> list[Ge
         raise InputError("Give --genotypes: a genotype store, or PLINK, BGEN or VCF files.")
     patterns = [item for item in inputs if isinstance(item, str)]
     if not patterns:
-        return [open_in_memory(item) for item in inputs]
+        return [(open_xarray if hasattr(item, "dims") else open_in_memory)(item) for item in inputs]
     if len(patterns) < len(inputs):
         raise InputError("Give the genotypes as files or as tables in memory, not as both.")
     paths = expand_paths(patterns)
