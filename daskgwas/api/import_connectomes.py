@@ -111,7 +111,7 @@ def _run(pipeline: ConnectomeImport, cluster: ClusterOptions, client: Any) -> bo
         if not resumed:
             layout.create_store(pipeline.building, "traits", request=request)
         small = len(pipeline.observations) <= _FEW_OBSERVATIONS
-        return run_pipeline(pipeline, cluster, pipeline.work, client, small)
+        return run_pipeline(pipeline, cluster, pipeline.work, client, lambda: small)
 
 
 def _report(path: Path, shown: object) -> None:

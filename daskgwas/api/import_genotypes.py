@@ -120,7 +120,7 @@ def _run(
     start_or_resume(plan, store, store / "work")
     pipeline = partial(_pipeline, source, plan, rows, store)
     small = n_variants is not None and len(rows) * n_variants <= _SMALL_GENOTYPES
-    finished = run_pipeline(pipeline, cluster, store / "work", client, small)
+    finished = run_pipeline(pipeline, cluster, store / "work", client, lambda: small)
     if finished:
         shutil.rmtree(store / "work", ignore_errors=True)
     return finished

@@ -75,7 +75,7 @@ def _study(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> dic
 
 def _power(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> Tables | None:
     from daskgwas.simulation.pilot import read_cohort
-    from daskgwas.simulation.power import power_stages, power_tables
+    from daskgwas.simulation.power import PowerStages, power_tables
     from daskgwas.simulation.question import plan_trials
 
     people, methods = CohortOptions.take(keywords), PowerMethodOptions.take(keywords)
@@ -97,11 +97,11 @@ def _power(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> Tab
         **{flag_name(name): value for name, value in settings.items()},
         "--affected": [*effect.affected, *trials[0].pattern.eligible.tolist()],
     }
-    pipeline = partial(power_stages, trials, question.effect, work)
+    pipeline = PowerStages(trials, question.effect, work)
     store = partial(save_arrays, file, traits=pilot.traits, kinds=pilot.kinds, design=pilot.design)
     if not run_job(pipeline, identity, out, cluster, client, force, store):
         return None
-    tables = power_tables(trials, question.effect, work)
+    tables = power_tables(pipeline)
     for name, table in tables.items():
         write_tsv(out / f"{name}.tsv", table)
     return tables
@@ -120,10 +120,10 @@ def _papers(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> Ta
         "--quick": options.quick,
         "--seed": options.seed,
     }
-    pipeline = partial(run.paper_stages, experiments, options.seed, work)
-    if not run_job(pipeline, identity, out, cluster, client, force):
+    stages = tuple(run.experiment_stage(each, options.seed, work) for each in experiments)
+    if not run_job(partial(iter, [stages]), identity, out, cluster, client, force):
         return None
-    tables = [comparison.compare(each, run.rates(each, options.seed, work)) for each in experiments]
+    tables = list(map(comparison.compare, experiments, map(run.rates, experiments, stages)))
     cells = pd.concat(tables, ignore_index=True)
     write_tsv(out / "cells.tsv", cells)
     with text_output(out / "tables.md") as file:

@@ -10,19 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import daskgwas
-from daskgwas.errors import InputError
 from daskgwas.findings import Finding
 from daskgwas.options.base import flag_name
 from daskgwas.options.cluster import ClusterOptions
+from daskgwas.pipelines.planning.cost import is_small
 from daskgwas.pipelines.planning.preparation import PreparedStudy
 from daskgwas.pipelines.verify import require_intact, verified
 from daskgwas.pipelines.workspace import Run
-from daskgwas.runtime.driver import explained_failures
-from daskgwas.runtime.lock import hold_lock
+from daskgwas.runtime.resuming import claimed_store, differences, refuse_changes
 from daskgwas.runtime.runner import ready_to_run, remove_partial_files, run_pipeline
 from daskgwas.runtime.stage import Steps
 from daskgwas.stores import layout
-from daskgwas.stores.clearing import clear_output
 from daskgwas.stores.study import write_study
 from daskgwas.study.genotypes.variant_qc import VariantFilter
 
@@ -74,24 +72,17 @@ def run_plan(plan: Plan, out: Path, cluster: ClusterOptions, client: Any, force:
             logger.warning(finding.text)
     if not ready_to_run(cluster, client):
         return False
-    with explained_failures(out), hold_lock(out):
-        resumed = not force and _can_resume(out, plan)
+    genotypes = plan.study.genotypes
+    inputs = [*plan.options.values(), [file.name for file in genotypes.files]]
+    with claimed_store(out, "result", partial(_can_resume, out, plan), force, inputs) as resumed:
         if not resumed:
-            clear_output(out, "result", force or _is_bare(out))
             _start(out, plan)
-        attributes = layout.store_attributes(out)
-        if attributes["complete"]:
+        elif layout.store_attributes(out)["complete"]:
             require_intact(out)
             logger.info(f"{out} is already complete.")
             return True
         pipeline = partial(_pipeline, out, plan, cluster.trait_memory)
-        try:
-            return run_pipeline(pipeline, cluster, out / "work", client)
-        except InputError as error:
-            # The input must change, and a result that holds nothing must not stand in the way.
-            if not resumed and not isinstance(error, layout.DamagedStore):
-                shutil.rmtree(out, ignore_errors=True)
-            raise
+        return run_pipeline(pipeline, cluster, out / "work", client, partial(is_small, plan.study))
 
 
 def add_findings(run: Run, *findings: Finding) -> None:
@@ -103,28 +94,14 @@ def add_findings(run: Run, *findings: Finding) -> None:
     group.attrs["findings"] = [*group.attrs["findings"], *map(asdict, new)]
 
 
-def _is_bare(out: Path) -> bool:
-    """Say whether a result was interrupted before its plan was written."""
-    attributes = layout.store_attributes(out)
-    return bool(attributes) and "inputs" not in attributes
-
-
-def _can_resume(out: Path, plan: Plan) -> bool:
-    if layout.store_kind(out) != "result" or _is_bare(out):
-        return False
-    stored = layout.open_store(out, "result", unfinished=True).attrs
-    changed = [
-        name for name, value in plan.inputs.items() if stored["inputs"].get(name, ()) != value
-    ]
+def _can_resume(out: Path, plan: Plan, stored: dict[str, Any]) -> bool:
+    layout.open_store(out, "result", unfinished=True)
+    changed = differences(stored["inputs"], plan.inputs)
     if stored["inputs"].keys() - plan.inputs.keys():
         changed.append("the kind of scan")
     if not stored["complete"] and stored["versions"]["daskgwas"] != daskgwas.__version__:
         changed.append("the version of daskgwas")
-    if changed:
-        raise InputError(
-            f"{out} holds another scan, which differs in {', '.join(changed)}. It was left as it "
-            "is. Choose another --out, or pass --force to replace it."
-        )
+    refuse_changes(out, "scan", changed)
     return True
 
 

@@ -3,27 +3,25 @@
 import logging
 import math
 import shutil
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
 import google_crc32c
 
 from daskgwas.errors import examples
-from daskgwas.runtime.stage import Stage, Summary
+from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.stores.layout import DamagedStore
 from daskgwas.stores.result import ResultStore
 
 logger = logging.getLogger(__name__)
-
-Stages = Generator[Stage, None, Summary]
 
 # Task n of each of these writes its columns of chunk n, and may be repeated at any later time.
 _ROW_STAGES = ("score", "p-values")
 _CHUNKS_PER_TASK = 64
 
 
-def verified(stages: Callable[[], Stages], path: Path, work: Path) -> Stages:
+def verified(stages: Callable[[], Steps[Summary]], path: Path, work: Path) -> Steps[Summary]:
     """Yield the stages and then a check. If that finds damage, yield them once more."""
     summary = yield from stages()
     if not (damaged := (yield from _check(path, work))):
@@ -43,7 +41,7 @@ def require_intact(path: Path) -> None:
     _refuse(path, _damaged_chunks(result, range(result.n_chunks)))
 
 
-def _check(path: Path, work: Path) -> Generator[Stage, None, list[int]]:
+def _check(path: Path, work: Path) -> Steps[list[int]]:
     result = ResultStore(path, unfinished=True)
     n_tasks = math.ceil(result.n_chunks / _CHUNKS_PER_TASK)
     stage = Stage("verify", work, partial(_check_share, result), n_tasks)

@@ -30,12 +30,16 @@ logger = logging.getLogger(__name__)
 
 
 def run_pipeline(
-    pipeline: Pipeline, options: ClusterOptions, work: Path, client: Any = None, small: bool = False
+    pipeline: Pipeline,
+    options: ClusterOptions,
+    work: Path,
+    client: Any = None,
+    is_small: Callable[[], bool] = lambda: False,
 ) -> bool:
     """Run every unfinished task. Return False if the work was only submitted or previewed.
 
-    Callers ask `ready_to_run` first, before they write or remove anything. A `small` run takes
-    seconds, so it starts no local processes.
+    Callers ask `ready_to_run` first, before they write or remove anything. A run that `is_small`
+    takes seconds, so it starts no local processes.
     """
     if options.dry_run:
         return ready_to_run(options, client)
@@ -54,7 +58,7 @@ def run_pipeline(
             from daskgwas.runtime.job_arrays.submission import submit_job_arrays
 
             return not submit_job_arrays(pipeline, cluster, work, store)
-        with Driver(partial(_open_backend, options, client, work, small)) as driver:
+        with Driver(partial(_open_backend, options, client, work, is_small)) as driver:
             try:
                 driver.follow(pipeline())
             except (KeyboardInterrupt, SystemExit):
@@ -123,10 +127,12 @@ def _cluster_file(options: ClusterOptions) -> "ClusterFile | None":
     return read_cluster_file(options.cluster)
 
 
-def _open_backend(options: ClusterOptions, client: Any, work: Path, small: bool) -> Backend:
+def _open_backend(
+    options: ClusterOptions, client: Any, work: Path, is_small: Callable[[], bool]
+) -> Backend:
     if client is not None or options.cluster or options.scheduler:
         return _remote(options, client, work)
-    return local_backend(options.workers or usable_cores(), small)
+    return local_backend(options.workers or usable_cores(), is_small)
 
 
 def _remote(options: ClusterOptions, client: Any, work: Path) -> "Distributed":

@@ -1,6 +1,7 @@
 """Power curves from batches of trials, and the search for the effect that a test can detect."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from daskgwas.options.simulation import LARGEST_EFFECT
-from daskgwas.runtime.stage import Stage
+from daskgwas.runtime.stage import Stage, Steps, side_by_side
 from daskgwas.simulation import effects
 from daskgwas.simulation.rates import Rate
 from daskgwas.simulation.trials import Trials
@@ -20,20 +21,35 @@ _STEP, _CLOSE_ENOUGH, _SMALLEST_EFFECT = 3, 1.5, 1e-8
 _FEWEST_EXPECTED = 10
 
 
-def power_stages(tests: Sequence[Trials], given: Sequence[float], work: Path) -> Iterator[Stage]:
-    for trials in tests:
-        yield from (_stage(trials, effect, work) for effect in _effects(trials, given, work))
+@dataclass
+class PowerStages:
+    """A pipeline in which each test tries its effects without waiting for the others."""
+
+    tests: Sequence[Trials]
+    given: Sequence[float]
+    work: Path
+    _made: dict[tuple[str, float], Stage] = field(default_factory=dict)
+
+    def __call__(self) -> Steps[object]:
+        return side_by_side(map(self._search, self.tests))
+
+    def stage(self, trials: Trials, effect: float) -> Stage:
+        task = partial(trials.run_batch, effect)
+        new = Stage(trials.test, self.work, task, trials.n_batches, branch=str(effect))
+        return self._made.setdefault((trials.test, effect), new)
+
+    def _search(self, trials: Trials) -> Steps[None]:
+        yield tuple(self.stage(trials, effect) for effect in sorted({0.0, *self.given}))
+        yield from (self.stage(trials, effect) for effect in _effects(trials, self))
 
 
-def power_tables(
-    tests: Sequence[Trials], given: Sequence[float], work: Path
-) -> dict[str, pd.DataFrame]:
+def power_tables(stages: PowerStages) -> dict[str, pd.DataFrame]:
     """Gather finished stages. The best test comes first among the detectable effects."""
     rows, detectable = [], []
-    for trials in tests:
+    for trials in stages.tests:
         curve = {}
-        for effect in sorted(_effects(trials, given, work)):
-            for alpha, rate in _rates(trials, effect, work).items():
+        for effect in sorted(_effects(trials, stages)):
+            for alpha, rate in _rates(stages.stage(trials, effect)).items():
                 if effect:
                     curve[effect] = rate
                 # Too few replicates say nothing of a small level.
@@ -49,21 +65,16 @@ def power_tables(
     return {"power": pd.DataFrame(rows), "detectable": found}
 
 
-def _stage(trials: Trials, effect: float, work: Path) -> Stage:
-    task = partial(trials.run_batch, effect)
-    return Stage(f"{trials.test}@{effect}", work, task, trials.n_batches)
-
-
-def _rates(trials: Trials, effect: float, work: Path) -> dict[float, Rate]:
-    batches = list(_stage(trials, effect, work).summaries())
+def _rates(stage: Stage) -> dict[float, Rate]:
+    batches = list(stage.summaries())
     sizes, counts = [b["size"] for b in batches], [dict(b["rejected"]) for b in batches]
     return {alpha: Rate.of([each[alpha] for each in counts], sizes) for alpha in counts[0]}
 
 
-def _effects(trials: Trials, given: Sequence[float], work: Path) -> Iterator[float]:
+def _effects(trials: Trials, stages: PowerStages) -> Iterator[float]:
     """Yield 0 and then the effects to try. A search needs each one done before the next."""
-    yield from sorted({0.0, *given})
-    if given:
+    yield from sorted({0.0, *stages.given})
+    if stages.given:
         return
     # A single affected trait, tested alone, would need about this.
     squared = (ndtri(TARGET_POWER) - ndtri(trials.alpha / 2)) ** 2
@@ -71,7 +82,7 @@ def _effects(trials: Trials, given: Sequence[float], work: Path) -> Iterator[flo
     curve = {}
     while effect is not None:
         yield effect
-        curve[effect] = _rates(trials, effect, work)[trials.alpha]
+        curve[effect] = _rates(stages.stage(trials, effect))[trials.alpha]
         effect = _next_effect(curve)
 
 

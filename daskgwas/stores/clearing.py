@@ -109,4 +109,5 @@ def _is_other_zarr(path: Path) -> bool:
         return path.name != "genotypes" or layout.store_kind(path.parent) != "result"
     if encoding := metadata.get("chunk_key_encoding"):
         return encoding.get("configuration", {}).get("separator") != "."
-    return bool(metadata.get("consolidated_metadata"))
+    children = [child for child in path.iterdir() if child.is_dir()]
+    return bool(children) and all(map(_is_other_zarr, children))

@@ -68,7 +68,7 @@ def test_results_do_not_depend_on_workers_restarts_or_other_tests(tmp_path):
     traits, settings = table(80, 5), {"effect": 0.1, "alpha": 1e-3, "replicates": 16}
     whole = power(tmp_path / "a", traits, test="pom-aspu,minp", workers=2, **settings)["power"]
     power(tmp_path / "b", traits, test="pom-aspu", **settings)
-    markers = sorted((tmp_path / "b").glob(".simulation/done/*/*.json"))
+    markers = sorted((tmp_path / "b").glob(".simulation/done/*/*/*.json"))
     markers[0].unlink()
     kept = markers[-1].read_text()
     resumed = power(tmp_path / "b", traits, test="pom-aspu,minp", **settings)["power"]

@@ -34,6 +34,7 @@ _TABLE_DRAWS, _CURVE_DRAWS, _VARIANTS_FOR_A_CURVE = 30_000, 40_000, 400
 _NOMINAL_PRODUCT_SECONDS = 2.3e-11
 _VARIANT_BYTES, _TEST_BYTES, _CANDIDATE_BYTES = 15.0, 16.0, 3.5
 _FIXED_BYTES, _FIXED_FILES = 100_000, 70
+_POOLED_DRAWS, _SMALL_SECONDS = 1.5e6, 20
 _LONG_SECONDS = 3600
 
 
@@ -57,6 +58,16 @@ def review_cost(study: PreparedStudy, cluster: ClusterOptions, client: Any = Non
         cost = scan_cost(study, cluster, counts.n_variants, counts.n_tested)
         if cost.core_seconds > _LONG_SECONDS:
             warn_of_own_draws(study, cost)
+
+
+def is_small(study: PreparedStudy) -> bool:
+    """Guess, without timing anything, whether a few threads would end a scan in seconds."""
+    n_variants, shape = study.genotypes.estimated_variants() or math.inf, study.shape
+    if study.chosen.own_draws:
+        products = n_variants * _OWN_DRAWS
+    else:
+        products = n_variants + _POOLED_DRAWS * bool(study.chosen.resampling)
+    return products * shape.n_samples * (shape.n_traits + 200) * 5e-11 < _SMALL_SECONDS
 
 
 def warn_of_own_draws(study: PreparedStudy, cost: Cost) -> None:

@@ -1,5 +1,7 @@
 """Run graphs on this machine: on threads, or on worker processes where there are many cores."""
 
+from collections.abc import Callable
+
 from daskgwas.runtime.clusters.base import Backend
 from daskgwas.runtime.clusters.worker import THREADS_PER_PROCESS
 
@@ -11,9 +13,11 @@ def usable_cores() -> int:
     return CPU_COUNT
 
 
-def local_backend(cores: int, small: bool = False, dashboard: bool = True) -> Backend:
-    """Processes take seconds to start, which a `small` run would not win back."""
-    if small or cores <= THREADS_PER_PROCESS:
+def local_backend(
+    cores: int, is_small: Callable[[], bool] = lambda: False, dashboard: bool = True
+) -> Backend:
+    """Processes take seconds to start, which a small run would not win back."""
+    if cores <= THREADS_PER_PROCESS or is_small():
         from daskgwas.runtime.clusters.threads import Threads
 
         return Threads(min(cores, THREADS_PER_PROCESS))

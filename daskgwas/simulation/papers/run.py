@@ -1,7 +1,6 @@
 """Run the experiments as stages, each task one batch of one design."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -62,10 +61,6 @@ def experiment_stage(experiment: Experiment, seed: int, work: Path) -> Stage:
     return Stage(experiment.name, work, partial(_run_batch, experiment, seed), n_tasks)
 
 
-def paper_stages(experiments: Sequence[Experiment], seed: int, work: Path) -> Iterator[Stage]:
-    return (experiment_stage(experiment, seed, work) for experiment in experiments)
-
-
 def _run_batch(experiment: Experiment, seed: int, index: int) -> Summary:
     # Tasks go batch by batch, so more batches add to those that are done.
     batch, design = divmod(index, len(experiment.designs))
@@ -73,10 +68,10 @@ def _run_batch(experiment: Experiment, seed: int, index: int) -> Summary:
     return experiment.designs[design](rng, experiment.batch_size)
 
 
-def rates(experiment: Experiment, seed: int, work: Path) -> dict[tuple[str, str], Rate]:
+def rates(experiment: Experiment, stage: Stage) -> dict[tuple[str, str], Rate]:
     """Return a finished experiment's rates, by row and column."""
     counts = defaultdict(list)
-    for summary in experiment_stage(experiment, seed, work).summaries():
+    for summary in stage.summaries():
         for row, columns in summary.items():
             for column, rejected in columns.items():
                 counts[row, column].append(rejected)
