@@ -81,7 +81,9 @@ def import_genotypes(
     if force and store_kind(store) == "genotypes":
         source.check_whole()
     inputs = [[file.name for file in source.files], *(vars(variants) | vars(subset)).values()]
-    with claimed_store(store, "genotypes", partial(_can_resume, store, plan), force, inputs):
+    with claimed_store(
+        store, "genotypes", partial(_can_resume, store, source, plan), force, inputs
+    ):
         if store_attributes(store).get("complete"):
             logger.info(f"{store} already holds this import.")
         elif _run(source, plan, rows, store.absolute(), cluster, client):
@@ -97,12 +99,15 @@ def _take_options(keywords: dict[str, Any]) -> tuple[VariantOptions, CohortOptio
     return variants, CohortOptions(**keywords), cluster
 
 
-def _can_resume(store: Path, plan: ImportPlan, stored: dict[str, Any]) -> bool:
-    if stored.get("fingerprint") != plan.attributes["fingerprint"]:
+def _can_resume(
+    store: Path, source: GenotypeInput, plan: ImportPlan, stored: dict[str, Any]
+) -> bool:
+    if not plan.made(stored):
         raise InputError(
             f"{store} already exists, made from other genotypes, people or filters. "
             "Choose another --out, or pass --force to replace it."
         )
+    source.refuse_edits_since(store)
     return True
 
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from daskgwas import InputError
-from daskgwas.io.genotypes import genotype_paths
+from daskgwas.io import fingerprints
 from tests.genotype_files import WRITERS, opened, random_calls, read_whole, write_bed, write_bgen
 
 
@@ -89,8 +89,8 @@ def test_a_sorted_sample_file_is_refused(tmp_path):
 
 @pytest.mark.parametrize("whole_bytes", [1 << 28, 0])
 def test_the_fingerprint_follows_content_not_names_or_dates(tmp_path, monkeypatch, whole_bytes):
-    monkeypatch.setattr(genotype_paths, "_WHOLE_BYTES", whole_bytes)
-    monkeypatch.setattr(genotype_paths, "_WINDOW_BYTES", 16)
+    monkeypatch.setattr(fingerprints, "_WHOLE_BYTES", whole_bytes)
+    monkeypatch.setattr(fingerprints, "_WINDOW_BYTES", 16)
     (tmp_path / "old").mkdir()
     before = opened(write_bed(tmp_path / "old" / "a", random_calls())).fingerprint
     path = shutil.move(tmp_path / "old", tmp_path / "new") / "a.bed"

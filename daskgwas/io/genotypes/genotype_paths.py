@@ -1,14 +1,10 @@
-"""From what the user typed to genotype files: globs, prefixes, formats and fingerprints."""
+"""From what the user typed to genotype files: globs, prefixes and formats."""
 
 import glob
-import hashlib
 import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from daskgwas.errors import InputError, examples, suggestion
 
@@ -39,8 +35,6 @@ _BY_PRODUCTS = (
     ".info.gz",
     ".empiricalDose.vcf.gz",
 )
-_WHOLE_BYTES = 1 << 28
-_N_WINDOWS, _WINDOW_BYTES = 512, 1 << 16
 
 
 def format_of(path: Path) -> str | None:
@@ -108,42 +102,3 @@ def _natural_key(path: Path) -> str:
 def _share_a_stem(paths: list[Path]) -> bool:
     stems = {Path(str(path).removesuffix(".gz")).with_suffix("") for path in paths}
     return len(stems) < len(paths)
-
-
-def content_fingerprint(content: Iterable[Any]) -> str:
-    """Hash files, folders, arrays and bytes by what they hold, never by name or date.
-
-    A file above 256 MB is known by its size and 512 evenly spaced windows of 64 kB.
-    """
-    digest = hashlib.sha256()
-    for item in content:
-        if isinstance(item, np.ndarray):
-            for row in item:
-                digest.update(row.astype(np.float32))
-        elif not isinstance(item, Path):
-            digest.update(item)
-        elif item.is_dir():
-            _hash_folder(digest, item)
-        else:
-            _hash_file(digest, item)
-    return digest.hexdigest()
-
-
-def _hash_file(digest: Any, path: Path) -> None:
-    size = path.stat().st_size
-    digest.update(str(size).encode())
-    with path.open("rb") as file:
-        if size <= _WHOLE_BYTES:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
-            return
-        for offset in np.linspace(0, size - _WINDOW_BYTES, _N_WINDOWS).astype(np.int64).tolist():
-            file.seek(offset)
-            digest.update(file.read(_WINDOW_BYTES))
-
-
-def _hash_folder(digest: Any, folder: Path) -> None:
-    files = sorted(path for path in folder.rglob("*") if path.is_file())
-    sizes = [path.stat().st_size for path in files]
-    digest.update(str(sizes).encode())
-    for path in files[:: 1 + sum(sizes) // _WHOLE_BYTES]:
-        _hash_file(digest, path)

@@ -99,7 +99,7 @@ def _use_probabilities(
     Return the heterozygote's, and the variants that are out of range.
     """
     # Before version 4.3 the standard had them Phred-scaled, and some callers still do.
-    phred = (probabilities > 1 + _ROUNDING).any(axis=(1, 2))
+    phred = np.count_nonzero(probabilities > 1 + _ROUNDING, axis=(1, 2)) > 0
     out_of_range = np.count_nonzero(probabilities < -_ROUNDING, axis=(1, 2)) > 0
     probabilities[phred] = 10 ** (-probabilities[phred] / 10)
     none, middle, last = np.moveaxis(probabilities, -1, 0)

@@ -4,6 +4,7 @@ Where every variant keeps its row and the files can be counted, tasks write the 
 Otherwise a first stage reads and filters into scratch files, whose sizes then give the rows.
 """
 
+import hashlib
 import logging
 import shutil
 from collections import Counter
@@ -18,6 +19,7 @@ import pandas as pd
 
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError
+from daskgwas.io.fingerprints import file_states
 from daskgwas.io.genotypes.genotype_file import Piece
 from daskgwas.runtime.runner import remove_partial_files
 from daskgwas.runtime.stage import Stage, Summary
@@ -48,12 +50,29 @@ class ImportPlan:
         selection only says whose genotypes need not be read.
     attributes
         For the store. They include its `fingerprint`.
+    sampled
+        The files that are too large for that fingerprint to cover every byte.
     """
 
     files: tuple[AlignedFile, ...]
     filter: VariantFilter
     drop: bool
     attributes: dict[str, Any]
+    sampled: list[Path]
+
+    def made(self, stored: dict[str, Any]) -> bool:
+        """Whether a store with these attributes was started from this plan."""
+        return stored.get("request", stored.get("fingerprint")) == self.attributes["fingerprint"]
+
+    def new_attributes(self) -> dict[str, Any]:
+        """Add the states of the sampled files, which tell this store from one of edited files."""
+        if not self.sampled:
+            return self.attributes
+        request, states = self.attributes["fingerprint"], file_states(self.sampled)
+        marks = [state["checksum"] or state["modified"] for state in states]
+        fingerprint = hashlib.sha256(f"{request} {marks}".encode()).hexdigest()
+        own = {"request": request, "source_states": states, "fingerprint": fingerprint}
+        return self.attributes | own
 
 
 def import_stages(
@@ -116,8 +135,8 @@ def start_or_resume(plan: ImportPlan, store: Path, work: Path) -> bool:
     if not found or is_bare(store):
         for stage in ("index", "read", "write"):
             shutil.rmtree(work / "done" / f"{stage}-genotypes", ignore_errors=True)
-        create_store(store, "genotypes", **plan.attributes)
-    elif found.get("fingerprint") != plan.attributes["fingerprint"]:
+        create_store(store, "genotypes", **plan.new_attributes())
+    elif not plan.made(found):
         raise InputError(
             f"{store} was started from other genotypes, samples or variant filters. "
             "Choose another --out, or pass --force to replace it."

@@ -13,17 +13,18 @@ import daskgwas
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
+from daskgwas.io.fingerprints import content_fingerprint, is_unchanged, last_modified, sampled_paths
 from daskgwas.io.genotypes.chromosomes import HUMAN
 from daskgwas.io.genotypes.coded_genotypes import CODINGS, Coding
 from daskgwas.io.genotypes.genotype_arrays import ArrayReader
 from daskgwas.io.genotypes.genotype_file import GenotypeFile, Piece
-from daskgwas.io.genotypes.genotype_paths import content_fingerprint
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.options.variants import VariantOptions
 from daskgwas.pipelines.imports.genotype_import import ImportPlan, import_stages
 from daskgwas.runtime.stage import Stage
 from daskgwas.stores.genotype_writer import GenotypeLayout
 from daskgwas.stores.genotypes import GenotypeStore
+from daskgwas.stores.layout import store_attributes
 from daskgwas.study.genotypes import variant_survey as survey
 from daskgwas.study.genotypes.genotype_files import (
     AlignedFile,
@@ -163,7 +164,28 @@ class GenotypeInput:
             "filters": variant_filter.thresholds,
             "n_source_samples": len(self.samples),
         }
-        return ImportPlan(self.aligned(rows), variant_filter, drop, attributes)
+        return ImportPlan(self.aligned(rows), variant_filter, drop, attributes, self._sampled)
+
+    def refuse_edits_since(self, copy: Path) -> None:
+        """Refuse a large file that has its old fingerprint, and may not be what `copy` read."""
+        if "fingerprint" not in (attributes := store_attributes(copy)):
+            return
+        states = attributes.get("source_states")
+        for number, path in enumerate(self._sampled):
+            if not (
+                is_unchanged(path, states[number])
+                if states
+                else last_modified(path) <= last_modified(copy / "zarr.json")
+            ):
+                raise InputError(
+                    f"{path} was modified after {copy} was made from it. Nothing was changed. "
+                    "Choose another --out, or pass --force to start again."
+                )
+
+    @cached_property
+    def _sampled(self) -> list[Path]:
+        content = (item for file in self.files for item in file.content)
+        return [path.absolute() for path in sampled_paths(content)]
 
     def copy_stages(
         self, plan: ImportPlan, rows: Integers, store: Path, work: Path
