@@ -61,7 +61,7 @@ def loci(
     store = open_store(result)
     require_variants(store, "clumping")
     if file is not None:
-        check_output(os.fspath(file), force)
+        check_output(os.fspath(file), force, chosen.genes)
     scan = read_associations(store, choose_test(store, chosen.test))
     genes, _ = load_genes(chosen.genes, store, scan)
     table = find_loci(store, store.genotypes(), scan, chosen, genes)

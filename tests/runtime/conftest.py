@@ -1,6 +1,7 @@
 import logging
 
 import pytest
+from distributed import Client, LocalCluster
 
 from daskgwas.simulation.example import write_example
 from tests.runtime.study import N_CHUNKS, Scan
@@ -19,6 +20,16 @@ def scan(local_scan, tmp_path):
     scan = Scan(local_scan.inputs, tmp_path, local_scan.rows())
     scan.allow()
     return scan
+
+
+@pytest.fixture(scope="module")
+def client():
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
 
 
 @pytest.fixture

@@ -22,6 +22,8 @@ def _take_ticket(folder):
 
 
 def _gated(stage, index):
+    if (stage.markers / f"{index}.json").exists():
+        return _run_task(stage, index)
     folder = Path(os.environ["GATE"])
     while stage.name == "score" and not _take_ticket(folder):
         (folder / f"waiting-{os.getpid()}").touch()

@@ -5,7 +5,6 @@ from functools import partial
 import dask
 import pytest
 from dask.utils import key_split
-from distributed import Client, LocalCluster
 
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.runtime.dask_graph import DaskGraph
@@ -14,16 +13,6 @@ from daskgwas.runtime.progress import recorded_stages
 from daskgwas.runtime.runner import computing, run_pipeline
 from daskgwas.runtime.stage import Graph, Stage, side_by_side
 from tests.runtime.toy import wait_until
-
-
-@pytest.fixture(scope="module")
-def client():
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **loopback) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 @pytest.fixture(params=["threads", "client"])

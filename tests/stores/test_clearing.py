@@ -112,3 +112,9 @@ def test_a_refused_scan_leaves_the_folder_as_it_found_it(study, result, tmp_path
     assert not any((tmp_path / "empty").iterdir()) and not (tmp_path / "new").exists()
     scan(study, result)
     assert (result / "notes.txt").exists()
+
+
+def test_a_table_is_not_written_over_an_input(study, result):
+    genes = shutil.copy(study / "genes.tsv", result.parent)
+    with pytest.raises(InputError, match="is one of the inputs"):
+        daskgwas.loci(result, file=genes, genes=genes, force=True)

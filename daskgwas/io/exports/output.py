@@ -15,12 +15,15 @@ from daskgwas.errors import InputError, RunError
 STANDARD_OUTPUT = "-"
 
 
-def check_output(path: str | Path, force: bool) -> None:
+def check_output(path: str | Path, force: bool, *inputs: object) -> None:
     """Refuse a file that cannot or may not be written, before any work is done."""
     if str(path) == STANDARD_OUTPUT or _is_stream(Path(path)):
         return
     if Path(path).is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
+    named = (Path(given).resolve() for given in inputs if isinstance(given, str | Path))
+    if Path(path).resolve() in named:
+        raise InputError(f"{path} is one of the inputs. Choose another name.")
     if Path(path).exists() and not force:
         raise InputError(f"{path} already exists. Choose another name, or pass --force.")
     _check_writable(Path(path).absolute().parent, path)
