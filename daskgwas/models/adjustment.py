@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Texts
+from daskgwas.models.design import without_offsets
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.pom import fit_pom
 
@@ -79,8 +80,10 @@ class TraitTile:
 
     @cached_property
     def traits(self) -> Floats:
-        """The values as they are scanned: correlations become Fisher's z."""
-        return np.where(np.asarray(self.kinds) == "correlation", fisher_z(self.values), self.values)
+        """The values as they are scanned: correlations become Fisher's z, and huge means go."""
+        kinds = np.asarray(self.kinds)
+        values = np.where(kinds == "quantitative", without_offsets(self.values), self.values)
+        return np.where(kinds == "correlation", fisher_z(self.values), values)
 
     @property
     def adjusted(self) -> Floats:

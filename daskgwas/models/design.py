@@ -7,6 +7,17 @@ import numpy as np
 from daskgwas.arrays import Booleans, Floats, Integers
 
 _RANK_TOLERANCE = 1e-9
+_LARGEST_OFFSET = 100  # in ranges of the column
+
+
+def without_offsets(columns: Floats) -> Floats:
+    """Start at 0 each column that lies so far from 0 that rounding would swamp its spread.
+
+    The intercept absorbs the shift. Other columns keep their bits, and NaN stays NaN.
+    """
+    low, high = np.fmin.reduce(columns, axis=0), np.fmax.reduce(columns, axis=0)
+    far = np.abs(low) > _LARGEST_OFFSET * (high - low)
+    return columns - np.where(far, low, 0) if far.any() else columns
 
 
 def orthonormal_basis(design: Floats) -> Floats:
@@ -15,7 +26,8 @@ def orthonormal_basis(design: Floats) -> Floats:
     The first stays constant. Redundant columns, as after dropping samples, are left out.
     """
     n_samples = len(design)
-    centred = design[:, 1:] - design[:, 1:].mean(axis=0)
+    covariates = without_offsets(design[:, 1:])
+    centred = covariates - covariates.mean(axis=0)
     norms = np.linalg.norm(centred, axis=0)
     varies = norms > 1e-13 * np.linalg.norm(design[:, 1:], axis=0)
     vectors, sizes, _ = np.linalg.svd(centred[:, varies] / norms[varies], full_matrices=False)

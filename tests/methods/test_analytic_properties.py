@@ -281,3 +281,18 @@ def test_scale_decides_how_traits_are_weighed():
         assert (
             np.abs(unit - run(name, design, traits, dosages, scale="none").neglog10p).max() > 0.04
         )
+
+
+@pytest.mark.parametrize("missing", [0, 0.05])
+def test_traits_that_cancel_have_no_average(missing):
+    design, traits, dosages = confounded_study(missing=missing)
+    outcome = run("average", design, traits[:, :1] * [1, -1], dosages)
+    assert set(outcome.status) == {"constant_traits"}
+
+
+@pytest.mark.parametrize("name", ANALYTIC)
+def test_a_mean_that_dwarfs_the_spread_changes_nothing(name):
+    design, traits, dosages = confounded_study(n_variants=3)
+    moved = run(name, np.add(design, [0, 0, 1e9, 0]), np.add(traits, [1e7, 0, -1e10, 0]), dosages)
+    expected = run(name, design, traits, dosages).neglog10p
+    np.testing.assert_allclose(moved.neglog10p, expected, rtol=0, atol=1e-4)

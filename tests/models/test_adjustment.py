@@ -74,3 +74,14 @@ def test_binary_traits_are_logistic_residuals_and_pearson_ones_when_weighted(stu
 def test_a_trait_that_the_covariates_explain_becomes_zero(study, scale):
     _, design = study
     assert not tile(design[:, 2:] * 3 + 1, design, scale=scale).adjusted.any()
+
+
+@pytest.mark.parametrize("scale", ["unit", "rank"])
+def test_means_that_dwarf_the_spread_change_nothing(scale):
+    rng = np.random.default_rng(1)
+    design, values = np.column_stack([np.ones(80), rng.normal(size=80)]), rng.normal(size=(80, 2))
+    near = tile(values, design, scale=scale)
+    far = tile(values + np.array([1e9, 0]), design + np.array([0, 1e9]), scale=scale)
+    np.testing.assert_allclose(far.adjusted, near.adjusted, atol=1e-5)
+    parts = [each.covariate_part(each.traits) for each in (far, near)]
+    np.testing.assert_allclose(*parts, atol=1e-5)

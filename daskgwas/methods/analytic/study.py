@@ -10,7 +10,12 @@ from daskgwas.arrays import Floats, Integers
 from daskgwas.errors import InputError
 from daskgwas.methods.analytic.tally import Tally
 from daskgwas.methods.base import StudyData, VariantBlock
-from daskgwas.models.design import by_missing_pattern, orthonormal_basis, residualise
+from daskgwas.models.design import (
+    by_missing_pattern,
+    orthonormal_basis,
+    residualise,
+    without_offsets,
+)
 from daskgwas.models.fits.batched import Columns, factorise, sum_of_squares
 from daskgwas.models.fits.linear import Calls, LinearFits, LinearModel
 from daskgwas.models.fits.logistic import null_probabilities
@@ -37,15 +42,15 @@ class AnalyticStudy:
     def __init__(self, data: StudyData) -> None:
         self.options, self.design, self.basis = data.options, data.design, data.basis
         residuals: Floats = np.zeros(data.traits.shape)
-        df = np.ones(data.traits.shape[1])
+        traits, df = without_offsets(data.traits), np.ones(data.traits.shape[1])
         for samples, columns in by_missing_pattern(~np.isnan(data.traits)):
             if samples.any():
                 basis = orthonormal_basis(data.design[samples])
                 cells = np.flatnonzero(samples)[:, None], columns
-                residuals[cells] = residualise(data.traits[cells], basis)
+                residuals[cells] = residualise(traits[cells], basis)
                 df[columns] = max(samples.sum() - basis.shape[1], 1)
         left = sum_of_squares(residuals.T)
-        varies = left > _ROUNDING * np.nansum(np.square(data.traits), axis=0)
+        varies = left > _ROUNDING * np.nansum(np.square(traits), axis=0)
         if not varies.any():
             raise InputError(
                 "The covariates explain every trait completely, so nothing is left to test. "
@@ -139,7 +144,8 @@ def screened(chunks: Iterable[LinearFits], tally: Tally) -> Iterator[LinearFits]
         tally.fail(fits.rows[~fits.testable], NOTHING_LEFT)
         # One trait that varies is enough, and the first nearly always does.
         if not fits.trait_ss(slice(1)).all():
-            tally.fail(fits.rows[~fits.trait_ss().any(axis=1)], "constant_traits")
+            varies = np.broadcast_to(fits.trait_ss().any(axis=1), fits.rows.shape)
+            tally.fail(fits.rows[~varies], "constant_traits")
         yield fits
 
 
