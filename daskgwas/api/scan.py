@@ -61,7 +61,7 @@ def run_scan(out: Path, client: Any, force: bool, **keywords: Any) -> bool:
     options, cluster = StudyOptions.take(keywords), ClusterOptions.take(keywords)
     refuse_unknown(keywords, [*STUDY_GROUPS, ClusterOptions])
     ChosenTests(options.methods).require_known()
-    study = prepare_study(options)
+    study = prepare_study(options, cluster, client, None if force else out)
     for warning in study.chosen.review(study.shape):
         study.findings.warn("tests", warning)
     review_cost(study, cluster, client)

@@ -65,7 +65,7 @@ def run_scan_sets(out: Path, client: Any, force: bool, **keywords: Any) -> bool:
     """Run a scan of sets without opening its result, and say whether it is complete."""
     options, cluster = SetScanOptions.take(keywords), ClusterOptions.take(keywords)
     refuse_unknown(keywords, [*STUDY_GROUPS, SetOptions, SetMethodOptions, ClusterOptions])
-    study, definition = prepare_sets(options)
+    study, definition = prepare_sets(options, cluster, client, None if force else out)
     rows = SetRows.of(options.methods, list(study.cohort.trait_table["name"]))
     review_memory(study, set_memory(study, rows, cluster), cluster, client)
     plan = Plan(

@@ -17,6 +17,7 @@ from daskgwas.options.cohort import CohortOptions
 from daskgwas.options.simulation import (
     UNUSED_BY_SIMULATIONS,
     EffectOptions,
+    FamilyOptions,
     PaperOptions,
     PowerMethodOptions,
     PowerOptions,
@@ -52,9 +53,9 @@ def simulate(
 
     Returns
     -------
-    For "study", the paths `genotypes`, `traits` and `covariates`, as `scan` takes them. For
-    "power", the DataFrames `power` and `detectable`. For "papers", the DataFrame `cells`. None
-    with `dry_run` or `job_array`.
+    For "study", the paths `genotypes`, `traits`, `covariates` and, with families, `kinship`, as
+    `scan` takes them. For "power", the DataFrames `power` and `detectable`. For "papers", the
+    DataFrame `cells`. None with `dry_run` or `job_array`.
     """
     kinds = {"study": _study, "power": _power, "papers": _papers}
     if not isinstance(what, str) or what not in kinds:
@@ -68,9 +69,10 @@ def _study(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> dic
     from daskgwas.simulation.synthetic import write_study
 
     study, effect = SyntheticOptions.take(keywords), EffectOptions.take(keywords)
-    refuse_unknown(keywords, [SyntheticOptions, EffectOptions])
+    families = FamilyOptions.take(keywords)
+    refuse_unknown(keywords, [SyntheticOptions, EffectOptions, FamilyOptions])
     check_folder(out, force)
-    return write_study(out, study, effect)
+    return write_study(out, study, effect, families)
 
 
 def _power(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> Tables | None:
@@ -81,14 +83,16 @@ def _power(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> Tab
     people, methods = CohortOptions.take(keywords), PowerMethodOptions.take(keywords)
     effect, question = EffectOptions.take(keywords), PowerOptions.take(keywords)
     cluster, work = ClusterOptions.take(keywords), work_folder(out)
-    groups = [CohortOptions, PowerMethodOptions, EffectOptions, PowerOptions, ClusterOptions]
-    refuse_unknown(keywords, groups)
+    families = FamilyOptions.take(keywords)
+    groups = (people, methods, effect, question, cluster, families)
+    refuse_unknown(keywords, [type(group) for group in groups])
     cohort, file = read_cohort(people), work / "pilot.npz"
     for finding in cohort.findings:
         if finding.warning:
             logger.warning(finding.text)
-    pilot, trials = plan_trials(cohort, methods, effect, question, file)
+    pilot, trials = plan_trials(cohort, methods, effect, question, families, file)
     settings = methods.describe() | effect.describe() | question.describe()
+    settings |= families.describe() if trials[0].families else {}
     # Each test and effect has its own stage, so more of them may be added to a folder.
     del settings["test"], settings["effect"]
     identity = {

@@ -16,6 +16,7 @@ from daskgwas.methods.resampling.transforms import largest_deviation, panel_tile
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
+from daskgwas.models.mixed.model import MixedModel
 from daskgwas.models.residuals import NOTHING_LEFT
 from daskgwas.models.sample_weights import row_moments, sample_weights
 from daskgwas.nulls.candidates import Panel, PValues, candidate_statistics
@@ -62,6 +63,8 @@ class Analysis:
         Each transform's columns by its name, as a `Panel` holds them. Some may have none.
     units
         In memory: what each transform's columns were divided by.
+    relatives
+        The mixed model. The tiles, the residuals and `basis` are then in its whitened rows.
     """
 
     chosen: ChosenTests
@@ -70,21 +73,32 @@ class Analysis:
     read_traits: Callable[[bool], TraitTile]
     tiles: Mapping[str, Sequence[Floats]]
     units: Mapping[str, float] = field(default_factory=dict)
+    relatives: MixedModel | None = None
 
     @classmethod
-    def in_memory(cls, traits: TraitTile, options: MethodOptions) -> Self:
+    def in_memory(
+        cls, traits: TraitTile, options: MethodOptions, relatives: MixedModel | None = None
+    ) -> Self:
         """Weigh and transform traits that fit in memory, as the Adjust stages do by tile."""
         chosen, weighted = ChosenTests(options), traits
         if chosen.weighted:
             moments = row_moments(traits, 0, traits.values.shape[1])
             weighted = replace(traits, weights=sample_weights([moments], traits.basis))
         given = weighted if chosen.weighs(resampling=True) else traits
-        matrices = {each.name: each.build(given, chosen.scheme) for each in chosen.transforms}
+        matrices = {
+            each.name: each.matrix(given, chosen.scheme, relatives) for each in chosen.transforms
+        }
         tiles = {name: [panel_tile(made)] if made.size else [] for name, made in matrices.items()}
         units = {name: largest_deviation(made) or 1 for name, made in matrices.items()}
         design = traits.basis / traits.basis[0, 0]
         return cls(
-            chosen, design, None, lambda weighs: weighted if weighs else traits, tiles, units
+            chosen,
+            design,
+            None,
+            lambda weighs: weighted if weighs else traits,
+            tiles,
+            units,
+            relatives,
         )
 
     @property
@@ -92,8 +106,14 @@ class Analysis:
         return self.chosen.options
 
     @loaded
-    def basis(self) -> Floats:
+    def covariates(self) -> Floats:
+        """Orthonormal (samples, columns) that span the design, on which variants are fitted."""
         return orthonormal_basis(self.design)
+
+    @property
+    def basis(self) -> Floats:
+        """The orthonormal columns that residuals, draws and panels are orthogonal to."""
+        return self.relatives.basis if self.relatives else self.covariates
 
     @loaded
     def batteries(self) -> list[Battery]:
@@ -118,7 +138,14 @@ class Analysis:
 
     def block(self, genotypes: Genotypes) -> VariantBlock:
         analysed = genotypes.best_guess() if self.options.best_guess else genotypes
-        return VariantBlock(analysed, self.basis)
+        return VariantBlock(analysed, self.covariates, self.relatives)
+
+    def study_data(self, tile: TraitTile) -> StudyData:
+        """Return what analytic tests take. Whitened traits are all complete and quantitative."""
+        if not self.relatives:
+            return StudyData(self.design, tile.ranked_and_weighted, tile.binary, self.options)
+        traits, design = self.relatives.whiten_traits(tile.adjusted), self.basis / self.basis[0, 0]
+        return StudyData(design, traits, np.zeros_like(tile.binary), self.options)
 
     def exchange(self, members: Floats) -> Exchange:
         """Return what the null of these (variants, samples) unit residuals is made from."""
@@ -126,7 +153,10 @@ class Analysis:
 
     def score(self, block: VariantBlock) -> Scored:
         """Run the analytic tests, and compute the statistics of the others."""
-        outcomes = {prefix: test(block) for prefix, test in self._analytic_tests.items()}
+        outcomes = {
+            prefix: test(block.whitened(model))
+            for prefix, (model, test) in self._analytic_tests.items()
+        }
         testable = self._testable(block, list(outcomes.values()))
         scored = Scored(testable, {}, {}, {})
         for prefix, outcome in outcomes.items():
@@ -174,12 +204,15 @@ class Analysis:
         return testable
 
     @loaded
-    def _analytic_tests(self) -> dict[str, Callable[[VariantBlock], Outcome]]:
+    def _analytic_tests(self) -> dict[str, tuple[str, Callable[[VariantBlock], Outcome]]]:
+        """Each test, with the model of the residuals that it takes if there are relatives."""
         if not self.chosen.analytic:
             return {}
-        tile = self.read_traits(self.chosen.weighs(resampling=False))
-        data = StudyData(self.design, tile.ranked_and_weighted, tile.binary, self.options)
-        return {method.prefix: method.prepare(data) for method in self.chosen.analytic}
+        data, tests = self.study_data(self.read_traits(self.chosen.weighs(resampling=False))), {}
+        for method in self.chosen.analytic:
+            model, prepare = (self.relatives and method.whitened) or ("linear", method.prepare)
+            tests[method.prefix] = model, prepare(data)
+        return tests
 
     @loaded
     def _resampled_traits(self) -> TraitTile:

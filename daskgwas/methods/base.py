@@ -12,6 +12,7 @@ from daskgwas.models.genotypes import Genotypes
 from daskgwas.options.methods import MethodOptions
 
 if TYPE_CHECKING:
+    from daskgwas.models.mixed.model import MixedModel
     from daskgwas.models.residuals import Residuals
 
 T = TypeVar("T")
@@ -41,6 +42,7 @@ class StudyShape:
     n_incomplete_traits: int = 0
     n_complete_samples: int = 0
     correlations: bool = False
+    mixed_model: str | None = None  # "families" or "dense"
 
     @property
     def residual_df(self) -> int:
@@ -78,19 +80,34 @@ class StudyData(Sharing):
 class VariantBlock(Sharing):
     """Variants that passed QC, with the fits that several tests share."""
 
-    def __init__(self, genotypes: Genotypes, basis: Floats) -> None:
+    def __init__(
+        self, genotypes: Genotypes, basis: Floats, relatives: "MixedModel | None" = None
+    ) -> None:
         self.genotypes = genotypes
         self.basis = basis
+        self.relatives = relatives
 
     def __getitem__(self, variants: Booleans) -> "VariantBlock":
-        return VariantBlock(self.genotypes[variants], self.basis)
+        return VariantBlock(self.genotypes[variants], self.basis, self.relatives)
 
     def residuals(self, model: str) -> "Residuals":
-        """Return unit residuals under "pom" or "linear", fitted once."""
+        """Return unit residuals under "pom" or "linear", fitted once and whitened for relatives."""
         from daskgwas.models.residuals import genotype_residuals
 
-        fit = partial(genotype_residuals, self.genotypes, self.basis, model)
+        fit = partial(genotype_residuals, self.genotypes, self.basis, model, self.relatives)
         return self.shared((genotype_residuals, model), fit)
+
+    def whitened(self, model: str) -> "VariantBlock":
+        """Return the block as linear tests take it: with relatives, residuals stand for dosages."""
+        if not (relatives := self.relatives):
+            return self
+
+        def whiten() -> VariantBlock:
+            residuals = self.residuals(model)
+            dosages = residuals.unit * residuals.norm[:, None].astype(residuals.unit.dtype)
+            return VariantBlock(Genotypes(dosages), relatives.basis)
+
+        return self.shared((VariantBlock, model), whiten)
 
 
 @dataclass(frozen=True)
@@ -114,6 +131,9 @@ class Outcome:
     def columns(self) -> dict[str, Any]:
         extras = {f"{name}_neglog10p": values for name, values in self.extras.items()}
         return {"neglog10p": self.neglog10p, "stat": self.stat, "status": self.status} | extras
+
+
+Prepare = Callable[[StudyData], Callable[[VariantBlock], Outcome]]
 
 
 def no_objection(shape: StudyShape, options: MethodOptions) -> list[str]:
@@ -147,6 +167,11 @@ class Method:
         return self.resamples
 
     @property
+    def allows_relatives(self) -> bool:
+        """Whether it is valid on what a mixed model has whitened."""
+        return self.resamples
+
+    @property
     def prefix(self) -> str:
         """The start of its result columns."""
         return self.name.replace("-", "_")
@@ -161,11 +186,18 @@ class AnalyticMethod(Method):
     """A test whose p-value needs no draws. `prepare` runs once in each worker.
 
     `closed_form` says that, for quantitative traits, nothing is fitted or integrated for a variant.
+    Such a test runs on a mixed model's linear residuals as it is. Another may name, in `whitened`,
+    the model of the residuals and the `prepare` that it takes there.
     """
 
-    prepare: Callable[[StudyData], Callable[[VariantBlock], Outcome]]
+    prepare: Prepare
+    whitened: tuple[str, Prepare] | None = None
     extra_p_values: tuple[str, ...] = ()
     closed_form: bool = False
+
+    @property
+    def allows_relatives(self) -> bool:
+        return self.closed_form or self.whitened is not None
 
     def columns(self, options: MethodOptions) -> dict[str, Any]:
         extras = {f"{extra}_neglog10p": np.float64 for extra in self.extra_p_values}

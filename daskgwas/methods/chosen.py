@@ -5,6 +5,7 @@ from functools import cached_property
 
 from daskgwas.errors import InputError
 from daskgwas.methods.base import AnalyticMethod, Method, StudyShape
+from daskgwas.methods.objections import require_unrelated
 from daskgwas.methods.registry import find_methods
 from daskgwas.methods.resampling.base import ResamplingMethod
 from daskgwas.methods.resampling.transforms import Transform
@@ -80,7 +81,8 @@ class ChosenTests:
 
     def review(self, shape: StudyShape) -> list[str]:
         """Return warnings about the tests and the null in this study, or raise `InputError`."""
-        warnings = [text for method in self.methods for text in method.review(shape, self.options)]
+        warnings = self._review_for_relatives(shape) if shape.mixed_model else []
+        warnings += [text for method in self.methods for text in method.review(shape, self.options)]
         analytic = [method.name for method in self.methods if not method.resamples]
         if self.grouped and analytic:
             warnings.append(f"--permute-within does not apply to {', '.join(analytic)}.")
@@ -92,3 +94,21 @@ class ChosenTests:
                 "--permute-within. Use --null permutation, or add the groups to the covariates."
             )
         return warnings + self.scheme.doubts(shape.n_samples, shape.n_covariates)
+
+    def _review_for_relatives(self, shape: StudyShape) -> list[str]:
+        for method in self.methods:
+            if not method.allows_relatives:
+                score = "score" if self.options.unit == "sets" else "gee-score"
+                require_unrelated(method.name, shape, f"--test {score} or --test pom-aspu")
+        if self.scheme.as_published:
+            require_unrelated(f"--null {self.scheme.name}", shape, "--null permutation")
+        if self.grouped:
+            require_unrelated("--permute-within", shape, "the groups as covariates")
+        analytic = [method.name for method in self.methods if not method.resamples]
+        if not (analytic and (shape.n_binary or shape.n_incomplete_traits)):
+            return []
+        return [
+            f"Under --mixed-model, the tails of {', '.join(analytic)} take binary and incomplete "
+            "traits to be normal. They are liberal for rare alleles where cases or values are "
+            "few. --test pom-aspu permutes, and holds its level."
+        ]

@@ -17,6 +17,14 @@ def require_complete_traits(name: str, shape: StudyShape, instead: str = "pom-as
         )
 
 
+def require_unrelated(what: str, shape: StudyShape, instead: str) -> None:
+    if shape.mixed_model:
+        raise InputError(
+            f"{what} cannot allow for relatives. With --mixed-model, use {instead}. Or drop the "
+            "relatives with --unrelated."
+        )
+
+
 def require_samples(name: str, shape: StudyShape, per_trait: int = 1) -> None:
     """Refuse unless the residual degrees of freedom exceed `per_trait` for each trait."""
     needed = per_trait * shape.n_traits

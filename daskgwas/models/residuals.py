@@ -6,6 +6,7 @@ import numpy as np
 
 from daskgwas.arrays import Booleans, Floats
 from daskgwas.models.genotypes import Genotypes
+from daskgwas.models.mixed.model import MixedModel
 from daskgwas.models.pom import fit_pom
 
 NOTHING_LEFT = "explained_by_covariates"
@@ -37,7 +38,9 @@ class Residuals:
     testable: Booleans
 
 
-def genotype_residuals(genotypes: Genotypes, basis: Floats, model: str) -> Residuals:
+def genotype_residuals(
+    genotypes: Genotypes, basis: Floats, model: str, relatives: MixedModel | None = None
+) -> Residuals:
     """Fit each variant under "pom" or "linear". A missing call is left out, and has r = 0."""
     from daskgwas.models import residual_kernels
 
@@ -47,8 +50,10 @@ def genotype_residuals(genotypes: Genotypes, basis: Floats, model: str) -> Resid
     testable = kept > _SMALLEST_SHARE
     if model == "pom":
         vectors = fit_pom(genotypes, basis).residuals
+    if relatives:
+        vectors, basis = relatives.whiten_genotypes(vectors), relatives.basis
     norm, kurtosis = normalise(vectors, basis)
-    if model == "pom":
+    if model == "pom" or relatives:
         testable &= norm > _SHORTEST_POM_RESIDUAL
     vectors[~testable] = 0
     return Residuals(vectors, norm, kurtosis, testable)

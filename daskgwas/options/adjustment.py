@@ -3,27 +3,42 @@
 from dataclasses import dataclass
 
 from daskgwas.errors import InputError
-from daskgwas.options.base import Lists, OptionGroup, option
+from daskgwas.options.base import Lists, OptionGroup, flag_name, option
 
 
 @dataclass(frozen=True)
 class AdjustmentOptions(OptionGroup):
-    """Conditioning, relatives and controls"""
+    """Conditioning, ancestry, relatives and controls"""
 
     condition: tuple[str, ...] = option(
         (), "names", "Add a variant to the covariates: an ID, CHR:POSITION or @file.", "VARIANT"
     )
+    pcs: int = option(
+        0,
+        "int",
+        "Add principal components of the genotypes to the covariates.",
+        "N",
+        low=0,
+        high=100,
+    )
+    mixed_model: bool = option(False, "flag", "Keep relatives, and allow for them.")
     unrelated: bool = option(False, "flag", "Drop one of each pair of close relatives.")
     allow_relatives: bool = option(False, "flag", "Go on although people are closely related.")
     kinship: Lists = option(
         Lists(),
         "lists",
-        "Related pairs from KING or plink2. May repeat. Default: estimate them.",
+        "Pairs from KING or plink2, or a GCTA matrix. May repeat. Default: estimate them.",
         "TABLE",
     )
     shuffle: bool = option(False, "flag", "A control run: give each person another's genotypes.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.unrelated and self.allow_relatives:
-            raise InputError("Give only one of --unrelated and --allow-relatives.")
+        remedies = ("mixed_model", "unrelated", "allow_relatives")
+        if len(given := [flag_name(name) for name in remedies if getattr(self, name)]) > 1:
+            raise InputError(f"Give only one of {' and '.join(given)}.")
+        if self.mixed_model and self.shuffle:
+            raise InputError(
+                "--shuffle parts people from their relatives' genotypes, so it is no control for "
+                "--mixed-model. Run it with --allow-relatives instead."
+            )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from daskgwas.errors import InputError
-from daskgwas.options.base import OptionGroup, option
+from daskgwas.options.base import OptionGroup, flag_name, option
 from daskgwas.options.methods import MethodOptions
 
 # Options of a scan that a simulation has no use for.
@@ -38,6 +38,31 @@ class EffectOptions(OptionGroup):
         "additive", "text", "How its copies act.", choices=("additive", "dominant", "recessive")
     )
     maf: float = option(0.3, "float", "Its minor allele frequency.", low=0.001, high=0.5)
+
+
+@dataclass(frozen=True)
+class FamilyOptions(OptionGroup):
+    """Families"""
+
+    identical_twins: float = option(
+        0.0, "float", "Share of people who are identical twins.", "SHARE", low=0, high=1
+    )
+    siblings: float = option(
+        0.0, "float", "Share who are siblings or fraternal twins.", "SHARE", low=0, high=1
+    )
+    heritability: float = option(
+        0.4, "float", "Share of a trait's variance that follows kinship.", "SHARE", low=0, high=1
+    )
+    household: float = option(
+        0.1, "float", "Further share that a family has in common.", "SHARE", low=0, high=1
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for names in (("identical_twins", "siblings"), ("heritability", "household")):
+            if (total := sum(getattr(self, name) for name in names)) > 1 + 1e-9:
+                flags = " and ".join(map(flag_name, names))
+                raise InputError(f"{flags} are shares that add up to {total:g}. Lower one.")
 
 
 @dataclass(frozen=True)

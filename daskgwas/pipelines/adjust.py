@@ -13,6 +13,7 @@ from daskgwas.errors import InputError, examples
 from daskgwas.findings import Finding
 from daskgwas.methods.resampling.transforms import Transform, largest_deviation
 from daskgwas.models.sample_weights import RowMoments, row_moments, sample_weights
+from daskgwas.pipelines.relatedness.decomposition import decomposition_stage
 from daskgwas.pipelines.result_run import add_findings
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.stage import Stage, Steps, Summary
@@ -26,9 +27,10 @@ TileIndex = dict[str, list[dict[str, Any]]]
 
 def adjust_stages(run: Run, transforms: Sequence[Transform]) -> Steps[TileIndex]:
     """Store the sample weights, if any test uses them, and the transforms for `stored_tiles`."""
-    n_tiles = len(run.study.tiles)
+    n_tiles, decompose = len(run.study.tiles), decomposition_stage(run)
+    n_models = max(1, decompose.n_tasks)
     measure = Stage("measure-traits", run.work, partial(_measure, run), n_tiles)
-    yield measure
+    yield measure, decompose
     _report_explained(run, [name for tile in measure.summaries() for name in tile["explained"]])
 
     weigh = Stage("weigh-samples", run.work, partial(_weigh, run), int(bool(run.chosen.weighted)))
@@ -37,32 +39,46 @@ def adjust_stages(run: Run, transforms: Sequence[Transform]) -> Steps[TileIndex]
     after_weights = partial(Stage, work=run.work, needs=(weigh,))
     stages = (
         after_weights(
-            "adjust", task=partial(_adjust_tile, run, by_tile), n_tasks=n_tiles * bool(by_tile)
+            "adjust",
+            task=partial(_adjust_tile, run, by_tile),
+            n_tasks=n_models * n_tiles * bool(by_tile),
         ),
-        after_weights("transform", task=partial(_transform, run, whole), n_tasks=len(whole)),
+        after_weights(
+            "transform", task=partial(_transform, run, whole), n_tasks=n_models * len(whole)
+        ),
     )
     yield weigh, *stages
-    index: TileIndex = {transform.name: [] for transform in transforms}
+    index: TileIndex = {}
     for summary in (summary for stage in stages for summary in stage.summaries()):
         for name, tiles in summary.items():
-            index[name] += tiles
+            index.setdefault(name, []).extend(tiles)
     return index
 
 
-def stored_tiles(run: Run, index: TileIndex) -> dict[str, Sequence[Floats]]:
+def panel_name(transform: str, model: int) -> str:
+    """Name a transform as one of the mixed models whitens it. Model 0 is the usual one."""
+    return f"{model}/{transform}" if model else transform
+
+
+def stored_tiles(run: Run, index: TileIndex, model: int = 0) -> dict[str, Sequence[Floats]]:
     """Return each transform's tiles. Those that fit in the memory setting stay once read."""
+    own = {name: index[panel_name(name, model)] for name in index if "/" not in name}
     budget, fitting = run.trait_memory * 2**20, set()
-    for tile in (tile for tiles in index.values() for tile in tiles):
+    for tile in (tile for tiles in own.values() for tile in tiles):
         if tile["bytes"] <= budget:
             budget -= tile["bytes"]
             fitting.add(tile["file"])
-    return {name: _Tiles(run.scratch / "tiles", tiles, fitting) for name, tiles in index.items()}
+    # Every model's statistics are referred to the null of model 0, so they take its scale.
+    scales = {name: max((tile["deviation"] for tile in index[name]), default=0) for name in own}
+    folder = run.scratch / "tiles"
+    return {name: _Tiles(folder, tiles, fitting, scales[name] or 1) for name, tiles in own.items()}
 
 
 class _Tiles(Sequence[Floats]):
-    def __init__(self, folder: Path, tiles: list[dict[str, Any]], fitting: set[str]) -> None:
-        self._folder, self._tiles, self._fitting = folder, tiles, fitting
-        self._scale = max((tile["deviation"] for tile in tiles), default=0) or 1
+    def __init__(
+        self, folder: Path, tiles: list[dict[str, Any]], fitting: set[str], scale: float
+    ) -> None:
+        self._folder, self._tiles, self._fitting, self._scale = folder, tiles, fitting, scale
 
     @loaded
     def _kept(self) -> dict[int, Floats]:
@@ -130,26 +146,31 @@ def _weigh(run: Run, _: int) -> None:
 
 
 def _adjust_tile(run: Run, transforms: Sequence[Transform], number: int) -> Summary:
-    return _store(run, transforms, *run.study.tiles[number])
+    model, tile = divmod(number, len(run.study.tiles))
+    return _store(run, transforms, model, *run.study.tiles[tile])
 
 
 def _transform(run: Run, transforms: Sequence[Transform], number: int) -> Summary:
-    return _store(run, [transforms[number]], 0, None)
+    model, place = divmod(number, len(transforms))
+    return _store(run, [transforms[place]], model, 0, None)
 
 
-def _store(run: Run, transforms: Sequence[Transform], start: int, stop: int | None) -> Summary:
+def _store(
+    run: Run, transforms: Sequence[Transform], model: int, start: int, stop: int | None
+) -> Summary:
     traits = run.traits(run.chosen.weighs(resampling=True), start, stop)
-    width = tile_width(len(run.basis))
+    width, relatives = tile_width(len(run.basis)), run.study.mixed_model(model)
     summary: Summary = {}
     for transform in transforms:
-        matrix = transform.build(traits, run.chosen.scheme)
-        summary[transform.name] = []
+        matrix = transform.matrix(traits, run.chosen.scheme, relatives)
+        name = panel_name(transform.name, model)
+        summary[name] = []
         for first in range(0, matrix.shape[1], width):
             columns = matrix[:, first : first + width]
             deviation = largest_deviation(columns)
             columns = np.ascontiguousarray(columns / (deviation or 1), dtype=np.float32)
-            file = f"{transform.name}-{start + first}.npz"
+            file = f"{name}-{start + first}.npz"
             save_arrays(run.scratch / "tiles" / file, columns=columns)
             entry = {"file": file, "deviation": deviation, "bytes": columns.nbytes}
-            summary[transform.name].append(entry)
+            summary[name].append(entry)
     return summary

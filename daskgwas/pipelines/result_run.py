@@ -60,6 +60,7 @@ class Plan:
             "the samples, traits or covariates": self.study.cohort.fingerprint,
             "the variant filters": self.variant_filter.fingerprint,
             **{flag_name(name): value for name, value in settings.items()},
+            **self.study.record.identity,
             **self.identity,
         }
 
@@ -97,7 +98,9 @@ def add_findings(run: Run, *findings: Finding) -> None:
 def _can_resume(out: Path, plan: Plan, stored: dict[str, Any]) -> bool:
     layout.open_store(out, "result", unfinished=True)
     changed = differences(stored["inputs"], plan.inputs)
-    if stored["inputs"].keys() - plan.inputs.keys():
+    absent = sorted(stored["inputs"].keys() - plan.inputs.keys())
+    changed += [name for name in absent if name in ("--pcs", "--mixed-model")]
+    if set(absent) - set(changed):
         changed.append("the kind of scan")
     if not stored["complete"] and stored["versions"]["daskgwas"] != daskgwas.__version__:
         changed.append("the version of daskgwas")
@@ -119,6 +122,7 @@ def _start(out: Path, plan: Plan) -> None:
         read_traits=cohort.traits.read,
         regions=cohort.regions,
     )
+    plan.study.keep(group["study"])
     versions = {"daskgwas": daskgwas.__version__} | {name: version(name) for name in _LIBRARIES}
     group.update_attributes(
         {

@@ -7,6 +7,8 @@ from daskgwas.methods.analysis import Analysis
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
+from daskgwas.models.mixed.families import FamilyModel
+from daskgwas.models.mixed.pairs import Pairs
 from daskgwas.nulls.schemes.base import draw_statistics
 from daskgwas.nulls.tables.null_table import summarise
 from daskgwas.nulls.tables.strata import N_MEMBERS, UNTESTED
@@ -16,8 +18,12 @@ from daskgwas.options.methods import MethodOptions
 class BlockScan:
     """One study's traits, ready for any variants."""
 
-    def __init__(self, traits: TraitTile, options: MethodOptions) -> None:
-        self.analysis = Analysis.in_memory(traits, options)
+    def __init__(
+        self, traits: TraitTile, options: MethodOptions, pairs: Pairs | None = None
+    ) -> None:
+        """Given `pairs` of relatives, the tests use the mixed model for families."""
+        relatives = FamilyModel.fit(traits, pairs) if pairs else None
+        self.analysis = Analysis.in_memory(traits, options, relatives)
 
     @classmethod
     def of(

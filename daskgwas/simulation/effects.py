@@ -82,6 +82,11 @@ def coded(calls: Floats | Integers, inheritance: str) -> Floats:
     return code - code.mean()
 
 
+def varies(calls: Floats, inheritance: str) -> Booleans:
+    """Say which of (variants, samples) have the genotypes that `coded` needs."""
+    return np.ptp(np.array(_CODES[inheritance], dtype=np.int8)[calls.astype(np.int8)], axis=1) > 0
+
+
 def slope(effect: float, code: Floats) -> float:
     """Return the step, in a trait's former standard deviations, that explains `effect` of it."""
     return float(np.sqrt(effect / (1 - effect)) / code.std())

@@ -10,6 +10,7 @@ import pandas as pd
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.io.exports.output import text_output
 from daskgwas.models.genotypes import Genotypes
+from daskgwas.simulation.families import Families
 
 BLOCK = 30
 _BED_MAGIC = bytes([0x6C, 0x1B, 0x01])
@@ -39,6 +40,7 @@ def linked_calls(
     n_samples: int,
     lowest_maf: float = 0.05,
     ancestry: Ancestry | None = None,
+    families: Families | None = None,
 ) -> Integers:
     """Return (variants, samples) int8 calls. Each run of `BLOCK` variants is correlated.
 
@@ -57,7 +59,7 @@ def linked_calls(
     for _ in range(2):
         latent = rng.standard_normal(calls.shape, dtype=np.float32) * np.sqrt(1 - shared**2)
         latent += shared * rng.standard_normal((n_blocks, 1, n_samples), dtype=np.float32)
-        calls += latent < cut
+        calls += families.inherit(rng, latent < cut) if families else latent < cut
     return calls.reshape(-1, n_samples)[:n_variants]
 
 
@@ -67,11 +69,13 @@ def linked_batches(
     n_samples: int,
     lowest_maf: float = 0.05,
     ancestry: Ancestry | None = None,
+    families: Families | None = None,
 ) -> Iterator[Integers]:
     """Yield `linked_calls` in batches of bounded size."""
     batch = BLOCK * max(1, 2**22 // (BLOCK * n_samples))
     for start in range(0, n_variants, batch):
-        yield linked_calls(rng, min(batch, n_variants - start), n_samples, lowest_maf, ancestry)
+        size = min(batch, n_variants - start)
+        yield linked_calls(rng, size, n_samples, lowest_maf, ancestry, families)
 
 
 def imputed(rng: np.random.Generator, calls: Floats | Integers, certainty: float) -> Genotypes:

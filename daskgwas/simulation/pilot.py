@@ -14,6 +14,7 @@ from daskgwas.io.tables.reading import is_path
 from daskgwas.models.adjustment import TraitTile, regress_out
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.options.cohort import CohortOptions
+from daskgwas.simulation.families import Families
 from daskgwas.study.assemble import assemble_cohort
 from daskgwas.study.cohort import Cohort
 from daskgwas.study.people.id_rules import rules_for
@@ -73,6 +74,11 @@ class Pilot:
         unbiased = np.sqrt(n_given / (n_given - self.design.shape[1]))
         change += (np.sqrt(kept) * unbiased - 1) * self._residuals[rows]
         return Pilot(traits + change * self._continuous, self.kinds, self.design[rows])
+
+    def related(self, families: Families) -> "Pilot":
+        """Make relatives of these people, in their continuous traits."""
+        change = families.resemble(self._residuals) - self._residuals
+        return Pilot(self.traits + change * self._continuous, self.kinds, self.design)
 
     def tile(self, scale: str, shift: Floats | float = 0.0) -> TraitTile:
         values = self.traits + shift

@@ -11,9 +11,10 @@ from daskgwas.methods.base import StudyShape
 from daskgwas.methods.chosen import ChosenTests
 from daskgwas.methods.registry import find_method
 from daskgwas.options.methods import MethodOptions
-from daskgwas.options.simulation import USUAL_TESTS, EffectOptions, PowerOptions
+from daskgwas.options.simulation import USUAL_TESTS, EffectOptions, FamilyOptions, PowerOptions
 from daskgwas.options.variants import VariantOptions
 from daskgwas.simulation import effects
+from daskgwas.simulation.families import Families
 from daskgwas.simulation.pilot import Pilot
 from daskgwas.simulation.trials import Trials, variant_calls
 from daskgwas.study.cohort import Cohort
@@ -29,6 +30,7 @@ def plan_trials(
     methods: MethodOptions,
     effect: EffectOptions,
     question: PowerOptions,
+    relatives: FamilyOptions,
     pilot_file: Path,
 ) -> tuple[Pilot, list[Trials]]:
     n_given, n_traits = len(cohort.sample_ids), len(cohort.trait_table)
@@ -38,7 +40,8 @@ def plan_trials(
     calls = variant_calls(n_samples, effect.maf)
     effects.coded(calls, effect.inheritance)
     pilot = Pilot.of(cohort)
-    shape = _shape(pilot, n_samples)
+    families = Families.of(n_samples, relatives)
+    shape = replace(_shape(pilot, n_samples), mixed_model="families" if families else None)
     chosen = _suitable(shape, methods)
     for warning in _doubts(shape, n_given, int(calls.sum())):
         logger.warning(warning)
@@ -46,7 +49,7 @@ def plan_trials(
         f"Simulating {n_samples:,} people from {n_given:,}, and a variant with MAF {effect.maf:g} "
         f"that acts on {pattern.n_affected:,} of {n_traits:,} traits."
     )
-    settings = pattern, calls, effect.inheritance, question.alpha, question.replicates
+    settings = pattern, calls, effect.inheritance, question.alpha, question.replicates, families
     return pilot, [Trials(pilot_file, replace(methods, test=(t,)), *settings) for t in chosen]
 
 

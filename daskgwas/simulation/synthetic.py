@@ -1,4 +1,4 @@
-"""Write a connectome study with LD, ancestry, imputation and one causal variant."""
+"""Write a connectome study with LD, ancestry, families, imputation and one causal variant."""
 
 import logging
 import math
@@ -12,9 +12,10 @@ import pandas as pd
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError
 from daskgwas.io.exports.tsv import write_tsv
-from daskgwas.options.simulation import EffectOptions, SyntheticOptions
+from daskgwas.options.simulation import EffectOptions, FamilyOptions, SyntheticOptions
 from daskgwas.simulation import effects, genotypes, traits
 from daskgwas.simulation.example import example_regions
+from daskgwas.simulation.families import Families
 from daskgwas.stores.clearing import clear_output
 from daskgwas.stores.traits import write_trait_store
 
@@ -26,7 +27,9 @@ _ANCESTRY_SHIFT = 0.5
 _CAUSAL_CHOICES = 3000
 
 
-def write_study(out: Path, study: SyntheticOptions, effect: EffectOptions) -> dict[str, Path]:
+def write_study(
+    out: Path, study: SyntheticOptions, effect: EffectOptions, relatives: FamilyOptions
+) -> dict[str, Path]:
     """Return the keywords that `scan` takes. Genotypes and noise do not depend on the effect."""
     n_edges = math.comb(study.regions, 2)
     if study.samples * n_edges > _MOST_VALUES:
@@ -40,14 +43,18 @@ def write_study(out: Path, study: SyntheticOptions, effect: EffectOptions) -> di
     people = traits.covariates(rng, study.samples)
     z = np.arctanh(traits.connectomes(rng, regions, people["age"].to_numpy()))
     deviations, ancestry = z.std(axis=0), None
+    if families := Families.of(study.samples, relatives):
+        z = z.mean(axis=0) + families.resemble(z - z.mean(axis=0))
     if study.fst:
-        ancestry = genotypes.Ancestry(rng.random(study.samples) < 0.5, study.fst)
+        second = rng.random(study.samples) < 0.5
+        ancestry = genotypes.Ancestry(second[families.eldest] if families else second, study.fst)
         people["ancestry"] = np.where(ancestry.second, "B", "A")
         z += _ANCESTRY_SHIFT * np.outer(ancestry.second, deviations)
 
     def batches() -> Iterator[Integers]:
         stream = np.random.default_rng([study.seed, 1])
-        return genotypes.linked_batches(stream, study.variants, study.samples, ancestry=ancestry)
+        shape = study.variants, study.samples
+        return genotypes.linked_batches(stream, *shape, ancestry=ancestry, families=families)
 
     signs = effects.effect_pattern(effect, edges, regions).signs(rng)
     causal, calls = _nearest(batches(), effect.maf)
@@ -69,6 +76,11 @@ def write_study(out: Path, study: SyntheticOptions, effect: EffectOptions) -> di
         # An earlier study's genotypes in the other format would pass for this one's.
         for ending in ("bed", "bim", "fam", "vcf.gz"):
             (out / f"genotypes.{ending}").unlink(missing_ok=True)
+        (out / "kinship.tsv").unlink(missing_ok=True)
+    if families:
+        pairs, files["kinship"] = families.pairs, out / "kinship.tsv"
+        ids = {"IID1": people.index[pairs.first], "IID2": people.index[pairs.second]}
+        write_tsv(files["kinship"], pd.DataFrame(ids | {"KINSHIP": pairs.kinship}))
     values, observations = np.tanh(z).astype(np.float32), people.index.to_frame(name="person")
     write_trait_store(
         files["traits"], values, observations, edges, regions, provenance={"simulated": True}

@@ -13,6 +13,7 @@ from daskgwas.methods.analysis import Analysis
 from daskgwas.methods.chosen import ChosenTests
 from daskgwas.methods.resampling.base import ResampledTest, batteries
 from daskgwas.models.genotypes import Genotypes
+from daskgwas.models.mixed.pairs import Pairs
 from daskgwas.nulls.candidates import Panel, candidate_statistics
 from daskgwas.nulls.schemes.base import Exchange, NullScheme, stream_key
 from daskgwas.nulls.splitting.panels import split_panels
@@ -23,6 +24,7 @@ from daskgwas.runtime.stage import Summary
 from daskgwas.runtime.work_files import load_arrays
 from daskgwas.simulation import effects
 from daskgwas.simulation.block_scan import BlockScan
+from daskgwas.simulation.families import Families
 from daskgwas.simulation.pilot import Pilot
 from daskgwas.simulation.rates import rejections
 
@@ -57,6 +59,7 @@ class Trials:
     inheritance: str
     alpha: float
     replicates: int
+    families: Families | None = None
 
     @property
     def test(self) -> str:
@@ -71,6 +74,7 @@ class Trials:
         rng = np.random.default_rng(stream_key(self.options.seed, batch))
         pilot = Pilot(**load_arrays(self.pilot_file))
         people, size = pilot.draw(rng, len(self.calls)), self._batch_size(batch)
+        people = people.related(self.families) if self.families else people
         if effect:
             steps = self.pattern.signs(rng) * pilot.deviations
             studies = self.studies(people, self.variants(rng, size), effect, steps)
@@ -83,7 +87,19 @@ class Trials:
         return len(range(batch, self.replicates, self.n_batches))
 
     def variants(self, rng: np.random.Generator, count: int) -> Floats:
-        return rng.permuted(np.tile(self.calls, (count, 1)), axis=1)
+        if not self.families:
+            return rng.permuted(np.tile(self.calls, (count, 1)), axis=1)
+        variants = np.empty((0, len(self.calls)), np.float32)
+        while len(variants) < count:
+            shuffled = rng.permuted(np.tile(self.calls, (count, 1)), axis=1)
+            calls = self.families.drop_genes(rng, shuffled)
+            # A rare genotype may be passed to nobody.
+            variants = np.vstack([variants, calls[effects.varies(calls, self.inheritance)]])
+        return variants[:count]
+
+    @property
+    def _pairs(self) -> Pairs | None:
+        return self.families.pairs if self.families else None
 
     def studies(
         self, people: Pilot, variants: Floats, effect: float, steps: Floats
@@ -91,13 +107,13 @@ class Trials:
         for calls in variants:
             code = effects.coded(calls, self.inheritance)
             shift = np.outer(effects.slope(effect, code) * code, steps)
-            scan = BlockScan(people.tile(self.options.scale, shift), self.options)
+            scan = BlockScan(people.tile(self.options.scale, shift), self.options, self._pairs)
             yield scan, Genotypes(calls[None])
 
     def _null_p_values(self, people: Pilot, size: int, rng: np.random.Generator) -> Floats:
         count = min(size * _NULL_VARIANTS_PER_REPLICATE, _MOST_NULL_CALLS // len(self.calls))
         options = replace(self.options, min_draws=_NULL_DRAWS)
-        scan = BlockScan(people.tile(options.scale), options)
+        scan = BlockScan(people.tile(options.scale), options, self._pairs)
         return scan.test(Genotypes(self.variants(rng, count)), rng)[self.test]
 
     def _null_levels(self) -> list[float]:

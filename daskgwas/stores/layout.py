@@ -20,12 +20,17 @@ class DamagedStore(InputError):
     """An array or a chunk is absent, or fails its checksum."""
 
 
-def store_attributes(path: str | Path) -> dict[str, Any]:
-    """Return the attributes of a daskgwas store, or nothing if `path` is not one."""
+def group_attributes(path: str | Path) -> dict[str, Any]:
+    """Return the attributes of a Zarr group, or nothing if `path` is not one."""
     try:
-        attributes = json.loads((Path(path) / "zarr.json").read_text())["attributes"]
+        return json.loads((Path(path) / "zarr.json").read_text())["attributes"]
     except (OSError, ValueError, KeyError, TypeError):
         return {}
+
+
+def store_attributes(path: str | Path) -> dict[str, Any]:
+    """Return the attributes of a daskgwas store, or nothing if `path` is not one."""
+    attributes = group_attributes(path)
     return attributes if "daskgwas_kind" in attributes else {}
 
 

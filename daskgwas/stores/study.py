@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daskgwas.arrays import Floats, Integers
+from daskgwas.arrays import Floats, Integers, Texts
 from daskgwas.models.adjustment import fisher_z
+from daskgwas.models.design import orthonormal_basis
+from daskgwas.models.mixed.families import FamilyModel
+from daskgwas.models.mixed.model import MixedModel
 from daskgwas.stores import layout
+from daskgwas.stores.relatedness import PrincipalComponents, Relatedness, StoredRelatedness
 
 _TRAIT_COLUMNS = ("name", "kind", "n_observed", "region_a", "region_b")
 _REGION_COLUMNS = {"name": "", "network": "", "x": np.nan, "y": np.nan, "z": np.nan}
@@ -100,6 +104,39 @@ class StoredStudy:
         return pd.DataFrame(
             {c: self._read(layout.array_name("region", c)) for c in _REGION_COLUMNS}
         )
+
+    @property
+    def genetics(self) -> StoredRelatedness:
+        return StoredRelatedness(self.path / "relatedness")
+
+    @cached_property
+    def relatedness(self) -> Relatedness | None:
+        """None for a result of a release that kept none."""
+        return self.genetics.relatedness()
+
+    @cached_property
+    def principal_components(self) -> PrincipalComponents | None:
+        return self.genetics.principal_components()
+
+    def model_numbers(self, chromosomes: Texts) -> Integers:
+        """Number the mixed model of each chromosome. Only dense ones have another than 0."""
+        left_out = self.relatedness.left_out if self.relatedness else ()
+        return 1 + pd.Index(left_out).get_indexer(chromosomes)
+
+    def mixed_model(self, number: int = 0) -> MixedModel | None:
+        """Load one of `model_numbers`. That of the whole genome, 0, is valid for any variant."""
+        if not (found := self.relatedness) or not found.model:
+            return None
+        basis = orthonormal_basis(self.design)
+        if found.components:
+            return FamilyModel(basis, found.pairs, found.components)
+        return self.genetics.dense_model(number, basis)
+
+    @property
+    def n_rows(self) -> int:
+        """The people that the tests see, where identical twins under a mixed model are one."""
+        families = self.relatedness and self.relatedness.model == "families" and self.mixed_model()
+        return len(families.row_samples if families else self.design)
 
     @property
     def tiles(self) -> list[tuple[int, int]]:

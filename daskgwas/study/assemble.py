@@ -114,6 +114,8 @@ def assemble_cohort(
         regions=regions if (traits["region_a"] >= 0).any() else None,
         findings=findings,
         fingerprint="",
+        n_complete_samples=int((survey.n_missing == 0).sum()),
+        within_one=bool((survey.traits[["low", "high"]].abs() < 1).all(axis=None)),
     )
     return replace(cohort, fingerprint=_fingerprint(cohort, survey.digest))
 

@@ -41,6 +41,8 @@ class Cohort:
         For a connectome: `name`, and `network`, `x`, `y` and `z` where known.
     fingerprint
         A hash of all the above and of the traits' values.
+    n_complete_samples, within_one
+        How many people have every trait, and whether all values lie strictly between -1 and 1.
     """
 
     sample_ids: list[str]
@@ -53,3 +55,5 @@ class Cohort:
     regions: pd.DataFrame | None
     findings: Findings
     fingerprint: str
+    n_complete_samples: int = 0
+    within_one: bool = False

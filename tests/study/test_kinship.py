@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from daskgwas.models.mixed.pairs import SECOND_DEGREE, Pairs
+from daskgwas.pipelines.relatedness import kinship_search
 from daskgwas.simulation.genotypes import write_plink
 from daskgwas.study.relatedness import kinship
 from daskgwas.study.relatedness.genotype_sample import GenotypeSample
@@ -42,6 +44,10 @@ def packed(calls):
     return GenotypeSample.of(np.array_split(calls, 7), calls.shape[1])
 
 
+def searched(sample):
+    return kinship_search.kinship_graph(lambda: sample, len(sample)).compute(scheduler="sync")[2]
+
+
 def as_dict(pairs):
     return dict(zip(zip(pairs.first, pairs.second, strict=True), pairs.kinship, strict=True))
 
@@ -49,11 +55,12 @@ def as_dict(pairs):
 @pytest.mark.parametrize("tile", [1024, 3])
 def test_the_tiled_search_finds_what_a_plain_loop_does(monkeypatch, tile):
     monkeypatch.setattr(kinship, "_TILE", tile)
+    monkeypatch.setattr(kinship_search, "TILE", 4 * tile)
     calls = family()
     everyone = itertools.combinations(range(40), 2)
     plain = {pair: plain_kinship(*calls.T[list(pair)]) for pair in everyone}
-    expected = {pair: value for pair, value in plain.items() if value > kinship.SECOND_DEGREE}
-    assert as_dict(kinship.close_pairs(packed(calls), kinship.SECOND_DEGREE)) == expected
+    expected = {pair: value for pair, value in plain.items() if value > SECOND_DEGREE}
+    assert as_dict(searched(packed(calls)).pairs) == expected
     found = [expected[pair] for pair in ((0, 5), (0, 20), (0, 39))]
     np.testing.assert_allclose(found, [0.5, 0.25, 0.125], atol=0.03)
 
@@ -66,7 +73,7 @@ def test_kinship_agrees_with_plink2(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     table = pd.read_csv(tmp_path / "plink2.kin0", sep="\t")
     ours = kinship.kinship_of(
-        packed(calls), table["IID1"].to_numpy() - 1, table["IID2"].to_numpy() - 1
+        packed(calls), table["IID1"].to_numpy() - 1, packed(calls), table["IID2"].to_numpy() - 1
     )
     np.testing.assert_allclose(ours, table["KINSHIP"], atol=1e-6)
 
@@ -76,25 +83,25 @@ def test_the_error_follows_the_independent_variants_not_their_number():
     actual = np.std([plain_kinship(*pair) for pair in itertools.combinations(calls.T, 2)])
     linked = packed(np.repeat(calls, 15, axis=0))
     assert kinship.kinship_error(linked) == pytest.approx(actual, rel=0.25)
-    assert len(kinship.close_pairs(linked, kinship.SECOND_DEGREE)) > 5
-    assert len(kinship.credible_pairs(linked, kinship.kinship_error(linked))[0]) == 0
+    assert len(kinship.close_pairs(linked, SECOND_DEGREE)) > 5
+    assert len(searched(linked).pairs) == 0
 
 
 def test_two_ancestries_are_not_two_families():
     random = np.random.default_rng(2)
     sample = packed(np.hstack([unrelated(random, 5000, 30), 2 - unrelated(random, 5000, 30)]))
-    assert len(kinship.close_pairs(sample, kinship.SECOND_DEGREE)) == 0
+    assert len(kinship.close_pairs(sample, SECOND_DEGREE)) == 0
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_dropping_leaves_no_pair_and_nobody_goes_needlessly(seed):
     first, second = np.nonzero(np.triu(np.random.default_rng(seed).random((40, 40)) < 0.06, 1))
-    gone = np.isin(np.arange(40), surplus_relatives(kinship.Pairs(first, second, first * 0.0)))
+    gone = np.isin(np.arange(40), surplus_relatives(Pairs(first, second, first * 0.0)))
     assert (gone[first] | gone[second]).all()
     for person in np.flatnonzero(gone):
         assert not gone[np.append(second[first == person], first[second == person])].all()
 
 
 def test_of_a_trio_the_child_is_dropped():
-    pairs = kinship.Pairs(np.array([0, 0]), np.array([1, 2]), np.array([0.25, 0.25]))
+    pairs = Pairs(np.array([0, 0]), np.array([1, 2]), np.array([0.25, 0.25]))
     assert surplus_relatives(pairs).tolist() == [0]

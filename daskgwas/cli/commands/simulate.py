@@ -9,6 +9,7 @@ from daskgwas.options.cohort import CohortOptions
 from daskgwas.options.simulation import (
     UNUSED_BY_SIMULATIONS,
     EffectOptions,
+    FamilyOptions,
     PaperOptions,
     PowerMethodOptions,
     PowerOptions,
@@ -26,13 +27,14 @@ def command() -> None:
 @command.command(cls=GroupedCommand)
 @out_flag
 @force_flag
-@flags(SyntheticOptions, EffectOptions)
+@flags(SyntheticOptions, EffectOptions, FamilyOptions)
 def study(**options: Any) -> None:
     """Write a synthetic connectome study with one causal variant."""
     from daskgwas.api.simulate import simulate
 
     files = simulate("study", **options) or {}
     inputs = " ".join(f"--{name} {shlex.quote(str(path))}" for name, path in files.items())
+    inputs += " --mixed-model" * ("kinship" in files)
     click.echo(f"truth.tsv lists the effects. To scan the study:\n\ndaskgwas scan {inputs} --out R")
 
 
@@ -42,6 +44,7 @@ def study(**options: Any) -> None:
 @flags(
     PowerOptions,
     EffectOptions,
+    FamilyOptions,
     CohortOptions,
     PowerMethodOptions,
     ClusterOptions,

@@ -30,8 +30,12 @@ def prepare_score(data: StudyData) -> Callable[[VariantBlock], Outcome]:
     study = AnalyticStudy.of(data)
     covariance = score_covariance(study.options, study.all_linear)
     if covariance == "pooled" and study.all_linear:
-        return partial(_pooled_linear_score, study)
+        return prepare_pooled_score(data)
     return partial(_quadratic_test, GeeScores(study, covariance))
+
+
+def prepare_pooled_score(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+    return partial(_pooled_linear_score, AnalyticStudy.of(data))
 
 
 def prepare_wald(data: StudyData) -> Callable[[VariantBlock], Outcome]:
@@ -170,6 +174,7 @@ METHODS = (
         summary="The largest standardised score, allowing for the scores' correlation",
         review=partial(_review_scores, "gee-uminp"),
         prepare=prepare_uminp,
+        whitened=("linear", prepare_uminp),
     ),
     AnalyticMethod(
         name="gee-wald",

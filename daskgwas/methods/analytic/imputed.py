@@ -144,6 +144,10 @@ def _review_wald(name: str, shape: StudyShape, options: MethodOptions) -> list[s
 
 
 def _review_mlm(shape: StudyShape, options: MethodOptions) -> list[str]:
+    if options.coding != "additive":
+        objections.require_unrelated(
+            f"mlm-score with --coding {options.coding}", shape, "--coding additive"
+        )
     objections.require_samples("mlm-score", shape)
     objections.require_complete_traits("mlm-score", shape)
     objections.require_at_most("mlm-score", shape, objections.MOST_TRAITS_IN_A_MATRIX, "manova")

@@ -193,5 +193,6 @@ METHODS = (
         summary="The best of 11 mixtures of manova and ssu",
         review=_review_usat,
         prepare=prepare_usat,
+        whitened=("linear", prepare_usat),
     ),
 )

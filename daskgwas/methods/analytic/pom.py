@@ -7,6 +7,7 @@ import numpy as np
 
 from daskgwas.arrays import Floats
 from daskgwas.methods import objections
+from daskgwas.methods.analytic.gee import prepare_pooled_score
 from daskgwas.methods.analytic.genotype_fits import GenotypeFits, Predictors, genotype_fits
 from daskgwas.methods.analytic.study import AnalyticStudy, explain
 from daskgwas.methods.analytic.tally import Tally
@@ -65,6 +66,7 @@ METHODS = (
         summary="Score test in the proportional odds model of the genotype",
         review=_review_score,
         prepare=partial(_prepare, _score),
+        whitened=("pom", prepare_pooled_score),
     ),
     AnalyticMethod(
         name="pom-lrt",

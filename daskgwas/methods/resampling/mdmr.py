@@ -51,6 +51,7 @@ def _pseudo_f(tile: "TraitTile", options: MethodOptions) -> Callable[[VariantBlo
 
 
 def _review(shape: StudyShape, options: MethodOptions) -> list[str]:
+    objections.require_unrelated("mdmr", shape, "--test gee-aspu")
     objections.require_complete_traits("mdmr", shape, "gee-aspu")
     if options.distance == "manhattan" and not find_scheme(options.null).permutes:
         raise InputError(

@@ -11,6 +11,7 @@ from daskgwas.arrays import Floats
 
 if TYPE_CHECKING:
     from daskgwas.models.adjustment import TraitTile
+    from daskgwas.models.mixed.model import MixedModel
     from daskgwas.nulls.schemes.base import NullScheme
 
 # Columns with fewer non-zero people make a rare variant's p-values liberal.
@@ -29,11 +30,21 @@ class Transform:
         orthogonal to them.
     whole
         Whether it needs all the traits at once, and not a tile at a time.
+    arrange
+        Lays the finished matrix out for a kernel.
     """
 
     name: str
     build: Callable[["TraitTile", "NullScheme"], Floats] = field(compare=False)
     whole: bool = False
+    arrange: Callable[[Floats], Floats] = field(default=np.asarray, compare=False)
+
+    def matrix(
+        self, traits: "TraitTile", scheme: "NullScheme", relatives: "MixedModel | None"
+    ) -> Floats:
+        """Return the columns that are scored, whitened if there are relatives."""
+        columns = self.build(traits, scheme)
+        return self.arrange(relatives.whiten_traits(columns) if relatives else columns)
 
 
 def _traits(tile: "TraitTile", scheme: "NullScheme") -> Floats:

@@ -28,6 +28,10 @@ class OneTraitMethod(Method):
     run: Callable[["SetScores"], SetOutcome]
     score_based: bool = True
 
+    @property
+    def allows_relatives(self) -> bool:
+        return self.score_based
+
 
 @dataclass(frozen=True, kw_only=True)
 class PermutedSetMethod(Method):

@@ -9,7 +9,7 @@ import numpy as np
 from daskgwas.arrays import Floats, Integers
 from daskgwas.methods.analysis import Analysis
 from daskgwas.methods.analytic.genotype_fits import coded_dosages
-from daskgwas.methods.base import StudyData
+from daskgwas.methods.base import StudyData, VariantBlock
 from daskgwas.methods.sets.base import OneTraitMethod, PermutedSetMethod
 from daskgwas.methods.sets.null_models import NullModel, null_models
 from daskgwas.methods.sets.outcomes import CODES, SetRows, record_draws
@@ -21,7 +21,8 @@ from daskgwas.methods.sets.permuted import (
 )
 from daskgwas.methods.sets.scores import SetScores, Untestable, VariantScores
 from daskgwas.models.genotypes import Genotypes
-from daskgwas.models.residuals import NOTHING_LEFT, Residuals, genotype_residuals
+from daskgwas.models.mixed.model import MixedModel
+from daskgwas.models.residuals import NOTHING_LEFT, Residuals
 from daskgwas.nulls.schemes.base import NullScheme, stream_key
 from daskgwas.nulls.sets.draws import SetDraws, SetNull, sample_order
 from daskgwas.nulls.sets.exceedances import SetPValue, sequential_p_value
@@ -56,6 +57,7 @@ class SetBattery:
     scheme: NullScheme
     rows: SetRows
     basis: Floats
+    relatives: MixedModel | None
     groups: Integers | None
     models: Sequence[NullModel]
     nulls: Mapping[str, SetNull]
@@ -70,18 +72,23 @@ class SetBattery:
             shape = len(rows.trait_names), basis, rows.powers
             nulls[method.name] = SetNull.of_tiles(tiles, *shape, groups, scheme)
         models = _null_models(analysis) if rows.one_trait else []
-        return cls(options, scheme, rows, basis, groups, models, nulls)
+        return cls(
+            options, scheme, rows, analysis.covariates, analysis.relatives, groups, models, nulls
+        )
 
     def test(self, block: SetBlock) -> dict[str, Any]:
         """Return the arrays of `SetRows.blank`, filled in."""
         arrays, genotypes = self.rows.blank(len(block.names)), self._coded(block.genotypes)
         arrays["status"][:] = CODES["constant_trait"]
+        fitted = VariantBlock(genotypes, self.basis, self.relatives)
         for model in self.models:
             arrays["status"][:, model.traits] = CODES[NOTHING_LEFT]
-            self._test_each_trait(block, VariantScores(genotypes.dosages, model), arrays)
+            self._test_each_trait(block, _variant_scores(fitted, model), arrays)
         for method in self.rows.all_traits:
             arrays["status"][:, -1] = CODES[NOTHING_LEFT]
-            self._test_all_traits(block, method, self._residuals(method, genotypes), arrays)
+            self._test_all_traits(
+                block, method, fitted.residuals(str(method.genotype_model)), arrays
+            )
         tested = arrays["n_variants"] > 0
         arrays["status"][tested] = CODES["ok"]
         arrays["status"][[not len(rows) for rows in block.members]] = CODES["all_variants_filtered"]
@@ -92,12 +99,12 @@ class SetBattery:
 
     def draws(self, method: PermutedSetMethod, row: int, genotypes: Genotypes) -> SetDraws:
         """Return the draws of the one set that these variants form, for one of its rows."""
-        genotypes = self._coded(genotypes)
+        fitted = VariantBlock(self._coded(genotypes), self.basis, self.relatives)
         if method.genotype_model:
-            residuals = self._residuals(method, genotypes)
+            residuals = fitted.residuals(method.genotype_model)
             return self._all_traits_draws(method, residuals, np.flatnonzero(residuals.testable))
         model = next(model for model in self.models if row in model.traits)
-        variants = VariantScores(genotypes.dosages, model)
+        variants = _variant_scores(fitted, model)
         scores = SetScores(variants, np.flatnonzero(variants.testable), self.options)
         null = goeman_null(model, list(model.traits).index(row), self.groups, self.scheme)
         return goeman_draws(scores, null, self._independent)
@@ -157,9 +164,6 @@ class SetBattery:
                 result = self._p_value(draws, self.stream(method, block.names[index], -1))
                 record_draws(arrays, method, (index, -1), result)
 
-    def _residuals(self, method: PermutedSetMethod, genotypes: Genotypes) -> Residuals:
-        return genotype_residuals(genotypes, self.basis, str(method.genotype_model))
-
     def _all_traits_draws(
         self, method: PermutedSetMethod, residuals: Residuals, rows: Integers
     ) -> SetDraws:
@@ -183,9 +187,15 @@ class SetBattery:
         return Genotypes(coded_dosages(genotypes, self.options.coding).astype(np.float32))
 
 
+def _variant_scores(block: VariantBlock, model: NullModel) -> VariantScores:
+    return VariantScores(block.whitened("linear").genotypes.dosages, model)
+
+
 def _null_models(analysis: Analysis) -> list[NullModel]:
     tile = analysis.read_traits(analysis.chosen.weighs(resampling=False))
     ordinal, traits = tile.kinds == "ordinal", tile.traits
+    if analysis.relatives:
+        return null_models(analysis.study_data(tile), np.zeros_like(ordinal))
     if tile.weights is not None or tile.scale == "rank":
         traits = np.where(tile.binary | ordinal | ~tile.observed, traits, tile.adjusted)
     return null_models(StudyData(analysis.design, traits, tile.binary, analysis.options), ordinal)

@@ -1,7 +1,7 @@
 """Tests of a set whose p-values come from its own permutations."""
 
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from daskgwas.nulls.sets.draws import SetDraws, SetNull
 from daskgwas.options.sets import SetMethodOptions
 from daskgwas.statistics.set_powers import SET_POWERS, padded
 
-if TYPE_CHECKING:
-    from daskgwas.models.adjustment import TraitTile
-
 
 def set_powers(options: SetMethodOptions) -> tuple[float, ...]:
     return tuple(sorted(set(options.gammas))) or SET_POWERS
@@ -32,13 +29,11 @@ def set_transform(
     """Return the traits of the single-variant test, arranged as `SetNull.of_tiles` takes them."""
     structure = options.working_correlation if method.genotype_model == "linear" else "independence"
     plain = transforms.working(structure)
-    return transforms.Transform(f"set-{plain.name}", partial(_arranged, plain, order), plain.whole)
+    return replace(plain, name=f"set-{plain.name}", arrange=partial(_arranged, order))
 
 
-def _arranged(
-    plain: transforms.Transform, order: Integers, tile: "TraitTile", scheme: NullScheme
-) -> Floats:
-    return padded(plain.build(tile, scheme)[order])
+def _arranged(order: Integers, columns: Floats) -> Floats:
+    return padded(columns[order])
 
 
 def goeman_statistic(scores: SetScores) -> Floats:

@@ -53,7 +53,7 @@ def mixed_effects(dosages: Floats, traits: Floats, basis: Floats, model: MixedMo
         for chosen, whiten in model.trait_whiteners(adjusted):
             x = residualise(whiten(adjusted.T[chosen]).T, model.basis)
             g = residualise(whiten(regressors.T.copy()).T, model.basis)
-            strength = np.where(varies, np.vecdot(instruments, g, axis=0), np.nan)[:, None]
+            strength = np.where(varies, np.vecdot(instruments.T, g.T), np.nan)[:, None]
             slopes = instruments.T @ x / strength
             left = _squares(x) - 2 * slopes * (g.T @ x) + slopes**2 * _squares(g)[:, None]
             variance = spread[:, None] * np.maximum(left, 1e-14 * _squares(x)) / strength**2
@@ -64,4 +64,4 @@ def mixed_effects(dosages: Floats, traits: Floats, basis: Floats, model: MixedMo
 
 
 def _squares(columns: Floats) -> Floats:
-    return np.vecdot(columns, columns, axis=0)
+    return np.vecdot(columns.T, columns.T)

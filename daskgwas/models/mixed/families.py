@@ -1,15 +1,15 @@
 """The mixed model of many small families. Every matrix is sparse."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import nnls
 
 from daskgwas.arrays import Floats, Integers
+from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.fits.batched import in_chunks
 from daskgwas.models.mixed.model import SMALLEST_EIGENVALUE, MixedModel, Whitener
 from daskgwas.models.mixed.pairs import IDENTICAL, Pairs, family_blocks
@@ -28,12 +28,26 @@ class VarianceComponents(NamedTuple):
 class FamilyModel(MixedModel):
     """K is twice the kinship of the `pairs`, and identical twins are averaged into one row.
 
-    V is genetic·K + household·H + the rest·I, where H is 1 for every pair. Without `components`,
-    they are fitted to each matrix of traits that is whitened.
+    V is genetic·K + household·H + the rest·I, where H is 1 for every pair.
     """
 
     pairs: Pairs
-    components: VarianceComponents | None = None
+    components: VarianceComponents
+
+    @classmethod
+    def fit(cls, traits: TraitTile, pairs: Pairs) -> "FamilyModel":
+        """Regress the products of relatives' standardised traits on their kinship."""
+        from scipy.optimize import nnls
+
+        columns = (replace(traits, scale="unit") if traits.scale == "none" else traits).adjusted
+        products = [
+            np.vecdot(columns[pairs.first[some]], columns[pairs.second[some]])
+            for some in in_chunks(np.arange(len(pairs)), columns.shape[1], _VALUES_AT_ONCE)
+        ]
+        resemblance = np.concatenate(products) / (np.vecdot(columns, columns).mean() or 1)
+        shares = nnls(np.column_stack([2 * pairs.kinship, np.ones(len(pairs))]), resemblance)[0]
+        shares /= max(1, shares.sum() / (1 - SMALLEST_EIGENVALUE))
+        return cls(traits.basis, pairs, VarianceComponents(*shares.tolist()))
 
     @cached_property
     def row_samples(self) -> Integers:
@@ -43,21 +57,7 @@ class FamilyModel(MixedModel):
         return self._genotype_whitener(residuals)
 
     def trait_whiteners(self, columns: Floats) -> Iterator[tuple[Integers, Whitener]]:
-        genetic, household = self.components or self.fit_components(columns)
-        covariance = self._merged(2 * genetic * self.pairs.kinship + household)
-        yield np.arange(columns.shape[1]), self._whitener(covariance)
-
-    def fit_components(self, columns: Floats) -> VarianceComponents:
-        """Regress the products of relatives' adjusted (samples, columns) on their kinship."""
-        pairs = self.pairs
-        products = [
-            np.vecdot(columns[pairs.first[some]], columns[pairs.second[some]])
-            for some in in_chunks(np.arange(len(pairs)), columns.shape[1] or 1, _VALUES_AT_ONCE)
-        ]
-        resemblance = np.concatenate(products) / (np.vecdot(columns, columns).mean() or 1)
-        shares = nnls(np.column_stack([2 * pairs.kinship, np.ones(len(pairs))]), resemblance)[0]
-        shares /= max(1, shares.sum() / (1 - SMALLEST_EIGENVALUE))
-        return VarianceComponents(*shares.tolist())
+        yield np.arange(columns.shape[1]), self._trait_whitener
 
     @cached_property
     def _first_twin(self) -> Integers:
@@ -84,6 +84,11 @@ class FamilyModel(MixedModel):
         covariance = self._merged(2 * self.pairs.kinship)
         scale = sparse.diags_array(covariance.diagonal() ** -0.5)
         return self._whitener(scale @ covariance @ scale)
+
+    @cached_property
+    def _trait_whitener(self) -> Whitener:
+        genetic, household = self.components
+        return self._whitener(self._merged(2 * genetic * self.pairs.kinship + household))
 
     def _merged(self, correlations: Floats) -> sparse.csr_array:
         """Return the covariance of the related rows, given a correlation for each pair."""

@@ -55,7 +55,7 @@ class MixedModel(ABC):
 
     @abstractmethod
     def trait_whiteners(self, columns: Floats) -> Iterator[tuple[Integers, Whitener]]:
-        """Fit V to adjusted (samples, columns), and yield the columns that share each V^(-1/2)."""
+        """Yield those of some adjusted (samples, columns) that share a V, with its V^(-1/2)."""
 
     def whiten_traits(self, columns: Floats) -> Floats:
         """Map adjusted (samples, columns), 0 where missing, to (rows, columns) off `basis`.

@@ -36,6 +36,12 @@ class Pairs:
     def __getitem__(self, chosen: Any) -> "Pairs":
         return Pairs(self.first[chosen], self.second[chosen], self.kinship[chosen])
 
+    def distinct(self) -> "Pairs":
+        """Return each pair once, with its lower position first, in ascending order."""
+        first, second = np.sort([self.first, self.second], axis=0)
+        once = np.unique(first * (second.max(initial=0) + 1) + second, return_index=True)[1]
+        return Pairs(first, second, self.kinship)[once]
+
     def among(self, samples: Integers) -> "Pairs":
         """Return the pairs within some ascending samples, as positions among those."""
         inside = self[np.isin(self.first, samples) & np.isin(self.second, samples)]

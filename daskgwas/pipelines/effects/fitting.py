@@ -1,15 +1,19 @@
 """The one place where a result's effects are computed, for `effects`, `explain` and exports."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
+from daskgwas.models.fits.batched import in_chunks
 from daskgwas.models.fits.least_squares import Effects, least_squares, observed_patterns
 from daskgwas.models.genotypes import Genotypes
+from daskgwas.models.mixed.effects import mixed_effects
+from daskgwas.models.mixed.model import MixedModel
 from daskgwas.stores.genotype_source import GenotypeSource
 from daskgwas.stores.result import ResultStore
 
@@ -37,17 +41,27 @@ class EffectFitter:
         shape = (len(rows), len(traits))
         kinds = (float, float, int, int, float)
         effects = TraitEffects(*(np.empty(shape, kind) for kind in kinds))
-        batch = max(1, _BATCH_VALUES // len(study.design))
         for start, stop in study.tiles:
             if not len(places := np.flatnonzero((traits >= start) & (traits < stop))):
                 continue
             values = self._scaled(traits[places])
-            for first in range(0, len(rows), batch):
-                genotypes = self._genotypes.take(rows[first : first + batch])
-                part = vars(least_squares(genotypes.dosages, values, self._basis))
-                for name, array in (part | {"frequency": _frequencies(genotypes, values)}).items():
-                    getattr(effects, name)[first : first + batch, places] = array
+            for own, relatives in self._models(rows):
+                fit = partial(mixed_effects, model=relatives) if relatives else least_squares
+                for some in in_chunks(own, len(study.design), _BATCH_VALUES):
+                    genotypes = self._genotypes.take(rows[some])
+                    part = vars(fit(genotypes.dosages, values, self._basis))
+                    part |= {"frequency": _frequencies(genotypes, values)}
+                    for name, array in part.items():
+                        getattr(effects, name)[np.ix_(some, places)] = array
         return effects
+
+    def _models(self, rows: Integers) -> Iterator[tuple[Integers, MixedModel | None]]:
+        """Yield the places of the rows that share a mixed model, or have none."""
+        study, numbers = self.store.study, np.zeros(len(rows), dtype=int)
+        if study.relatedness and study.relatedness.left_out and len(rows):
+            numbers = study.model_numbers(self.store.take_column("chromosome", rows))
+        for number in np.unique(numbers).tolist():
+            yield np.flatnonzero(numbers == number), study.mixed_model(number)
 
     @cached_property
     def _genotypes(self) -> GenotypeSource:

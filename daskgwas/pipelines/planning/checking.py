@@ -42,7 +42,7 @@ def check_scan(
 ) -> Checked:
     """Add to `objections` whatever would stop the scan. Without a scan to run there is no cost."""
     ChosenTests(options.methods).require_known()
-    study = prepare_study(options, objections)
+    study = prepare_study(options, cluster, client, objections=objections)
     n_variants, n_tested = _count_variants(study, study.genotypes.filter, objections)
     n_before = len(objections)
     for method in study.chosen.methods:
@@ -74,7 +74,7 @@ def check_sets(
     from daskgwas.study.genotypes.sets import read_definition, resolve_sets
 
     definition = read_definition(options.sets)
-    study = prepare_study(options.study, objections)
+    study = prepare_study(options.study, cluster, client, objections=objections)
     genotypes, findings = study.genotypes, study.findings
     _count_variants(
         study, VariantFilter.from_options(options.study.variants, sets=True), objections

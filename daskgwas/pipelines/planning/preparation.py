@@ -1,8 +1,9 @@
 """From a scan's options to the study that it analyses. Nothing is written here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,19 @@ from daskgwas.arrays import Integers
 from daskgwas.findings import Findings
 from daskgwas.methods.base import StudyShape
 from daskgwas.methods.chosen import ChosenTests
+from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import StudyOptions
 from daskgwas.pipelines.imports.genotype_input import GenotypeInput, open_genotypes
+from daskgwas.pipelines.planning.kept_study import Record, file_stamps, kept_study, study_key
+from daskgwas.pipelines.relatedness.examination import Examination, Genetics
+from daskgwas.stores import layout
 from daskgwas.stores.genotype_source import GenotypeSource
-from daskgwas.stores.study import tile_width
+from daskgwas.stores.relatedness import write_relatedness
 from daskgwas.study.assemble import assemble_cohort
 from daskgwas.study.cohort import Cohort
 from daskgwas.study.column_lists import expand_files
 from daskgwas.study.people.shuffling import shuffled_order
-from daskgwas.study.relatedness import ancestry, relatives
-from daskgwas.study.relatedness.genotype_sample import sample_genotypes
-from daskgwas.study.relatedness.kinship import kinship_error
+from daskgwas.study.relatedness.given_kinship import read_kinship
 
 
 @dataclass(frozen=True)
@@ -30,16 +33,20 @@ class PreparedStudy:
 
     Attributes
     ----------
-    donors
-        Under --shuffle, the position in the cohort of the person whose genotypes each one gets.
+    genetics
+        None for a study that was taken back from its result, which has them.
     """
 
     options: StudyOptions
     genotypes: GenotypeInput
     cohort: Cohort
-    shape: StudyShape
     findings: Findings
-    donors: Integers | None = None
+    record: Record
+    genetics: Genetics | None = None
+
+    @property
+    def shape(self) -> StudyShape:
+        return StudyShape(**self.record.shape)
 
     @property
     def chosen(self) -> ChosenTests:
@@ -48,39 +55,98 @@ class PreparedStudy:
     def source(self, store: Path) -> GenotypeSource:
         """Return the cohort's genotypes, once the import stages for its rows are done."""
         source = self.genotypes.source(self.cohort.genotype_rows, store)
-        return source if self.donors is None else source.select_samples(self.donors)
+        if not self.options.adjustment.shuffle:
+            return source
+        return source.select_samples(_donors(self.options, self.cohort, Findings()))
+
+    def keep(self, study: Any) -> None:
+        """Add to a result's `study` group what a rerun need not find again."""
+        assert self.genetics is not None
+        write_relatedness(study, *self.genetics)
+        layout.write_array(study, "genotype_row", ["sample"], self.cohort.genotype_rows)
+        study.attrs["preparation"] = asdict(self.record)
 
 
-def prepare_study(options: StudyOptions, objections: list[str] | None = None) -> PreparedStudy:
+def prepare_study(
+    options: StudyOptions,
+    cluster: ClusterOptions | None = None,
+    client: Any = None,
+    earlier: Path | None = None,
+    objections: list[str] | None = None,
+) -> PreparedStudy:
     """Read and check the inputs. Any refusal comes before a result is touched.
 
-    Given `objections`, a refusal that leaves the study whole is added to it instead of raised.
+    Parameters
+    ----------
+    cluster, client
+        Where to estimate kinship.
+    earlier
+        A result that may hold this very study, which is then taken from it.
+    objections
+        If given, a refusal that leaves the study whole is added to it instead of raised.
     """
-    genotypes = open_genotypes(options.variants)
-    own = Findings()
+    genotypes, choices = open_genotypes(options.variants), options.adjustment
+    stamps = file_stamps(options)
+    keys = [study_key(options, genotypes.fingerprint, stamps)] if stamps else []
+    if kept := kept_study(earlier, keys):
+        return PreparedStudy(options, genotypes, *kept)
+
+    own, given = Findings(), None
     cohort = assemble_cohort(options.cohort, genotypes.samples)
     variants = _conditioning_variants(options, genotypes, cohort, own)
     if variants is not None:
         cohort = assemble_cohort(options.cohort, genotypes.samples, extra_covariates=variants)
-    cohort = _examine_genotypes(options, genotypes, cohort, variants, own, objections)
+    if choices.kinship:
+        people = genotypes.samples, cohort.genotype_rows
+        given = read_kinship(choices.kinship, *people, choices.mixed_model, own)
+    kinship = given and given.fingerprint
+    keys.append(study_key(options, genotypes.fingerprint, cohort.fingerprint, kinship))
+    if kept := kept_study(earlier, keys):
+        return PreparedStudy(options, genotypes, *kept)
+
+    place = cluster or ClusterOptions(), client
+    without = partial(_without, cohort, options, genotypes.samples, variants)
+    examination = Examination(options, genotypes, *place, own, objections)
+    cohort, genetics = examination.examine(cohort, given, without)
     findings = Findings()
     findings.add(*genotypes.findings, *cohort.findings, *own)
-    shape, within_one = _survey_traits(cohort)
-    if "pom-daspu" in options.methods.test and within_one and not shape.correlations:
+    cohort = _for_the_tests(options, genotypes, cohort, findings)
+    # An option that is not given leaves no mark, as in the results of earlier releases.
+    identity = {"--pcs": choices.pcs, "--mixed-model": choices.mixed_model and (kinship or True)}
+    record = Record(
+        keys,
+        cohort.fingerprint,
+        {name: value for name, value in identity.items() if value},
+        asdict(_shape(cohort, genetics.relatedness.model)),
+        len(findings.items),
+    )
+    return PreparedStudy(options, genotypes, cohort, findings, record, genetics)
+
+
+def _for_the_tests(
+    options: StudyOptions, genotypes: GenotypeInput, cohort: Cohort, findings: Findings
+) -> Cohort:
+    """Add what the tests and the null say of the study, and let pom-daspu have correlations."""
+    kinds = set(cohort.trait_table["kind"])
+    possible = cohort.within_one and kinds <= {"quantitative", "correlation"}
+    if "pom-daspu" in options.methods.test and possible and kinds != {"correlation"}:
         findings.warn(
             "traits",
             "pom-daspu takes the traits as correlations, so every test of this scan uses their "
             "Fisher z.",
         )
         cohort = replace(cohort, trait_table=cohort.trait_table.assign(kind="correlation"))
-        shape = replace(shape, correlations=True)
-    passing = max(genotypes.filter.min_mac, 2 * shape.n_samples * genotypes.filter.min_maf)
+    passing = max(genotypes.filter.min_mac, 2 * len(cohort.design) * genotypes.filter.min_maf)
     for warning in ChosenTests(options.methods).scheme.doubts_of_rare_alleles(passing):
         findings.warn("tests", warning)
-    donors = None
     if options.adjustment.shuffle:
-        donors = shuffled_order(shape.n_samples, cohort.groups, options.methods.seed, findings)
-    return PreparedStudy(options, genotypes, cohort, shape, findings, donors)
+        _donors(options, cohort, findings)
+    return cohort
+
+
+def _donors(options: StudyOptions, cohort: Cohort, findings: Findings) -> Integers:
+    """Return the position of the person whose genotypes each one gets under --shuffle."""
+    return shuffled_order(len(cohort.design), cohort.groups, options.methods.seed, findings)
 
 
 def _conditioning_variants(
@@ -97,46 +163,12 @@ def _conditioning_variants(
     return pd.DataFrame(found.dosages.T, index=cohort.genotype_rows, columns=columns, dtype=float)
 
 
-def _examine_genotypes(
-    options: StudyOptions,
-    genotypes: GenotypeInput,
-    cohort: Cohort,
-    variants: pd.DataFrame | None,
-    findings: Findings,
-    objections: list[str] | None,
-) -> Cohort:
-    """Judge relatives, sex and ancestry, and return the cohort that --unrelated leaves."""
-    rows, choices = cohort.genotype_rows, options.adjustment
-    read = partial(genotypes.spread_sample, rows)
-    sample = sample_genotypes(read, len(rows), genotypes.filter.selection)
-    error = kinship_error(sample)
-    if not choices.kinship:
-        pairs = relatives.estimate_pairs(sample, error, choices, findings)
-    else:
-        pairs = relatives.read_pairs(choices.kinship, genotypes.samples, rows, findings)
-    surplus = relatives.surplus_relatives(pairs)
-    try:
-        relatives.judge_relatives(pairs, surplus, cohort.sample_ids, choices, findings)
-    except relatives.ManyRelatives as refusal:
-        if objections is None:
-            raise
-        findings.warn("relatives", str(refusal))
-        objections.append("Many people are close relatives. Pass --unrelated or --allow-relatives.")
-    if choices.unrelated and len(surplus):
-        cohort = _without(rows[surplus], cohort, options, genotypes.samples, variants)
-        sample = sample[np.searchsorted(rows, cohort.genotype_rows)]
-    ancestry.check_sex(cohort, sample, findings)
-    related = np.isin(cohort.genotype_rows, rows[surplus])
-    ancestry.check_ancestry(cohort, sample, error, related, _unweighted_tests(options), findings)
-    return cohort
-
-
 def _without(
-    surplus: Integers,
     cohort: Cohort,
     options: StudyOptions,
     samples: pd.DataFrame,
     variants: pd.DataFrame | None,
+    surplus: Integers,
 ) -> Cohort:
     assemble = partial(assemble_cohort, options.cohort, samples, extra_covariates=variants)
     dropped = {"related to someone who is kept (--unrelated)": surplus}
@@ -147,30 +179,15 @@ def _without(
     return smaller
 
 
-def _unweighted_tests(options: StudyOptions) -> list[str]:
-    """Name the tests that take every person's traits to be equally noisy."""
-    chosen = ChosenTests(options.methods)
-    return [name for name in options.methods.test if name not in chosen.weighted]
-
-
-def _survey_traits(cohort: Cohort) -> tuple[StudyShape, bool]:
-    """Return the study's shape, and whether every trait could be a correlation."""
-    n_samples, n_columns = cohort.design.shape
-    kinds = cohort.trait_table["kind"]
-    complete = np.ones(n_samples, dtype=bool)
-    within_one = bool(kinds.isin(["quantitative", "correlation"]).all())
-    width = tile_width(n_samples)
-    for start in range(0, len(kinds), width):
-        values = cohort.traits.read(start, min(start + width, len(kinds)))
-        complete &= ~np.isnan(values).any(axis=1)
-        within_one = within_one and not (np.abs(values) >= 1).any()
-    shape = StudyShape(
+def _shape(cohort: Cohort, mixed_model: str | None) -> StudyShape:
+    (n_samples, n_columns), kinds = cohort.design.shape, cohort.trait_table["kind"]
+    return StudyShape(
         n_samples,
         n_columns,
         len(kinds),
         n_binary=int((kinds == "binary").sum()),
         n_incomplete_traits=int((cohort.trait_table["n_observed"] < n_samples).sum()),
-        n_complete_samples=int(complete.sum()),
+        n_complete_samples=cohort.n_complete_samples,
         correlations=bool((kinds == "correlation").all()),
+        mixed_model=mixed_model,
     )
-    return shape, within_one

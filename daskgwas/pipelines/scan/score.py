@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.methods.analysis import Scored
 from daskgwas.methods.chosen import ChosenTests
 from daskgwas.methods.resampling.base import Battery
 from daskgwas.models.residuals import NOTHING_LEFT
@@ -62,6 +63,8 @@ def score_chunk(scan: Scan, chunk: int) -> Summary:
     }
     keys = variant_keys(variants, run.options.seed) if analysis.batteries else np.empty(0, int)
     scores = {battery.model: Scores.untested(battery, keys) for battery in analysis.batteries}
+    models = run.study.model_numbers(variants["chromosome"].to_numpy())
+    load = lru_cache(2)(scan.analysis_for)
 
     for place, genotypes in read_blocks(
         run.genotypes, start, stop, scan.block_size, len(run.basis)
@@ -69,19 +72,13 @@ def score_chunk(scan: Scan, chunk: int) -> Summary:
         qc = run.variant_filter.assess(variants.iloc[place], genotypes)
         for name in ("effect_allele_frequency", "n", "status"):
             columns[name][place] = getattr(qc, name)
-        if not qc.passed.any():
-            continue
-        scored = analysis.score(
-            analysis.block(genotypes if qc.passed.all() else genotypes[qc.passed])
-        )
-        rows = place.start + np.flatnonzero(qc.passed)
-        columns["status"][rows[~scored.testable]] = NOTHING_LEFT
-        rows = rows[scored.testable]
-        for name, values in scored.columns.items():
-            columns[name][rows] = values
-        for model, strata in scored.strata.items():
-            scores[model].strata[rows] = strata
-            scores[model].statistics[rows] = scored.statistics.get(model, 0)
+        for number in np.unique(models[place][qc.passed]).tolist():
+            chosen, own = (
+                qc.passed & (models[place] == number),
+                load(number) if number else analysis,
+            )
+            scored = own.score(own.block(genotypes if chosen.all() else genotypes[chosen]))
+            _record(scored, place.start + np.flatnonzero(chosen), columns, scores)
 
     scan.result.write_rows(start, columns)
     if scores:
@@ -90,6 +87,18 @@ def score_chunk(scan: Scan, chunk: int) -> Summary:
         "statuses": Counter(columns["status"].tolist()),
         "tests": summarise_tests(run.chosen.analytic, columns, start),
     }
+
+
+def _record(
+    scored: Scored, rows: Integers, columns: dict[str, Any], scores: dict[str, Scores]
+) -> None:
+    columns["status"][rows[~scored.testable]] = NOTHING_LEFT
+    rows = rows[scored.testable]
+    for name, values in scored.columns.items():
+        columns[name][rows] = values
+    for model, strata in scored.strata.items():
+        scores[model].strata[rows] = strata
+        scores[model].statistics[rows] = scored.statistics.get(model, 0)
 
 
 def variant_keys(variants: pd.DataFrame, seed: int) -> Integers:

@@ -19,9 +19,13 @@ class Scan(Resident):
 
     @loaded
     def analysis(self) -> Analysis:
-        run = self.run
-        tiles = stored_tiles(run, self.tile_index)
-        return Analysis(run.chosen, run.study.design, run.study.groups, run.traits, tiles)
+        return self.analysis_for(0)
+
+    def analysis_for(self, model: int) -> Analysis:
+        """Load the analysis under one of the study's `model_numbers`."""
+        run, study = self.run, self.run.study
+        tiles, relatives = stored_tiles(run, self.tile_index, model), study.mixed_model(model)
+        return Analysis(run.chosen, study.design, study.groups, run.traits, tiles, {}, relatives)
 
     @property
     def block_size(self) -> int:

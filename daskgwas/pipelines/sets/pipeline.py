@@ -34,7 +34,7 @@ def set_stages(
     yield find
     (found,) = find.summaries()
     add_findings(run, *(Finding(**each) for each in found["findings"]))
-    order = sample_order(len(run.basis), run.study.groups)
+    order = sample_order(run.study.n_rows, run.study.groups)
     transforms = [set_transform(method, options, order) for method in rows.all_traits]
     tile_index = yield from adjust_stages(run, list(dict.fromkeys(transforms)))
     results.lay_out(run, rows, found["n_sets"], wanted_chunk)

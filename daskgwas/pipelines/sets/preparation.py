@@ -1,6 +1,7 @@
 """From the options of a scan of sets to its study and its sets. Nothing is written here."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 from daskgwas.methods.chosen import ChosenTests
@@ -9,6 +10,7 @@ from daskgwas.methods.sets.review import DoubtfulTraits, review_set_tests
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.options.base import flag_name
+from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.sets import UNUSED_BY_SETS, SetMethodOptions, SetOptions
 from daskgwas.options.study import StudyOptions
 from daskgwas.pipelines.planning.preparation import PreparedStudy, prepare_study
@@ -31,9 +33,11 @@ class SetScanOptions:
         return cls(replace(StudyOptions.take(keywords), methods=methods), methods, sets)
 
 
-def prepare_sets(options: SetScanOptions) -> tuple[PreparedStudy, SetDefinition]:
+def prepare_sets(
+    options: SetScanOptions, cluster: ClusterOptions, client: Any, earlier: Path | None
+) -> tuple[PreparedStudy, SetDefinition]:
     definition = read_definition(options.sets)
-    study = prepare_study(options.study)
+    study = prepare_study(options.study, cluster, client, earlier)
     for warning in review_study(study, options.methods):
         study.findings.warn("tests", warning)
     return study, definition

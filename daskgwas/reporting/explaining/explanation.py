@@ -1,7 +1,7 @@
 """What drives one variant's association: traits, powers, regions and networks."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from daskgwas.arrays import Floats
 from daskgwas.errors import InputError
 from daskgwas.io.exports.output import text_output
 from daskgwas.io.exports.tsv import p_values, write_tsv
+from daskgwas.models.adjustment import regress_out
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.nulls.max_t import TraitNull, permute_variant
 from daskgwas.pipelines.effects.fitting import EffectFitter
@@ -100,7 +101,7 @@ def explain_row(store: ResultStore, row: int, n_permutations: int) -> Explanatio
             f"{variant['status']}). Choose another variant."
         )
     connectome = Connectome.of(study)
-    null = _permute(store, dosages, connectome, n_permutations)
+    null = _permute(store, variant["chromosome"], dosages, connectome, n_permutations)
 
     traits = pd.DataFrame(
         effect_columns(
@@ -125,13 +126,18 @@ def explain_row(store: ResultStore, row: int, n_permutations: int) -> Explanatio
 
 
 def _permute(
-    store: ResultStore, dosages: Floats, connectome: Connectome | None, count: int
+    store: ResultStore, chromosome: str, dosages: Floats, connectome: Connectome | None, count: int
 ) -> TraitNull:
     study = store.study
+    tiles, basis = (study.traits(*tile) for tile in study.tiles), orthonormal_basis(study.design)
+    if relatives := study.mixed_model(study.model_numbers(np.array([chromosome]))[0]):
+        adjust = partial(regress_out, basis=basis)
+        tiles = (relatives.whiten_traits(adjust(tile)) for tile in tiles)
+        dosages, basis = relatives.whiten_genotypes(adjust(dosages[:, None]).T)[0], relatives.basis
     return permute_variant(
         dosages,
-        (study.traits(*tile) for tile in study.tiles),
-        orthonormal_basis(study.design),
+        tiles,
+        basis,
         connectome.membership if connectome else np.zeros((len(study.trait_table), 0)),
         count,
         # Every variant gets the same permutations, so its place in the file changes nothing.

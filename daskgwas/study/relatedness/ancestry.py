@@ -9,6 +9,7 @@ from daskgwas.errors import examples
 from daskgwas.findings import Findings
 from daskgwas.models.adjustment import fisher_z
 from daskgwas.models.design import orthonormal_basis, residualise
+from daskgwas.models.genotype_matrices import standardised
 from daskgwas.study.cohort import Cohort
 from daskgwas.study.relatedness.genotype_sample import GenotypeSample, spread
 
@@ -66,7 +67,7 @@ def check_ancestry(
             ancestry[f"ancestry (genotype axis {number + 1})"] = (next(sides), next(sides))
     if not (ancestry or groups):
         return
-    traits, binary = _some_traits(cohort)
+    traits, binary = some_traits(cohort)
     # Within groups, permutation moves no value from a site that has it to one that lacks it.
     _warn_of_missingness(traits, ancestry | (groups if cohort.groups is None else {}), findings)
     if unweighted_tests and not binary.all():
@@ -79,12 +80,7 @@ Groups = dict[str, tuple[Booleans, Booleans]]
 
 def _relationships(sample: GenotypeSample) -> tuple[Floats, Floats]:
     """Return the genomic relationship matrix of each half of the variants."""
-    dosages = sample.dosages()
-    called = ~np.isnan(dosages)
-    frequency = np.nansum(dosages, axis=0) / np.maximum(1, 2 * called.sum(axis=0))
-    scale = np.sqrt(np.maximum(2 * frequency * (1 - frequency), 0.02))
-    standard = np.where(called, (dosages - 2 * frequency) / scale, 0).astype(np.float32)
-    first, second = np.array_split(standard, 2, axis=1)
+    first, second = np.array_split(standardised(sample.dosages()), 2, axis=1)
     return (first @ first.T).astype(float), (second @ second.T).astype(float)
 
 
@@ -111,8 +107,8 @@ def _warn_of_structure(
             "covariates",
             "The genotypes show population structure that the covariates leave unadjusted: along "
             f"its main axis they vary {strength:.1f} times as much as on average. A trait that "
-            "follows ancestry would give false associations. Add principal components as "
-            "covariates, such as the .eigenvec of plink2 --pca.",
+            "follows ancestry would give false associations. Pass --pcs 10 to add principal "
+            "components to the covariates.",
         )
 
 
@@ -131,7 +127,7 @@ def _design_groups(cohort: Cohort) -> Iterator[tuple[str, tuple[Booleans, Boolea
             yield name, (column == column.max(), column == column.min())
 
 
-def _some_traits(cohort: Cohort) -> tuple[Floats, Booleans]:
+def some_traits(cohort: Cohort) -> tuple[Floats, Booleans]:
     """Read a few runs of traits as they are scanned, and say which are binary."""
     n_traits = len(cohort.trait_table)
     starts = _RUN_LENGTH * spread(-(-n_traits // _RUN_LENGTH), _TRAIT_RUNS)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.arrays import Booleans, Floats, Integers, Texts
 from daskgwas.io.genotypes.chromosomes import SEX_AND_MITOCHONDRIAL
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.study.genotypes.variant_selection import VariantSelection
@@ -24,6 +24,8 @@ class GenotypeSample:
 
     Attributes
     ----------
+    chromosomes
+        That of each variant.
     haploid
         Who has haploid calls on X where others have not, or None if nobody has.
     """
@@ -31,13 +33,18 @@ class GenotypeSample:
     called: NDArray[np.uint8]
     one: NDArray[np.uint8]
     two: NDArray[np.uint8]
-    n_variants: int
+    chromosomes: Texts
     haploid: Booleans | None = None
 
     @classmethod
     def of(cls, blocks: Sequence[Integers], n_samples: int) -> "GenotypeSample":
-        """Pack blocks of (variants, samples) calls, negative where missing."""
-        return _Packer(n_samples).add(*blocks).finish(None)
+        """Pack blocks of one chromosome's (variants, samples) calls, negative where missing."""
+        chromosomes = np.full(sum(map(len, blocks)), "1", dtype=object)
+        return _Packer(n_samples).add(*blocks).finish(chromosomes, None)
+
+    @property
+    def n_variants(self) -> int:
+        return len(self.chromosomes)
 
     def __len__(self) -> int:
         return len(self.called)
@@ -45,7 +52,7 @@ class GenotypeSample:
     def __getitem__(self, people: Any) -> "GenotypeSample":
         haploid = None if self.haploid is None else self.haploid[people]
         planes = self.called[people], self.one[people], self.two[people]
-        return GenotypeSample(*planes, self.n_variants, haploid)
+        return GenotypeSample(*planes, self.chromosomes, haploid)
 
     def dosages(self, step: int = 1) -> Floats:
         """Return every `step`-th variant as (samples, variants), NaN where missing."""
@@ -60,24 +67,21 @@ class _Packer:
     def __init__(self, n_samples: int) -> None:
         self.waiting = np.empty((0, n_samples), np.int8)
         self.packed: list[NDArray[np.uint8]] = []
-        self.n_variants = 0
 
     def add(self, *blocks: Integers) -> "_Packer":
-        self.n_variants += sum(map(len, blocks))
         calls = np.concatenate([self.waiting, *blocks])
         whole, self.waiting = np.split(calls, [len(calls) // 64 * 64])
         self.packed.append(np.packbits([whole >= 0, whole == 1, whole == 2], axis=1))
         return self
 
-    def finish(self, haploid: Booleans | None) -> GenotypeSample:
-        n_variants = self.n_variants
+    def finish(self, chromosomes: Texts, haploid: Booleans | None) -> GenotypeSample:
         # Whole 64-bit words are counted fastest.
-        self.add(np.full((-n_variants % 64, self.waiting.shape[1]), -1, np.int8))
+        self.add(np.full((-len(chromosomes) % 64, self.waiting.shape[1]), -1, np.int8))
         called, one, two = (
             np.ascontiguousarray(np.concatenate([part[plane] for part in self.packed]).T)
             for plane in range(3)
         )
-        return GenotypeSample(called, one, two, n_variants, haploid)
+        return GenotypeSample(called, one, two, chromosomes, haploid)
 
 
 def spread(n_items: int, n_chosen: int) -> Integers:
@@ -86,14 +90,14 @@ def spread(n_items: int, n_chosen: int) -> Integers:
 
 
 def sample_genotypes(
-    read: Callable[[int], Blocks], n_samples: int, selection: VariantSelection
+    read: Callable[[int], Blocks], n_samples: int, selection: VariantSelection, size: int
 ) -> GenotypeSample:
     """Keep the common, well-called autosomal variants of those that `read(size)` yields."""
-    sample, n_read = _pack(read(N_VARIANTS), n_samples, selection)
-    if sample.n_variants < N_VARIANTS / 2 < n_read:
+    sample, n_read = _pack(read(size), n_samples, selection)
+    if sample.n_variants < size / 2 < n_read:
         # Most imputed variants are rare.
-        oversampling = min(16, N_VARIANTS / max(1, sample.n_variants))
-        sample, _ = _pack(read(int(oversampling * N_VARIANTS)), n_samples, selection)
+        oversampling = min(16, size / max(1, sample.n_variants))
+        sample, _ = _pack(read(int(oversampling * size)), n_samples, selection)
     return sample
 
 
@@ -101,20 +105,27 @@ def _pack(
     blocks: Blocks, n_samples: int, selection: VariantSelection
 ) -> tuple[GenotypeSample, int]:
     packer, haploid, n_read = _Packer(n_samples), np.zeros(n_samples, dtype=bool), 0
+    chromosomes: list[str] = []
     for variants, genotypes in blocks:
         n_read += len(variants)
         chromosome = variants["chromosome"]
-        packer.add(_common_calls(genotypes[~chromosome.isin(SEX_AND_MITOCHONDRIAL).to_numpy()]))
+        calls = _certain_calls(genotypes)
+        kept = _common(calls) & ~chromosome.isin(SEX_AND_MITOCHONDRIAL).to_numpy()
+        packer.add(calls[kept])
+        chromosomes += chromosome[kept].tolist()
         if genotypes.haploid is not None:
             tested_on_x = (chromosome == "X").to_numpy() & selection.selects(variants)
             haploid |= genotypes.haploid[tested_on_x].any(axis=0)
-    return packer.finish(haploid if 0 < haploid.sum() < n_samples else None), n_read
+    some_haploid = haploid if 0 < haploid.sum() < n_samples else None
+    return packer.finish(np.array(chromosomes, dtype=object), some_haploid), n_read
 
 
-def _common_calls(genotypes: Genotypes) -> Integers:
+def _certain_calls(genotypes: Genotypes) -> Integers:
     nearest = np.rint(genotypes.dosages)
-    certain = np.abs(genotypes.dosages - nearest) <= 0.2
-    calls = np.where(certain, nearest, -1).astype(np.int8)
-    n_called = certain.sum(axis=1)
+    return np.where(np.abs(genotypes.dosages - nearest) <= 0.2, nearest, -1).astype(np.int8)
+
+
+def _common(calls: Integers) -> Booleans:
+    n_called = (calls >= 0).sum(axis=1)
     frequency = calls.clip(0).sum(axis=1) / np.maximum(1, 2 * n_called)
-    return calls[(n_called >= 0.8 * calls.shape[1]) & (np.abs(frequency - 0.5) <= 0.45)]
+    return (n_called >= 0.8 * calls.shape[1]) & (np.abs(frequency - 0.5) <= 0.45)

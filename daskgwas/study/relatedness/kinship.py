@@ -4,17 +4,15 @@ For two people, over the variants called in both, with H the smaller count of he
 kinship = 1/2 - (sum of squared differences of the calls) / 4H.
 """
 
+import hashlib
 from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
+from daskgwas.models.mixed.pairs import SECOND_DEGREE, Pairs
 from daskgwas.study.relatedness.genotype_sample import GenotypeSample, spread
-
-SECOND_DEGREE = 2**-3.5
-FIRST_DEGREE = 2**-2.5
-IDENTICAL = 2**-1.5
 
 MOST_PAIRS = 5_000_000
 _FEWEST_VARIANTS = 200
@@ -25,25 +23,46 @@ _PAIRS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
-class Pairs:
-    """Related pairs, as positions among the samples. Past `MOST_PAIRS` the search stops."""
+class Kinship:
+    """The close pairs of a study, estimated or given.
 
-    first: Integers
-    second: Integers
-    kinship: Floats
+    Attributes
+    ----------
+    cutoff
+        The kinship above which a pair counts, or None if relatives could not be looked for.
+    source
+        The user's files, or nothing for an estimate.
+    complete
+        False if there are more than `MOST_PAIRS`, of which these are some.
+    matrix
+        All the relationships, if they were given so and a mixed model may need them.
+    """
 
-    def __len__(self) -> int:
-        return len(self.kinship)
+    pairs: Pairs
+    cutoff: float | None
+    source: str = ""
+    complete: bool = True
+    matrix: Floats | None = None
+
+    @property
+    def fingerprint(self) -> str:
+        arrays = [*vars(self.pairs).values(), *([] if self.matrix is None else [self.matrix])]
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
-def kinship_of(sample: GenotypeSample, first: Integers, second: Integers) -> Floats:
+def kinship_of(
+    sample: GenotypeSample, first: Integers, others: GenotypeSample, second: Integers
+) -> Floats:
     """Return the kinship of each pair, NaN where either has no heterozygote."""
-    planes = [plane.view(np.uint64) for plane in (sample.called, sample.one, sample.two)]
+    planes, other_planes = (
+        [plane.view(np.uint64) for plane in (people.called, people.one, people.two)]
+        for people in (sample, others)
+    )
     kinship = np.empty(len(first))
     for start in range(0, len(first), _PAIRS_AT_ONCE):
         part = slice(start, start + _PAIRS_AT_ONCE)
         called_a, one_a, two_a = (plane[first[part]] for plane in planes)
-        called_b, one_b, two_b = (plane[second[part]] for plane in planes)
+        called_b, one_b, two_b = (plane[second[part]] for plane in other_planes)
         both = called_a & called_b
         opposite = _count((two_a ^ two_b) & both & ~(one_a | one_b))
         squares = 4 * opposite + _count((one_a ^ one_b) & both)
@@ -82,14 +101,16 @@ def beyond_noise(error: float, n_samples: int, n_false: float = 0.01) -> float:
     return max(SECOND_DEGREE, -NormalDist().inv_cdf(min(n_false / n_pairs, 0.002)) * error)
 
 
-def credible_pairs(sample: GenotypeSample, error: float) -> tuple[Pairs, float]:
-    """Return the close pairs that noise does not explain, and the threshold that this takes.
+def can_tell(error: float, n_samples: int) -> bool:
+    """Say whether even identical twins would stand out from the noise."""
+    return beyond_noise(error, n_samples) <= 0.45
+
+
+def credible_cutoff(pairs: Pairs, error: float, n_samples: int) -> float:
+    """Return the kinship above which noise does not explain the pairs that a search found.
 
     One pair must stand out from all unrelated ones. Of many, one in twenty may be false.
     """
-    n_samples = len(sample)
-    lowest = beyond_noise(error, n_samples, 100_000)
-    pairs = close_pairs(sample, lowest)
     threshold = beyond_noise(error, n_samples)
     for n_false in 2.0 ** np.arange(-2, 17):
         level = beyond_noise(error, n_samples, n_false)
@@ -97,28 +118,28 @@ def credible_pairs(sample: GenotypeSample, error: float) -> tuple[Pairs, float]:
         expected = max(0.25, share * n_samples * (n_samples - 1) / 2)
         if np.count_nonzero(pairs.kinship > level) >= 20 * expected:
             threshold = min(threshold, level)
-    close = (pairs.kinship > threshold) | (len(pairs) > MOST_PAIRS)
-    return Pairs(pairs.first[close], pairs.second[close], pairs.kinship[close]), threshold
+    return threshold
 
 
-def close_pairs(sample: GenotypeSample, threshold: float) -> Pairs:
-    """Find the pairs above a threshold: screen all by matrix products, then measure the best."""
-    n_samples = len(sample)
-    step = 1 if n_samples <= _TILE else max(1, round(sample.n_variants / _SCREEN_VARIANTS))
-    found: list[tuple[Integers, Integers, Floats]] = []
-    for top in range(0, n_samples, 4 * _TILE):
-        rows = _Tile.of(sample[top : top + 4 * _TILE].dosages(step))
-        for left in range(top, n_samples, _TILE):
-            columns = _Tile.of(sample[left : left + _TILE].dosages(step))
-            first, second = np.nonzero(rows.kinship(columns) > threshold - _SCREEN_SLACK)
-            ordered = first + top < second + left
-            first, second = first[ordered] + top, second[ordered] + left
-            kinship = kinship_of(sample, first, second)
-            close = kinship > threshold
-            found.append((first[close], second[close], kinship[close]))
-            if sum(len(part[0]) for part in found) > MOST_PAIRS:
-                return Pairs(*map(np.concatenate, zip(*found, strict=True)))
-    return Pairs(*map(np.concatenate, zip(*found, strict=True)))
+def close_pairs(
+    sample: GenotypeSample, threshold: float, others: GenotypeSample | None = None
+) -> Pairs:
+    """Find the pairs above a threshold, within a few thousand people or between them and `others`.
+
+    All are screened by matrix products, and the best are measured.
+    """
+    within, others = others is None, sample if others is None else others
+    screen = max(1, round(sample.n_variants / _SCREEN_VARIANTS))
+    step = 1 if len(sample) <= _TILE else screen
+    rows, found = _Tile.of(sample.dosages(step)), []
+    for left in range(0, len(others), _TILE):
+        columns = _Tile.of(others[left : left + _TILE].dosages(step))
+        first, second = np.nonzero(rows.kinship(columns) > threshold - _SCREEN_SLACK)
+        wanted = (first < second + left) | (not within)
+        first, second = first[wanted], second[wanted] + left
+        pairs = Pairs(first, second, kinship_of(sample, first, others, second))
+        found.append(pairs[pairs.kinship > threshold])
+    return Pairs.join(found)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The graphs that find kinship, principal components and the dense mixed model."""
