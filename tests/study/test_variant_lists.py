@@ -24,6 +24,7 @@ def left_and_warnings(**options):
         ("plink.txt", (CASE / "ranges.txt").read_text()),
         ("headed.csv", "chrom,start,end\nchr1,2000,5000\nchr1,4000,8000\n"),
         ("from_zero.bed", "track name=x\nchr1\t1000\t8999\n"),
+        ("reordered.csv", "End,Start,Chr\n8000.0,2000.0,1.0\n"),
         ("names.txt", "chr1:2000-7000\nrs8\n"),
     ],
 )

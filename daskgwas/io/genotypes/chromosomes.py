@@ -120,7 +120,7 @@ def _decoded(name: object, chr_set: int) -> str:
 
 
 def _spelling(name: object) -> str:
-    text = str(name).strip()
+    text = re.sub(r"^(\d+)\.0$", r"\1", str(name).strip())
     text = text[3:] if text[:3].lower() == "chr" else text
     if text in ("", "."):
         return UNPLACED

@@ -14,7 +14,8 @@ from daskgwas.io.tables.reading import is_path, list_entries, list_lines, read_l
 from daskgwas.study.genotypes.variant_selection import VariantNames, VariantSelection
 
 _RANGE_LINE = re.compile(
-    r"""[\s"',;]*(chr\w+|\d{1,3}|X|Y|XY|MT?|PAR[12])([\s"',;]+\d[\d.+E]*){2}([\s"',;].*)?""", re.I
+    r"""[\s"',;]*(chr\w+|\d{1,3}(\.0)?|X|Y|XY|MT?|PAR[12])([\s"',;]+\d[\d.+E]*){2}([\s"',;].*)?""",
+    re.I,
 )
 
 
@@ -25,8 +26,8 @@ def read_variant_lists(lists: Iterable[Any], chr_set: int) -> VariantNames:
     for source in lists:
         labels += [str(source)] if is_path(source) else []
         lines = list_lines(source) if is_path(source) else []
-        has_ends = isinstance(source, pd.DataFrame) and {"start", "end"} <= set(source.columns)
-        if has_ends or any(map(_RANGE_LINE.fullmatch, islice(filter(None, lines), 20))):
+        header = [" ".join(map(str, source.columns))] if isinstance(source, pd.DataFrame) else []
+        if any(map(_is_of_ranges, islice(filter(None, header + lines), 20))):
             ranges = read_genes(source, chr_set).ranges[["chromosome", "start", "end"]]
             names += ["{}:{}-{}".format(*row) for row in ranges.to_numpy()]
         elif is_path(source):
@@ -34,6 +35,11 @@ def read_variant_lists(lists: Iterable[Any], chr_set: int) -> VariantNames:
         else:
             names += read_list(source)
     return VariantNames.parse(names, chr_set, ", ".join(labels))
+
+
+def _is_of_ranges(line: str) -> bool:
+    names_ends = {"start", "end"} <= set(re.split(r"[\s\"',;]+", line.lower()))
+    return names_ends or bool(_RANGE_LINE.fullmatch(line))
 
 
 def review_selection(
