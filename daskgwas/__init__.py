@@ -1,6 +1,9 @@
 """Genome-wide association scans of many traits at once.
 
 The names in `__all__` are the public API. Every subpackage is private.
+
+In the verbs' examples, `study` maps "genotypes", "traits" and "covariates" to the files of a small
+connectome study, `result` is the path of its scan, and `lead` is the ID of its strongest variant.
 """
 
 from importlib import import_module

@@ -32,6 +32,11 @@ def check(genotypes: Any, traits: Any, *, client: Any = None, **options: Any) ->
     ------
     InputError
         If the scan would be refused. What was found before is attached as a note.
+
+    Examples
+    --------
+    >>> len(daskgwas.check(**study, test="minp").sample_ids)
+    120
     """
     report, objections = run_check(client, genotypes=genotypes, traits=traits, **options)
     if objections:

@@ -41,7 +41,7 @@ def effects(
     -------
     xarray.Dataset
         Dask arrays over (variant, trait): `beta` for one copy of the effect allele,
-        `standard_error`, their ratio `z`, and `n`. A variant that was not tested has NaN.
+        `standard_error`, their ratio `z` (a t statistic), and `n`. An untested variant has NaN.
 
     Examples
     --------

@@ -41,6 +41,12 @@ def explain(
     Explanation
         It prints as its `summary`, and `figures()` draws it. Its DataFrames are `traits`, `tests`,
         `powers`, `regions`, `networks` and `matrix`; one that does not apply is None.
+
+    Examples
+    --------
+    >>> explanation = daskgwas.explain(result, lead, permutations=200)
+    >>> explanation.networks.loc[0, ["network_a", "network_b"]].tolist()
+    ['default', 'default']
     """
     options = ExplainOptions.take({"permutations": permutations})
     store = open_store(result)

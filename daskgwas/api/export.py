@@ -60,6 +60,11 @@ def export(
         Where the statistics of `trait` are computed, as in `scan`.
     force
         Overwrite the output if it exists.
+
+    Examples
+    --------
+    >>> daskgwas.export(result, "result.tsv.gz")
+    >>> daskgwas.export(result, "hits.parquet", trait="default_*", scale="unit", max_p=1e-6)
     """
     options = ExportOptions.take(
         {

@@ -60,6 +60,13 @@ def import_connectomes(
     -------
     Path
         The store, to be passed to `scan` as `traits`.
+
+    Examples
+    --------
+    >>> for n in (1, 2):  # (time points, regions)
+    ...     np.savetxt(f"sub-{n}.txt", np.random.default_rng(n).normal(size=(100 + n, 5)))
+    >>> print(daskgwas.import_connectomes("sub-*.txt", kind="timeseries", out="edges.zarr"))
+    edges.zarr
     """
     chosen, cluster = ConnectomeOptions.take(options), ClusterOptions.take(options)
     refuse_unknown(options, [ConnectomeOptions, ClusterOptions])

@@ -65,6 +65,11 @@ def import_genotypes(
     -------
     Path
         The store, to be passed to `scan` as `genotypes`.
+
+    Examples
+    --------
+    >>> print(daskgwas.import_genotypes(study["genotypes"], out="chr22.zarr", region="22"))
+    chr22.zarr
     """
     variants, subset, cluster = _take_options(options | {"genotypes": genotypes})
     store = Path(out)

@@ -43,6 +43,12 @@ def import_traits(
     -------
     Path
         The store, to be passed to `scan` as `traits`.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"IID": ["a", "b"], "hdl": [1.2, 1.5]})
+    >>> print(daskgwas.import_traits(table, out="traits.zarr"))
+    traits.zarr
     """
     chosen = TableOptions.take(options)
     refuse_unknown(options, [TableOptions])

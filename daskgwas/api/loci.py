@@ -55,6 +55,11 @@ def loci(
     -------
     pandas.DataFrame
         A row for each locus, the strongest first.
+
+    Examples
+    --------
+    >>> daskgwas.loci(result).loc[0, "variant_id"] == lead
+    True
     """
     chosen = LociOptions.take(options)
     refuse_unknown(options, [LociOptions])

@@ -50,6 +50,10 @@ def plot(
     -------
     matplotlib.figure.Figure
         It shows itself in a notebook, and `savefig` writes it at 300 dots per inch.
+
+    Examples
+    --------
+    >>> daskgwas.plot(result, "locus", variant=lead).savefig("locus.pdf")
     """
     if kind not in _KINDS:
         raise InputError(

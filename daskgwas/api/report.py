@@ -40,6 +40,11 @@ def report(
     -------
     pathlib.Path
         The page.
+
+    Examples
+    --------
+    >>> daskgwas.report(result, "report.html", top=0).name
+    'report.html'
     """
     contents, clumping = ReportOptions.take(options), LociOptions.take(options)
     refuse_unknown(options, [ReportOptions, LociOptions])

@@ -47,7 +47,14 @@ def scan(
 
     Returns
     -------
-    The result, as `open_result` gives it. None with `dry_run` or `job_array`.
+    xarray.Dataset
+        The result, as `open_result` gives it. None with `dry_run` or `job_array`.
+
+    Examples
+    --------
+    >>> scan = daskgwas.scan(**study, test="minp", region="22")
+    >>> scan["minp_p"].dims
+    ('variants',)
     """
     from daskgwas.api.open_result import open_result, result_path
 

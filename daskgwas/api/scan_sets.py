@@ -35,16 +35,8 @@ def scan_sets(
 
     Parameters
     ----------
-    genotypes
-        Paths of stores or raw files, or a (samples, variants) DataFrame or array of dosages.
-    traits
-        Paths of stores or tables, or a (samples, traits) DataFrame or array.
-    out
-        The result store. Without it, the result lasts until Python exits.
-    client
-        A Dask client to run on. By default the scan uses this machine's cores.
-    force
-        Replace the result at `out`.
+    genotypes, traits, out, client, force
+        As for `scan`.
     **options
         Any option of `daskgwas scan-sets`, with underscores. One of three defines the sets:
         `genes` (a path or a DataFrame of ranges), `sets` (a path, a DataFrame, or a mapping from
@@ -52,7 +44,15 @@ def scan_sets(
 
     Returns
     -------
-    The result, as `open_result` gives it. None with `dry_run` or `job_array`.
+    xarray.Dataset
+        The result, as `open_result` gives it. None with `dry_run` or `job_array`.
+
+    Examples
+    --------
+    >>> sets = {"hit": [lead], "other": ["snp1", "snp2"]}
+    >>> scan = daskgwas.scan_sets(**study, sets=sets, test="ssu", trait_columns="default_1--*")
+    >>> scan["set_id"].values.tolist()  # a row for each set and trait
+    ['hit', 'hit', 'other', 'other']
     """
     from daskgwas.api.open_result import open_result, result_path
 

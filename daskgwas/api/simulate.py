@@ -56,6 +56,11 @@ def simulate(
     For "study", the paths `genotypes`, `traits`, `covariates` and, with families, `kinship`, as
     `scan` takes them. For "power", the DataFrames `power` and `detectable`. For "papers", the
     DataFrame `cells`. None with `dry_run` or `job_array`.
+
+    Examples
+    --------
+    >>> list(daskgwas.simulate("study", "synthetic", samples=50, variants=200, regions=12))
+    ['genotypes', 'traits', 'covariates']
     """
     kinds = {"study": _study, "power": _power, "papers": _papers}
     if not isinstance(what, str) or what not in kinds:

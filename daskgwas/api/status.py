@@ -19,5 +19,10 @@ def status(result: str | Path) -> Status:
         `state` is "complete", "running", "queued" or "stopped". `stages` holds each stage that
         has begun, with its `name`, `done` and `total` tasks, and `seconds_left`. The status's own
         `seconds_left` includes later stages. An unknown time is None. Printing it gives a table.
+
+    Examples
+    --------
+    >>> daskgwas.status(result).state
+    'complete'
     """
     return read_status(Path(result))

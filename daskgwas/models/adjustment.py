@@ -36,7 +36,13 @@ def regress_out(values: Floats, basis: Floats) -> Floats:
 
 
 def normal_scores(values: Floats) -> Floats:
-    """Replace each column by the normal quantiles of its ranks (Blom). NaN stays NaN."""
+    """Replace each column by the normal quantiles of its ranks (Blom). NaN stays NaN.
+
+    Examples
+    --------
+    >>> normal_scores(np.array([[1.0], [1000.0], [2.0], [np.nan]])).round(2).ravel()
+    array([-0.87,  0.87,  0.  ,   nan])
+    """
     from scipy.special import ndtri
     from scipy.stats import rankdata
 

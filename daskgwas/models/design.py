@@ -24,6 +24,14 @@ def orthonormal_basis(design: Floats) -> Floats:
     """Return orthonormal columns that span a design whose first column is the intercept.
 
     The first stays constant. Redundant columns, as after dropping samples, are left out.
+
+    Maps (samples, columns) to (samples, rank).
+
+    Examples
+    --------
+    >>> age = np.array([60.0, 70.0, 75.0, 80.0])
+    >>> orthonormal_basis(np.column_stack([np.ones(4), age, 12 * age])).shape
+    (4, 2)
     """
     n_samples = len(design)
     covariates = without_offsets(design[:, 1:])

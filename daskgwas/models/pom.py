@@ -42,7 +42,23 @@ class PomFit:
 
 
 def fit_pom(genotypes: Genotypes, basis: Floats) -> PomFit:
-    """Fit each variant on an orthonormal (samples, columns) basis whose first is constant."""
+    """Fit each variant on the covariates.
+
+    Parameters
+    ----------
+    genotypes
+        (variants, samples).
+    basis
+        (samples, columns), from `orthonormal_basis`.
+
+    Examples
+    --------
+    Without covariates, a residual is the share of people below a genotype less the share above it.
+
+    >>> fit = fit_pom(Genotypes(np.array([[0.0, 0.0, 1.0, 2.0]])), np.full((4, 1), 0.5))
+    >>> fit.residuals.round(2)
+    array([[-0.5 , -0.5 ,  0.25,  0.75]])
+    """
     from daskgwas.models import residual_kernels
 
     dosages = np.ascontiguousarray(genotypes.dosages)

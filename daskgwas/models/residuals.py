@@ -41,7 +41,17 @@ class Residuals:
 def genotype_residuals(
     genotypes: Genotypes, basis: Floats, model: str, relatives: MixedModel | None = None
 ) -> Residuals:
-    """Fit each variant under "pom" or "linear". A missing call is left out, and has r = 0."""
+    """Fit each variant under "pom" or "linear". A missing call is left out, and has r = 0.
+
+    `basis` is (samples, columns). With adjusted traits X, the scores are `unit @ X`.
+
+    Examples
+    --------
+    >>> calls = Genotypes(np.array([[0, 2, np.nan, 1], [1, 1, 1, 1]]))
+    >>> residuals = genotype_residuals(calls, np.full((4, 1), 0.5), "linear")
+    >>> residuals.unit[0].round(2) + 0, residuals.testable
+    (array([-0.71,  0.71,  0.  ,  0.  ]), array([ True, False]))
+    """
     from daskgwas.models import residual_kernels
 
     dosages = np.ascontiguousarray(genotypes.dosages)

@@ -52,9 +52,20 @@ def row_moments(tile: TraitTile, first_trait: int, all_traits: int) -> RowMoment
 
 
 def sample_weights(tiles: Iterable[RowMoments], basis: Floats, personal: bool = True) -> Floats:
-    """Return what to multiply each sample's adjusted traits by.
+    """Return what to multiply each sample's adjusted traits by: one over its noise.
 
-    Unless `personal`, a sample's weight follows its covariates alone, and not its own traits.
+    Parameters
+    ----------
+    tiles
+        `row_moments` of every tile of traits.
+    basis
+        (samples, columns), from `orthonormal_basis`.
+    personal
+        Otherwise a sample's weight follows its covariates alone, and not its own traits.
+
+    Returns
+    -------
+    (samples,), near 1 for a sample of average variance.
     """
     n_samples, n_columns = basis.shape
     squares, counts, n_traits, sampled = np.zeros(n_samples), np.zeros(n_samples), 0, []

@@ -12,6 +12,12 @@ def working_correlation(residuals: Floats, structure: str) -> Floats:
     """Estimate the (traits, traits) matrix from (samples, traits) residuals, 0 where missing.
 
     "exchangeable" takes the mean of all correlations, and "ar1" the mean of those of neighbours.
+
+    Examples
+    --------
+    >>> residuals = np.array([[1.0, 1.0, 0.0], [-1.0, 0.0, 1.0], [0.0, -1.0, -1.0]])
+    >>> working_correlation(residuals, "ar1")[0].round(2)
+    array([1.  , 0.5 , 0.25])
     """
     size = residuals.shape[1]
     unit = _unit_columns(residuals)

@@ -8,6 +8,7 @@ import pandas as pd
 from daskgwas.arrays import Integers
 from daskgwas.errors import InputError, suggestion
 from daskgwas.io.exports.tsv import p_values
+from daskgwas.methods.base import Method
 from daskgwas.stores.result import ResultStore
 
 
@@ -25,6 +26,12 @@ def choose_test(store: ResultStore, test: str | None) -> str:
             f"It has {', '.join(store.tests)}."
         )
     return test.replace("_", "-")
+
+
+def describe_test(store: ResultStore, test: str) -> Method:
+    from daskgwas.methods.registry import find_method
+
+    return find_method(test, store.unit)
 
 
 def columns_of(store: ResultStore, test: str | None) -> list[str]:

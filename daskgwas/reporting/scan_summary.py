@@ -6,6 +6,7 @@ import numpy as np
 
 from daskgwas.errors import examples
 from daskgwas.io.exports.tsv import p_text
+from daskgwas.reporting.columns import describe_test, outcome_of, prefix
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.variant_qc import OK, describe_status
 from daskgwas.study.wording import counted
@@ -14,27 +15,25 @@ _N_SHOWN = 5
 
 
 def scan_summary(result: ResultStore) -> str:
-    """Say who and what was tested, and each test's λ and top variants."""
+    """Say who and what was tested, and each test's λ and top variants or sets."""
     summary = result.attrs["summary"]
+    unit, traits = result.unit, counted(summary["n_traits"], "trait")
+    if unit == "sets":
+        unit = (
+            "sets," if result.n_rows == summary["n_sets"] else "rows (one for each set and trait),"
+        )
+    covariates = examples(result.study.design_names[1:], 8) or "none"
     lines = [
-        f"Tested {summary['n_tested']:,} of {result.n_rows:,} variants against "
-        f"{counted(summary['n_traits'], 'trait')} in {summary['n_samples']:,} people.",
-        *study_lines(result),
+        f"Tested {summary['n_tested']:,} of {result.n_rows:,} {unit} against {traits} in "
+        f"{summary['n_samples']:,} people.",
+        f"Covariates: {covariates}.",
     ]
+    for status, count in summary["statuses"].items():
+        if status != OK:
+            lines.append(f"Not tested: {count:,} {status_text(result, status)}.")
     for name in result.tests:
         lines += ["", *_test_lines(result, name, summary["tests"][name], summary["n_tested"])]
     return "\n".join(lines)
-
-
-def study_lines(result: ResultStore) -> list[str]:
-    """Name the covariates, and count the variants or sets that were not tested."""
-    covariates = examples(result.study.design_names[1:], 8) or "none"
-    statuses = result.attrs["summary"]["statuses"]
-    return [f"Covariates: {covariates}."] + [
-        f"Not tested: {count:,} {status_text(result, status)}."
-        for status, count in statuses.items()
-        if status != OK
-    ]
 
 
 def status_text(result: ResultStore, status: str) -> str:
@@ -49,22 +48,31 @@ def status_text(result: ResultStore, status: str) -> str:
 
 
 def _test_lines(result: ResultStore, name: str, test: dict[str, Any], n_passed: int) -> list[str]:
-    prefix = name.replace("-", "_")
-    failed = n_passed - test["n_tested"]
-    failures = f", {failed:,} failed (see {prefix}_status)" if failed else ""
+    see = f"(see {prefix(name)}status)"
     if test["lambda"] is None:
-        return [f"{name}: no p-values{failures}"]
-    bounds = f", {test['n_bounds']:,} only bounded" if test["n_bounds"] else ""
-    lines = [
-        f"{name}: λ = {test['lambda']:.3f}, {test['n_significant']:,} variants with p < 5e-8"
-        f"{bounds}{failures}"
+        return [f"{name}: no p-values {see}"]
+    text = f"{name}: λ = {test['lambda']:.3f}"
+    if describe_test(result, name).caps_large_p:
+        text += " (low by design)"
+    rows = np.array(test["top_rows"][:_N_SHOWN])
+    if result.unit == "sets":
+        from daskgwas.methods.sets.outcomes import GENE_LEVEL
+
+        level = f"{GENE_LEVEL:.1e}".replace("e-0", "e-")
+        text += f", {test['n_significant']:,} of {test['n_tested']:,} with p < {level}"
+        top = result.take(rows, ["set_id", "trait", "n_variants"])
+        columns = [top["set_id"], top["trait"], top["n_variants"].map("{:>5,} variants".format)]
+    else:
+        text += f", {test['n_significant']:,} variants with p < 5e-8"
+        top = result.take(rows, ["variant_id", "chromosome", "position"])
+        columns = [top["variant_id"], top["chromosome"] + ":" + top["position"].astype(str)]
+    if test["n_bounds"]:
+        text += f", {test['n_bounds']:,} only bounded"
+    if result.unit == "variants" and (failed := n_passed - test["n_tested"]):
+        text += f", {failed:,} failed {see}"
+    outcomes = outcome_of(result, name, rows, ("neglog10p", "bound")).to_dict("records")
+    padded = [column.str.ljust(column.str.len().max()) for column in columns]
+    return [text] + [
+        f"  {'  '.join(cells)}  p {'<' if row.get('bound') else '='} {p_text(row['neglog10p'], 2)}"
+        for row, *cells in zip(outcomes, *padded, strict=True)
     ]
-    wanted = ["variant_id", "chromosome", "position", f"{prefix}_neglog10p", f"{prefix}_bound"]
-    columns = [column for column in wanted if column in result.columns]
-    top = result.take(np.array(test["top_rows"][:_N_SHOWN]), columns)
-    width = top["variant_id"].str.len().max()
-    for variant, chromosome, position, neglog10p, *bound in top.itertuples(index=False):
-        place = f"{chromosome}:{position}"
-        relation = "<" if any(bound) else "="
-        lines.append(f"  {variant:<{width}}  {place:<13} p {relation} {p_text(neglog10p, 2)}")
-    return lines

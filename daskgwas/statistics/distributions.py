@@ -25,7 +25,13 @@ def normal_neglog10p(z: ArrayLike) -> Floats:
 
 
 def chi2_neglog10p(stat: ArrayLike, df: ArrayLike) -> Floats:
-    """Upper tail of a chi-square. The degrees of freedom may be fractional."""
+    """Upper tail of a chi-square. The degrees of freedom may be fractional.
+
+    Examples
+    --------
+    >>> chi2_neglog10p([3.841, 5000], 1).round(2).tolist()
+    [1.3, 1087.68]
+    """
     return _tail(scipy.special.gammaincc, _deep_gamma, np.divide(df, 2), np.maximum(stat, 0) / 2)
 
 

@@ -11,6 +11,12 @@ def linkage_r2(lead: Floats, others: Floats) -> Floats:
     Between hard calls it is that of the most likely haplotype frequencies, as in PLINK's
     --clump. Where either has fractional dosages it is their squared correlation. It is 0 where
     either does not vary.
+
+    Examples
+    --------
+    >>> lead = np.array([0.0, 0.0, 2.0, 2.0])
+    >>> linkage_r2(lead, np.array([2 - lead, [0, 2, 0, 2]]))
+    array([1., 0.])
     """
     called = ~np.isnan(lead)
     lead, others = lead[called].astype(float), others[:, called].astype(float)

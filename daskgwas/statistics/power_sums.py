@@ -28,6 +28,11 @@ def power_sums(vectors: Floats, tiles: Sequence[Floats], powers: Sequence[float]
     Returns
     -------
     (vectors, powers), in float64. Odd powers keep their sign.
+
+    Examples
+    --------
+    >>> power_sums(np.array([[1.0, -2.0]]), [np.eye(2)], [1, 2, 3, np.inf])
+    array([[-1.,  5., -7.,  2.]])
     """
     from daskgwas.statistics import power_kernels
 

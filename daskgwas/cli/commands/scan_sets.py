@@ -27,8 +27,8 @@ def command(out: str, force: bool, **options: Any) -> None:
     Run the same command again to resume.
     """
     from daskgwas.api.scan_sets import run_scan_sets
-    from daskgwas.reporting.set_summary import set_summary
+    from daskgwas.reporting.scan_summary import scan_summary
     from daskgwas.stores.result import ResultStore
 
     if run_scan_sets(Path(out), None, force, **options):
-        click.echo(set_summary(ResultStore(Path(out))))
+        click.echo(scan_summary(ResultStore(Path(out))))

@@ -68,6 +68,13 @@ def least_squares(dosages: Floats, traits: Floats, basis: Floats) -> Effects:
         (samples, traits), NaN where missing.
     basis
         Orthonormal columns that span the covariates and the intercept.
+
+    Examples
+    --------
+    >>> dosages, trait = np.array([[0.0, 0.0, 2.0, 2.0]]), np.array([[1.0], [3.0], [7.0], [9.0]])
+    >>> effects = least_squares(dosages, trait, np.full((4, 1), 0.5))
+    >>> effects.beta, effects.df
+    (array([[3.]]), array([[2]]))
     """
     shape = (len(dosages), traits.shape[1])
     effects = Effects(

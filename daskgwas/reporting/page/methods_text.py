@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from daskgwas.errors import examples
-from daskgwas.methods.base import Method
 from daskgwas.methods.chosen import ChosenTests
 from daskgwas.options.base import flag_name
 from daskgwas.options.methods import MethodOptions
 from daskgwas.options.results import LociOptions
 from daskgwas.options.variants import VariantOptions
-from daskgwas.reporting.columns import prefix
+from daskgwas.reporting.columns import describe_test, prefix
 from daskgwas.reporting.explaining.networks import Connectome
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.variant_qc import thresholds_of
@@ -243,12 +242,6 @@ def _traits(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
 
 def _resampling_tests(store: ResultStore) -> list[str]:
     return [test for test in store.tests if prefix(test) + "log10_se" in store.columns]
-
-
-def describe_test(store: ResultStore, test: str) -> Method:
-    from daskgwas.methods.registry import find_method
-
-    return find_method(test, store.unit)
 
 
 def _tests(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:

@@ -18,7 +18,7 @@ from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.io.genes import Genes
 from daskgwas.options.results import PLINK_LIMITS, ExplainOptions, LociOptions, ReportOptions
 from daskgwas.reporting.associations import Associations, inflation, reaches
-from daskgwas.reporting.columns import choose_test, columns_of, for_users
+from daskgwas.reporting.columns import choose_test, columns_of, describe_test, for_users
 from daskgwas.reporting.explaining.explanation import (
     clear_explanation,
     explain_row,
@@ -30,12 +30,7 @@ from daskgwas.reporting.figures.style import save_figure
 from daskgwas.reporting.loci import describe_rows, find_loci, load_genes
 from daskgwas.reporting.opening import read_associations
 from daskgwas.reporting.page import page_tables as tables
-from daskgwas.reporting.page.methods_text import (
-    command_text,
-    describe_test,
-    methods_paragraph,
-    references,
-)
+from daskgwas.reporting.page.methods_text import command_text, methods_paragraph, references
 from daskgwas.reporting.page.overview import (
     manhattan_figure,
     noteworthy,
