@@ -29,6 +29,8 @@ class Relatedness:
         The mixed model, if there is one, and for families the traits' variance components.
     left_out
         For the dense model, the chromosomes that have a matrix made from the other chromosomes.
+    n_doubtful
+        How many pairs remain that look like first-degree relatives, but are below the cutoff.
     """
 
     cutoff: float | None
@@ -38,6 +40,7 @@ class Relatedness:
     model: Literal["families", "dense"] | None = None
     components: VarianceComponents | None = None
     left_out: tuple[str, ...] = ()
+    n_doubtful: int = 0
 
 
 @dataclass(frozen=True)

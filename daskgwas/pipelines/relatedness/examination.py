@@ -65,7 +65,11 @@ class Examination:
         kept = np.searchsorted(rows, cohort.genotype_rows)
         sample, related = sample[kept], np.isin(cohort.genotype_rows, surplus)
         found = Relatedness(
-            kinship.cutoff, given is None, kinship.pairs.among(kept), len(rows) - len(kept)
+            kinship.cutoff,
+            given is None,
+            kinship.pairs.among(kept),
+            len(rows) - len(kept),
+            n_doubtful=len(kinship.doubtful.among(kept)),
         )
         modelled = choices.mixed_model and len(found.pairs) > 0
         dense = modelled and model_choice.is_dense(kinship, len(rows))

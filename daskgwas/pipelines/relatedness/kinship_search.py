@@ -6,7 +6,7 @@ from operator import getitem
 
 from dask.delayed import Delayed, delayed
 
-from daskgwas.models.mixed.pairs import Pairs
+from daskgwas.models.mixed.pairs import FIRST_DEGREE, Pairs
 from daskgwas.study.relatedness import kinship
 from daskgwas.study.relatedness.genotype_sample import GenotypeSample
 from daskgwas.study.relatedness.kinship import Kinship
@@ -55,4 +55,6 @@ def _gather(parts: list[Pairs], error: float, n_samples: int, complete: bool) ->
     if not kinship.can_tell(error, n_samples):
         return Kinship(pairs, None)
     cutoff = kinship.credible_cutoff(pairs, error, n_samples)
-    return Kinship(pairs[(pairs.kinship > cutoff) | (not complete)], cutoff, complete=complete)
+    counts = (pairs.kinship > cutoff) | (not complete)
+    doubtful = pairs[~counts & (pairs.kinship > FIRST_DEGREE)]
+    return Kinship(pairs[counts], cutoff, complete=complete, doubtful=doubtful)

@@ -12,6 +12,7 @@ from daskgwas.options.base import flag_name
 from daskgwas.options.methods import MethodOptions
 from daskgwas.options.results import LociOptions
 from daskgwas.options.variants import VariantOptions
+from daskgwas.reporting.caveats import relatives_text
 from daskgwas.reporting.columns import describe_test, prefix
 from daskgwas.reporting.explaining.networks import Connectome
 from daskgwas.stores.result import ResultStore
@@ -156,10 +157,8 @@ def _study(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
         yield f"The scan was conditional on {_listed(options['condition'])}."
     if options.get("where"):
         yield f"Samples had to meet {_listed(options['where'])}."
-    if options.get("unrelated"):
-        yield "Samples were dropped where needed to leave no pair of close relatives."
-    elif options.get("allow_relatives"):
-        yield "Close relatives were not removed, and relatedness was not modelled."
+    if relatives := relatives_text(store):
+        yield relatives
     if session := options.get("session"):
         chosen = {"average": "average over sessions", "first": "first session"}
         yield f"Each person's {chosen.get(session, f'session {session}')} was used."

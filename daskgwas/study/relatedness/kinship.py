@@ -5,7 +5,7 @@ kinship = 1/2 - (sum of squared differences of the calls) / 4H.
 """
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 
 import numpy as np
@@ -36,6 +36,8 @@ class Kinship:
         False if there are more than `MOST_PAIRS`, of which these are some.
     matrix
         All the relationships, if they were given so and a mixed model may need them.
+    doubtful
+        The pairs that look like first-degree relatives, but are below the cutoff.
     """
 
     pairs: Pairs
@@ -43,6 +45,7 @@ class Kinship:
     source: str = ""
     complete: bool = True
     matrix: Floats | None = None
+    doubtful: Pairs = field(default_factory=Pairs.join)
 
     @property
     def fingerprint(self) -> str:
