@@ -69,3 +69,7 @@ class Stacking:
         """
         dfs = self.dfs * present
         return np.sqrt(dfs / dfs.sum(axis=-1, keepdims=True).clip(1))
+
+    def vectors(self, coordinates: Floats, present: Booleans) -> Floats:
+        """Weigh (variants, rows) coordinates, so that they play the part of unit residuals."""
+        return coordinates * self.weights(present).astype(coordinates.dtype)[:, self.site_of_row]

@@ -1,4 +1,4 @@
-"""Start or resume a result, run its stages, and finish it. Both kinds of scan go through here."""
+"""Start or resume any kind of result, run its stages, and finish it."""
 
 import logging
 import shutil
@@ -7,10 +7,10 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import daskgwas
-from daskgwas.findings import Finding
+from daskgwas.findings import Finding, Findings
 from daskgwas.options.base import flag_name
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.pipelines.planning.cost import is_small
@@ -19,7 +19,7 @@ from daskgwas.pipelines.verify import require_intact, verified
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.resuming import claimed_store, differences, refuse_changes
 from daskgwas.runtime.runner import ready_to_run, remove_partial_files, run_pipeline
-from daskgwas.runtime.stage import Steps
+from daskgwas.runtime.stage import Steps, Summary
 from daskgwas.stores import layout
 from daskgwas.stores.study import write_study
 from daskgwas.study.genotypes.variant_qc import VariantFilter
@@ -27,6 +27,33 @@ from daskgwas.study.genotypes.variant_qc import VariantFilter
 logger = logging.getLogger(__name__)
 
 _LIBRARIES = ("numpy", "scipy", "numba", "dask", "zarr")
+
+
+class ResultPlan(Protocol):
+    """What makes a result: a scan's `Plan`, or a meta-analysis. It can be pickled."""
+
+    @property
+    def findings(self) -> Findings: ...
+
+    @property
+    def options(self) -> Mapping[str, Any]: ...
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """What must be the same for a run to resume, under names that users know."""
+
+    @property
+    def files(self) -> list[str]:
+        """Inputs that the options do not name. They are kept from harm."""
+
+    def is_small(self) -> bool:
+        """Whether it takes too little time to start processes for."""
+
+    def write_study(self, root: Any) -> dict[str, Any]:
+        """Write the `study` group, and return further attributes of the result."""
+
+    def steps(self, out: Path, trait_memory: float) -> Steps[Summary]:
+        """Yield every stage, and return the result's summary."""
 
 
 @dataclass(frozen=True)
@@ -64,17 +91,56 @@ class Plan:
             **self.identity,
         }
 
+    @property
+    def findings(self) -> Findings:
+        return self.study.findings
 
-def run_plan(plan: Plan, out: Path, cluster: ClusterOptions, client: Any, force: bool) -> bool:
+    @property
+    def files(self) -> list[str]:
+        return [file.name for file in self.study.genotypes.files]
+
+    def is_small(self) -> bool:
+        return is_small(self.study)
+
+    def write_study(self, root: Any) -> dict[str, Any]:
+        cohort, genotypes = self.study.cohort, self.study.genotypes
+        write_study(
+            root,
+            sample_ids=cohort.sample_ids,
+            design=cohort.design,
+            design_names=cohort.design_names,
+            groups=cohort.groups,
+            trait_table=cohort.trait_table,
+            read_traits=cohort.traits.read,
+            regions=cohort.regions,
+        )
+        self.study.keep(root["study"])
+        return {
+            "trait_origins": cohort.traits.origins,
+            "build": genotypes.build,
+            "chr_set": genotypes.chr_set,
+        }
+
+    def steps(self, out: Path, trait_memory: float) -> Steps[Summary]:
+        study, copy = self.study, out / "genotypes"
+        yield from study.genotypes.import_stages(study.cohort.genotype_rows, copy, out / "work")
+        run = Run(out, study.options.methods, study.source(copy), self.variant_filter, trait_memory)
+        root = layout.open_store(out, "result", mode="r+", unfinished=True)
+        root["study"].attrs["genotypes"] = run.genotypes.describe(out)
+        return (yield from verified(partial(self.stages, run), run.path, run.work))
+
+
+def run_plan(
+    plan: ResultPlan, out: Path, cluster: ClusterOptions, client: Any, force: bool
+) -> bool:
     """Return whether the result is complete, as opposed to submitted or previewed."""
     out = out.absolute()
-    for finding in plan.study.findings:
+    for finding in plan.findings:
         if finding.warning:
             logger.warning(finding.text)
     if not ready_to_run(cluster, client):
         return False
-    genotypes = plan.study.genotypes
-    inputs = [*plan.options.values(), [file.name for file in genotypes.files]]
+    inputs = [*plan.options.values(), plan.files]
     with claimed_store(out, "result", partial(_can_resume, out, plan), force, inputs) as resumed:
         if not resumed:
             _start(out, plan)
@@ -83,7 +149,7 @@ def run_plan(plan: Plan, out: Path, cluster: ClusterOptions, client: Any, force:
             logger.info(f"{out} is already complete.")
             return True
         pipeline = partial(_pipeline, out, plan, cluster.trait_memory)
-        return run_pipeline(pipeline, cluster, out / "work", client, partial(is_small, plan.study))
+        return run_pipeline(pipeline, cluster, out / "work", client, plan.is_small)
 
 
 def add_findings(run: Run, *findings: Finding) -> None:
@@ -95,7 +161,7 @@ def add_findings(run: Run, *findings: Finding) -> None:
     group.attrs["findings"] = [*group.attrs["findings"], *map(asdict, new)]
 
 
-def _can_resume(out: Path, plan: Plan, stored: dict[str, Any]) -> bool:
+def _can_resume(out: Path, plan: ResultPlan, stored: dict[str, Any]) -> bool:
     layout.open_store(out, "result", unfinished=True)
     changed = differences(stored["inputs"], plan.inputs)
     absent = sorted(stored["inputs"].keys() - plan.inputs.keys())
@@ -108,21 +174,10 @@ def _can_resume(out: Path, plan: Plan, stored: dict[str, Any]) -> bool:
     return True
 
 
-def _start(out: Path, plan: Plan) -> None:
-    cohort = plan.study.cohort
+def _start(out: Path, plan: ResultPlan) -> None:
     group = layout.create_store(out, "result")
     group.create_group("work")
-    write_study(
-        group,
-        sample_ids=cohort.sample_ids,
-        design=cohort.design,
-        design_names=cohort.design_names,
-        groups=cohort.groups,
-        trait_table=cohort.trait_table,
-        read_traits=cohort.traits.read,
-        regions=cohort.regions,
-    )
-    plan.study.keep(group["study"])
+    described = plan.write_study(group)
     versions = {"daskgwas": daskgwas.__version__} | {name: version(name) for name in _LIBRARIES}
     group.update_attributes(
         {
@@ -130,24 +185,17 @@ def _start(out: Path, plan: Plan) -> None:
             "options": dict(plan.options),
             "inputs": plan.inputs,
             "versions": versions,
-            "trait_origins": cohort.traits.origins,
-            "build": plan.study.genotypes.build,
-            "chr_set": plan.study.genotypes.chr_set,
-            "findings": [asdict(finding) for finding in plan.study.findings],
+            **described,
+            "findings": [asdict(finding) for finding in plan.findings],
         }
     )
 
 
-def _pipeline(out: Path, plan: Plan, trait_memory: float) -> Steps[None]:
+def _pipeline(out: Path, plan: ResultPlan, trait_memory: float) -> Steps[None]:
     if layout.store_attributes(out)["complete"]:
         return
-    study, copy = plan.study, out / "genotypes"
-    yield from study.genotypes.import_stages(study.cohort.genotype_rows, copy, out / "work")
-    run = Run(out, study.options.methods, study.source(copy), plan.variant_filter, trait_memory)
+    summary = yield from plan.steps(out, trait_memory)
     root = layout.open_store(out, "result", mode="r+", unfinished=True)
-    root["study"].attrs["genotypes"] = run.genotypes.describe(out)
-    summary = yield from verified(partial(plan.stages, run), run.path, run.work)
-    root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
     layout.mark_complete(root, summary=summary)
-    shutil.rmtree(run.scratch, ignore_errors=True)
-    remove_partial_files(run.path)
+    shutil.rmtree(out / "work" / "scratch", ignore_errors=True)
+    remove_partial_files(out)

@@ -13,7 +13,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from daskgwas.errors import InputError
 from daskgwas.stores.whole_files import whole_file
 
-FORMAT_VERSIONS = {"genotypes": 1, "traits": 1, "result": 1}
+FORMAT_VERSIONS = {"genotypes": 1, "traits": 1, "result": 1, "scores": 1}
 
 
 class DamagedStore(InputError):

@@ -8,12 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from daskgwas.arrays import Integers
+from daskgwas.errors import InputError
 from daskgwas.findings import Finding
 from daskgwas.io.genotypes.chromosomes import HUMAN
 from daskgwas.stores import layout
@@ -43,13 +44,14 @@ class ResultStore:
 
     path: Path
     unfinished: bool = False
+    kind: ClassVar[str] = "result"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ResultStore, (Path(self.path).absolute(), self.unfinished)
+        return type(self), (Path(self.path).absolute(), self.unfinished)
 
     @cached_property
     def attrs(self) -> dict[str, Any]:
-        return dict(layout.open_store(self.path, "result", unfinished=self.unfinished).attrs)
+        return dict(layout.open_store(self.path, self.kind, unfinished=self.unfinished).attrs)
 
     @property
     def chr_set(self) -> int:
@@ -86,6 +88,15 @@ class ResultStore:
     def findings(self) -> list[Finding]:
         return [Finding(**finding) for finding in self.attrs["findings"]]
 
+    @property
+    def sites(self) -> list[dict[str, Any]]:
+        """For a meta-analysis, what is known of each site. Its study then has no people."""
+        return self.attrs.get("sites", [])
+
+    @property
+    def n_samples(self) -> int:
+        return sum(site["n_samples"] for site in self.sites) or len(self.study.design)
+
     @cached_property
     def study(self) -> StoredStudy:
         return StoredStudy(Path(self.path) / "study")
@@ -94,6 +105,11 @@ class ResultStore:
         """Reopen the analysed people's genotypes."""
         from daskgwas.stores.genotypes import reopen_source
 
+        if self.sites:
+            raise InputError(
+                f"{self.path} is a meta-analysis, which holds no genotypes. Give some for their "
+                "LD with --genotypes: one site's, or a reference panel's."
+            )
         description = json.loads((self.study.path / "zarr.json").read_text())["attributes"]
         return reopen_source(description["genotypes"], Path(self.path))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.candidates import Panel, candidate_statistics
-from daskgwas.nulls.splitting.moves import Jitters, Shuffles
+from daskgwas.nulls.splitting.moves import Jitters, Moves, Shuffles
 from daskgwas.nulls.splitting.runs import MovingNull, States
 
 
@@ -41,7 +41,7 @@ def reordering_null(
 class ScoreNull:
     """Power sums of scores. The panel is orthogonal to `basis`, which changes only the length."""
 
-    moves: Shuffles | Jitters
+    moves: Moves
     panel: Panel
     basis: Floats
 

@@ -5,11 +5,21 @@ product updates every chain's scores.
 """
 
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.splitting.runs import States
+
+
+class Moves(Protocol):
+    def draw(self, n_draws: int, rng: np.random.Generator) -> States: ...
+
+    def propose(
+        self, states: States, stride: float, rng: np.random.Generator
+    ) -> tuple[Integers, States]:
+        """Return a subset of the samples, and each chain's new values for it."""
 
 
 @dataclass
@@ -49,7 +59,6 @@ class Shuffles:
     def propose(
         self, states: States, stride: float, rng: np.random.Generator
     ) -> tuple[Integers, States]:
-        """Return a subset of the samples, and each chain's new values for it."""
         subset = self._deal(stride, rng)
         return subset, self._shuffled(states, subset, rng)
 

@@ -1,9 +1,10 @@
 """The stages of a scan of single variants, in order."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import chain
+from typing import Any
 
 from daskgwas.errors import InputError
 from daskgwas.methods.resampling.base import batteries
@@ -26,16 +27,22 @@ from daskgwas.study.genotypes.variant_qc import describe_status
 
 def scan_stages(wanted_chunk: int | None, run: Run) -> Steps[Summary]:
     tile_index = yield from adjust_stages(run, run.chosen.transforms)
-    _lay_out(run, tile_index, wanted_chunk)
-    scan = Scan(run, tile_index, ResultStore(run.path, unfinished=True))
+    chosen = run.chosen
+    shape = run.genotypes.n_variants, len(run.basis), len(run.study.trait_table)
+    chunk = chunk_size(*shape, chosen.own_draws, wanted_chunk, chosen.closed_form)
+    result = lay_out(run, tile_index, VARIANT_COLUMNS, shape[0], chunk)
+    return (yield from testing_stages(Scan(run, tile_index, result, score_chunk)))
 
-    task, n_chunks = partial(score_chunk, scan), scan.result.n_chunks
+
+def testing_stages(scan: Scan) -> Steps[Summary]:
+    """Score the variants, give them p-values, and return the result's summary."""
+    run, task, n_chunks = scan.run, partial(scan.score_chunk, scan), scan.result.n_chunks
     score = Stage("score", run.work, task, n_chunks, _later_work(scan))
     yield score
     _require_tested(score)
     referred = (yield from p_value_stages(scan)) if run.chosen.resampling else []
     summary = merge_summaries(chain(score.summaries(), referred))
-    return {"n_samples": len(run.basis), "n_traits": len(run.study.trait_table), **summary}
+    return {"n_samples": scan.result.n_samples, "n_traits": len(run.study.trait_table), **summary}
 
 
 def p_value_stages(scan: Scan) -> Steps[Iterable[Summary]]:
@@ -50,11 +57,13 @@ def p_value_stages(scan: Scan) -> Steps[Iterable[Summary]]:
     return refer.summaries()
 
 
-def _lay_out(run: Run, tile_index: TileIndex, wanted_chunk: int | None) -> None:
+def lay_out(
+    run: Run, tile_index: TileIndex, naming: Mapping[str, Any], n_rows: int, chunk: int
+) -> ResultStore:
     """Create the rows. A resumed scan keeps those that it has, and so its chunk size."""
     root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
     if "n_rows" in root.attrs:
-        return
+        return ResultStore(run.path, unfinished=True)
     chosen, empty = run.chosen, sorted(name for name, tiles in tile_index.items() if not tiles)
     tests = [
         test for each in batteries(chosen.resampling, run.options, empty) for test in each.tests
@@ -65,13 +74,12 @@ def _lay_out(run: Run, tile_index: TileIndex, wanted_chunk: int | None) -> None:
                 f"No edge passes the --thresholds in enough people, so {test.name} has "
                 f"nothing to test ({', '.join(empty)}). Add lower ones."
             )
-    columns = dict(VARIANT_COLUMNS)
+    columns = dict(naming)
     for method in chosen.methods:
         columns |= prefixed(method.prefix, method.columns(run.options))
     labels = {test.name: test.labels for test in tests if test.method.adaptive}
-    shape = run.genotypes.n_variants, len(run.basis), len(run.study.trait_table)
-    chunk = chunk_size(*shape, chosen.own_draws, wanted_chunk, chosen.closed_form)
-    root.update_attributes(lay_out_rows(root, "variants", shape[0], chunk, columns, labels))
+    root.update_attributes(lay_out_rows(root, "variants", n_rows, chunk, columns, labels))
+    return ResultStore(run.path, unfinished=True)
 
 
 def _later_work(scan: Scan) -> float:

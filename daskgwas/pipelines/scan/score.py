@@ -59,7 +59,7 @@ def score_chunk(scan: Scan, chunk: int) -> Summary:
     variants = run.genotypes.variants(start, stop)
     columns = {
         name: variants[name].to_numpy() if name in variants else blank(dtype, stop - start)
-        for name, dtype in (VARIANT_COLUMNS | _test_columns(run.chosen)).items()
+        for name, dtype in (VARIANT_COLUMNS | scored_columns(run.chosen)).items()
     }
     keys = variant_keys(variants, run.options.seed) if analysis.batteries else np.empty(0, int)
     scores = {battery.model: Scores.untested(battery, keys) for battery in analysis.batteries}
@@ -128,7 +128,7 @@ def load_census(scan: Scan, chunk: int, model: str) -> dict[int, Census]:
     }
 
 
-def _test_columns(chosen: ChosenTests) -> dict[str, Any]:
+def scored_columns(chosen: ChosenTests) -> dict[str, Any]:
     """The dtypes of the columns that this stage writes. The P-values stage writes the rest."""
     columns: dict[str, Any] = {}
     for analytic in chosen.analytic:
@@ -164,4 +164,4 @@ def save_scores(scan: Scan, chunk: int, scores: dict[str, Scores]) -> None:
 
 
 def _load(scan: Scan, chunk: int, prefix: str) -> dict[str, Any]:
-    return load_or_remake(_file(scan, chunk), partial(score_chunk, scan, chunk), prefix)
+    return load_or_remake(_file(scan, chunk), partial(scan.score_chunk, scan, chunk), prefix)

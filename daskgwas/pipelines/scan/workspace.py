@@ -1,6 +1,8 @@
 """What the tasks of a scan carry once its traits are adjusted and its rows laid out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.caching import loaded
@@ -8,14 +10,18 @@ from daskgwas.methods.analysis import Analysis
 from daskgwas.pipelines.adjust import TileIndex, stored_tiles
 from daskgwas.pipelines.scan.blocks import block_size
 from daskgwas.pipelines.workspace import Resident, Run
+from daskgwas.runtime.stage import Summary
 from daskgwas.stores.result import ResultStore
 
 
 @dataclass(frozen=True, eq=False)
 class Scan(Resident):
+    """`score_chunk` is the Score stage's task, which later stages repeat if its file is damaged."""
+
     run: Run
     tile_index: TileIndex
     result: ResultStore
+    score_chunk: Callable[[Any, int], Summary]
 
     @loaded
     def analysis(self) -> Analysis:

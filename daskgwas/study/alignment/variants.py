@@ -12,7 +12,7 @@ from daskgwas.errors import InputError
 from daskgwas.io.genotypes.chromosomes import UNPLACED, chromosome_ranks
 from daskgwas.study.genotypes.variant_qc import OK
 
-MISSING, AMBIGUOUS = "missing", "ambiguous_strand"
+MISSING, AMBIGUOUS, TOO_FEW_SITES = "missing", "ambiguous_strand", "too_few_sites"
 
 NO_NAME = ["", "."]
 _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
