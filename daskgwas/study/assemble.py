@@ -26,7 +26,7 @@ from daskgwas.study.people.sources import Source, column_names
 from daskgwas.study.people.variables import Variable, Variables
 from daskgwas.study.traits.joined_traits import JoinedTraits, join_traits
 from daskgwas.study.traits.missing_values import MissingCodes
-from daskgwas.study.traits.trait_columns import choose_traits
+from daskgwas.study.traits.trait_columns import choose_traits, refuse_wide_tables
 from daskgwas.study.traits.trait_report import exclusion_table, report_exclusions, report_traits
 from daskgwas.study.traits.trait_survey import TraitSurvey, refuse_wrong_kinds, survey_traits
 
@@ -100,7 +100,7 @@ def assemble_cohort(
     visits.report_averages(trait_rows, roster, findings)
     findings.note("samples", roster.summary())
     groups = subsets.permutation_groups(grouping, roster.rows, findings)
-    covariates.report_design(design, model.variables, roster.rows, findings)
+    covariates.report_design(design, model.variables, roster, findings)
     report_traits(source, traits["kind"], survey, findings)
     ones = np.where(traits["kind"] == "binary", survey.traits["high"], np.nan)
     cohort = Cohort(
@@ -124,6 +124,7 @@ def _match(
     options: CohortOptions, samples: pd.DataFrame, findings: Findings
 ) -> tuple[Roster, list[Source], list[Source]]:
     """Open the inputs, and drop the people whom the lists or the tables leave out."""
+    refuse_wide_tables(options.traits, options)
     known = People.genotyped(samples, rules_for(options, "genotypes"))
     roster, traits, tables = enrol(options, known, findings)
     for source in (*traits, *tables):

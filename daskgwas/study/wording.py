@@ -1,5 +1,6 @@
 """Counts and small tables as findings print them."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 
@@ -10,6 +11,13 @@ def counted(count: int, one: str, many: str | None = None) -> str:
 
 def people(count: int) -> str:
     return counted(count, "person", "people")
+
+
+def span(low: float, high: float) -> str:
+    """Write a range with its whole parts in full, and digits enough to tell its ends apart."""
+    size = max(abs(low), abs(high), 1e-300)
+    digits = max(4, math.log10(size) + 1, math.log10(size / (high - low or size)) + 3)
+    return "{0:.{2}g} to {1:.{2}g}".format(low, high, min(int(digits), 15))
 
 
 def aligned(rows: Sequence[Sequence[object]]) -> str:

@@ -73,6 +73,8 @@ def find_layout(rows: list[Row], source: str, header: bool | None) -> TableLayou
         skipped, start = rows[:position], position + 1
         if start < len(rows) and _is_oxford_types(names, rows[start][1]):
             start += 1
+        while _describes_columns(names, rows[start : start + _LINES_SAMPLED]):
+            skipped, start = [*skipped, rows[start]], start + 1
         while width > 1 and not names[-1] and _is_empty_column(rows[start:], width):
             names, width = names[:-1], width - 1
     stop = len(rows)
@@ -129,6 +131,7 @@ class _Fit(NamedTuple):
     evenness: float = 0.0
     skips_little: int = 0
     n_numbers: int = 0
+    names_all: bool = False
 
 
 def _fit(lines: list[str], delimiter: str) -> _Fit:
@@ -145,7 +148,8 @@ def _fit(lines: list[str], delimiter: str) -> _Fit:
     # A number in a label, as in "site 2", is no reason to split a file with tabs at spaces.
     numbers = sum(is_number(cell) for cells in body[:5] for cell in cells[:_COLUMNS_SAMPLED])
     bonus = 5 * _COLUMNS_SAMPLED * (delimiter == "\t")
-    return _Fit(True, position is not None, evenness, -(position or 0), numbers + bonus)
+    names_all = len(sample[position or 0]) == width
+    return _Fit(True, position is not None, evenness, -(position or 0), numbers + bonus, names_all)
 
 
 def usual_width(sample: Sequence[list[str]]) -> int:
@@ -241,6 +245,23 @@ def _is_empty_column(rows: list[Row], number: int) -> bool:
 
 def _is_oxford_types(names: list[str], text: str) -> bool:
     return names[0].upper() in ("ID", "ID_1") and _OXFORD_TYPES.fullmatch(text) is not None
+
+
+def _describes_columns(names: list[str], rows: list[Row]) -> bool:
+    """Whether the first row holds descriptions or units: no number, and nothing like an ID."""
+    first = rows[0][1].split("\t") if len(rows) > 2 else []
+    if not 1 < len(first) == len(names) or any(map(is_number, first)):
+        return False
+    below = [text.split("\t", _COLUMNS_SAMPLED)[:_COLUMNS_SAMPLED] for _, text in rows[2:]]
+    columns = [list(column) for column in zip(*below, strict=False)]
+    ranks = [person_rank(name) for name in names[: len(columns)]]
+    place = min(range(len(ranks)), key=lambda at: (ranks[at] is None, ranks[at]))
+    label, ids = first[place], _filled(columns[place])
+    if len(label.split()) > 2 and all(len(name.split()) == 1 for name in ids):
+        return True
+    unlike = not re.search(r"\d", label) and all(re.search(r"\d", name) for name in ids)
+    words = (column for cell, column in zip(first, columns, strict=False) if cell not in MISSING)
+    return unlike and any(map(_mostly_numbers, words))
 
 
 def _is_prose(text: str) -> bool:

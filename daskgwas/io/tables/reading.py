@@ -19,6 +19,7 @@ from daskgwas.io.tables.text_files import decode_lines, read_bytes, tidy
 from daskgwas.io.tables.workbooks import workbook_rows
 
 _WORKBOOK = b"PK\x03\x04"
+_LONGEST_START = 2**27
 _LIST_ENTRY = re.compile(r'\s*"([^"]*)"|([^\t,]+)')
 _NOT_TABLES = {
     **dict.fromkeys((".bgen", ".pgen", ".bcf"), "Genotypes go to --genotypes."),
@@ -69,8 +70,30 @@ def read_table(source: Any, *, header: bool | None = None, name: str = "the tabl
     table.notes += notes
     if layout.skipped:
         table.skipped = dict(layout.skipped)
-        table.notes.append(f"Skipped titles and comments: line {examples(table.skipped)}.")
+        table.notes.append(
+            f"Skipped titles, descriptions and comments: line {examples(table.skipped)}."
+        )
     return table
+
+
+def wide_header(source: Any, n_columns: int) -> list[str]:
+    """Return the column names from the first lines of a text file, if it may have so many."""
+    if not (is_path(source) and os.path.isfile(source)):
+        return []
+    size, lines = n_columns, read_bytes(source, 2 * n_columns).splitlines()
+    if max(map(len, lines), default=0) < n_columns:
+        return []
+    whole = False
+    while not whole and sum(len(line) > n_columns for line in lines) < 3:
+        size *= 4
+        start = read_bytes(source, size)
+        lines, whole = start.splitlines(), len(start) < size or size > _LONGEST_START
+    try:
+        rows = split_lines(decode_lines(b"\n".join(lines[:-1] or lines), source))[0]
+        layout = find_layout(rows[:3], source, None)
+    except InputError:  # Reading it whole will say what is wrong.
+        return []
+    return layout.header or [f"trait_{number}" for number in range(layout.width - 1)]
 
 
 def read_list(source: Any, *, split_spaces: bool = False) -> list[str]:

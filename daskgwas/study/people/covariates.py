@@ -11,8 +11,10 @@ from daskgwas.arrays import Floats, Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
 from daskgwas.study.column_lists import ColumnIndex
+from daskgwas.study.outliers import stand_apart
+from daskgwas.study.people.roster import Roster
 from daskgwas.study.people.variables import Variable
-from daskgwas.study.wording import aligned, counted, people
+from daskgwas.study.wording import aligned, counted, people, span
 
 # Covariates with their powers, in alphabetical order: age^2*sex is (("age", 2), ("sex", 1)).
 Term = tuple[tuple[str, int], ...]
@@ -22,6 +24,9 @@ MAX_COLUMNS = 2000
 _FLAG = "--covariate-columns"
 _MAX_POWER = 6
 _FEW_VALUES = 10
+_LATEST_YEAR = 2100
+_LABEL_NAME = re.compile(r"(?i)(?<![a-z])(site|cent(re|er)|scanner|batch|plate|array)")
+_WILD_DEVIATIONS = 6
 _RANK_TOLERANCE = 1e-7
 _LINES_SHOWN = 60
 _COLUMNS_OF_A_TERM = 4
@@ -95,8 +100,9 @@ def refuse_labels(variable: Variable, rows: Integers) -> None:
 
 
 def report_design(
-    design: Design, variables: Mapping[str, Variable], rows: Integers, findings: Findings
+    design: Design, variables: Mapping[str, Variable], roster: Roster, findings: Findings
 ) -> None:
+    rows = roster.rows
     if not variables:
         findings.note("covariates", "There are no covariates: traits are only centred.")
         return
@@ -117,6 +123,8 @@ def report_design(
         )
     for variable in variables.values():
         _warn_of_coding(variable, rows, findings)
+        if variable.levels is None and not variable.is_dosage:
+            _warn_of_outliers(variable, roster, findings)
 
 
 def _factors(entry: str, index: ColumnIndex) -> dict[str, int] | None:
@@ -194,7 +202,8 @@ def _listed(names: list[str]) -> str:
 def _description(variable: Variable, rows: Integers) -> tuple[str, str, str]:
     values = variable.values[rows]
     if variable.levels is None and len(np.unique(values)) > _FEW_VALUES:
-        spread = f"{values.min():.4g} to {values.max():.4g}, mean {values.mean():.4g}"
+        mean = f"{values.mean():.0f}" if 1e3 < abs(values.mean()) < 1e15 else f"{values.mean():.4g}"
+        spread = f"{span(values.min(), values.max())}, mean {mean}"
         return variable.name, "number", spread
     counts = [f"{level} ({count:,})" for level, count in variable.level_counts(rows).items()]
     return variable.name, "category" if variable.levels else "number", examples(counts, 24)
@@ -204,11 +213,12 @@ def _warn_of_coding(variable: Variable, rows: Integers, findings: Findings) -> N
     name, values = variable.name, variable.values[rows]
     if variable.levels is None:
         distinct = np.unique(values)
-        few = 2 < len(distinct) <= min(3 * _FEW_VALUES, len(rows) / 3)
-        gaps = np.diff(distinct)
-        # Whole numbers are also ages, which lie close together and are many.
-        is_age_like = len(distinct) > _FEW_VALUES and gaps.max() < 20 and distinct[0] > 1
-        if few and (distinct % 1 == 0).all() and not (is_age_like or variable.is_dosage):
+        most = len(rows) / 3 if _LABEL_NAME.search(name) else min(3 * _FEW_VALUES, len(rows) / 3)
+        # Whole numbers are also ages and years, which lie close together and are many.
+        is_age_like = len(distinct) > _FEW_VALUES and np.diff(distinct).max() < 20
+        is_age_like &= distinct[0] > 1 and distinct[-1] < _LATEST_YEAR
+        is_measured = variable.is_dosage or (is_age_like and not _LABEL_NAME.search(name))
+        if 2 < len(distinct) <= most and (distinct % 1 == 0).all() and not is_measured:
             findings.warn(
                 "covariates",
                 f"{name} has only {len(distinct)} values and is used as a number. If they are "
@@ -219,4 +229,17 @@ def _warn_of_coding(variable: Variable, rows: Integers, findings: Findings) -> N
             "covariates",
             f"{name} has {counted(len(alone), 'level')} with one person: {examples(alone)}. "
             "Such a person is fitted exactly and adds nothing. Check for a typing slip.",
+        )
+
+
+def _warn_of_outliers(variable: Variable, roster: Roster, findings: Findings) -> None:
+    values = variable.values[roster.rows]
+    wild = stand_apart(values[:, None], _WILD_DEVIATIONS)[:, 0]
+    if wild.any():
+        pairs = zip(values[wild], roster.names[roster.rows[wild]], strict=True)
+        findings.warn(
+            "covariates",
+            f"{variable.name} is {examples(f'{value:.7g} for {name}' for value, name in pairs)}, "
+            f"and otherwise {span(values[~wild].min(), values[~wild].max())}. Such a value sets "
+            "the slope for everyone. Correct it, or declare it with --missing-values.",
         )

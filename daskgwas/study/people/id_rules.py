@@ -19,6 +19,10 @@ ROLES = ("genotypes", "traits", "covariates", "keep", "remove")
 _SCOPED_OPTIONS = ("id_column", "id_pattern", "id_map", "session_column")
 # The = of a look-ahead in a regular expression follows a bracket and a question mark.
 _SCOPED = re.compile(r"((?:(?!\(\?).)+?)=(.+)")
+_BIDS_ENTITIES = {
+    "session": re.compile(r"_(?P<session>ses-[^\W_]+)"),
+    "run": re.compile(r"_run-(?P<run>[^\W_]+)"),
+}
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,20 @@ class InputRules:
             if any(name in translation for name in ids) or not self.id_map.for_all:
                 ids = np.array([translation.get(name, "") for name in ids], dtype=object)
         return ids if self.id_pattern is None else apply_pattern(self.id_pattern.value, ids)
+
+    def visits(self, ids: Texts, keys: Texts, part: str) -> Texts:
+        """Return the "session" or the "run" that is written in each ID, or "".
+
+        It is the pattern's group of that name. Where a pattern without one merges IDs that are
+        spelt as in BIDS, it is their entity.
+        """
+        expression = _compiled(self.id_pattern.value if self.id_pattern else "")
+        if part not in expression.groupindex:
+            if self.id_pattern is None or len(set(keys)) == len(set(ids)):
+                return np.full(len(ids), "", dtype=object)
+            expression = _BIDS_ENTITIES[part]
+        matches = map(expression.search, ids)
+        return np.array([(found and found[part]) or "" for found in matches], dtype=object)
 
 
 def rules_for(options: TableOptions, role: str, item: Any = None) -> InputRules:
@@ -77,20 +95,30 @@ def check_scopes(options: TableOptions, items: Sequence[Any]) -> None:
 
 
 def apply_pattern(pattern: str, ids: Sequence[str] | Texts) -> Texts:
-    """Join the groups of each ID's match. An ID without a match is left as it is."""
+    """Join the groups of each ID's match that are not its visit. Other IDs stay as they are."""
+    expression = _compiled(pattern)
+    visit = {expression.groupindex.get(part) for part in _BIDS_ENTITIES}
+    groups = [group for group in range(1, expression.groups + 1) if group not in visit]
+    if expression.groups and not groups:
+        raise InputError(f"--id-pattern {pattern!r} has no group (?P<person>...) for the person.")
+    if "person" in expression.groupindex:
+        groups = [expression.groupindex["person"]]
+
+    def key(name: str) -> str:
+        found = expression.search(name) if name else None
+        text = name if found is None else "".join(found[g] or "" for g in groups) or found[0]
+        return text.casefold() if expression.flags & re.IGNORECASE else text
+
+    return np.array([key(name) for name in ids], dtype=object)
+
+
+def _compiled(pattern: str) -> re.Pattern[str]:
     try:
-        expression = re.compile(pattern)
+        return re.compile(pattern)
     except re.error as error:
         raise InputError(
             f"--id-pattern {pattern!r} is not a regular expression: {error}."
         ) from None
-
-    def key(name: str) -> str:
-        found = expression.search(name) if name else None
-        text = name if found is None else "".join(found.groups("")) or found[0]
-        return text.casefold() if expression.flags & re.IGNORECASE else text
-
-    return np.array([key(name) for name in ids], dtype=object)
 
 
 def _split(entry: str) -> tuple[str | None, str]:

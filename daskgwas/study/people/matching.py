@@ -99,7 +99,8 @@ def refuse_collisions(label: str, ids: Texts, keys: Texts, apart: Texts, used: B
         if seen.setdefault((key, visit), name) != name:
             raise InputError(
                 f"{label}: the ID rule turns both {seen[key, visit]} and {name} into {key!r}. "
-                "Give an --id-pattern or --id-map that keeps different people apart."
+                "Give an --id-pattern or --id-map that keeps different people apart. If they are "
+                "one person's visits, put the pattern's part for the visit in (?P<session>...)."
             )
 
 

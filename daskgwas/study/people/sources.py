@@ -256,6 +256,11 @@ def _source(
     ids, families, sessions, runs = (
         table.text(name) if name else _blank(len(table)) for name in (person, family, session, run)
     )
+    keys = rules.keys(ids)
+    in_ids, visits_in = rules.visits(ids, keys, "session"), session
+    if any(in_ids) and not (any(sessions) or _ignores_visits(rules)):
+        sessions, visits_in = in_ids, person
+    runs = runs if any(runs) else rules.visits(ids, keys, "run")
     reserved = {person, family, session, run} | bookkeeping(table.columns)
     if table.has_header:
         reserved |= table.unnamed
@@ -264,9 +269,9 @@ def _source(
         store=store,
         rules=rules,
         id_column=person,
-        session_column=session if any(sessions) else "",
+        session_column=visits_in if any(sessions) else "",
         ids=ids,
-        keys=rules.keys(ids),
+        keys=keys,
         families=families,
         sessions=sessions,
         runs=runs,
@@ -274,9 +279,13 @@ def _source(
     )
 
 
+def _ignores_visits(rules: InputRules) -> bool:
+    return rules.session_column is not None and rules.session_column.value == "none"
+
+
 def _session_column(table: Table, rules: InputRules) -> str:
     setting = rules.session_column
-    if setting and setting.value == "none":
+    if _ignores_visits(rules):
         return ""
     if setting and (table.find(setting.value) or not setting.for_all):
         return table.columns[table.position(setting.value)]

@@ -151,12 +151,13 @@ class Variables:
         counts = Counter(labels)
         numbers = [level for level in counts if is_number(level)]
         for level in sorted(numbers):
-            is_code = looks_like_code(level) and (
-                level[0] == "-" or len(numbers) == 1 < len(counts)
+            is_code = level[0] == "-" or (
+                looks_like_code(level) and len(numbers) == 1 < len(counts)
             )
             if is_code and not self._codes.is_real(float(level), name):
                 raise InputError(
-                    f"{label}: the category {name} has the level {level}. {way_out(float(level))}"
+                    f"{label}: the category {name} has the level {level}. "
+                    + way_out([float(level)], name)
                 )
         spellings: dict[str, str] = {}
         for level in sorted(counts):

@@ -1,7 +1,8 @@
 """Codes for missing values: those that the user declares, and those that look undeclared."""
 
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,12 @@ from daskgwas.io.tables.cells import NOT_A_NUMBER, NumberStyle
 from daskgwas.io.tables.table import Table
 from daskgwas.options.cohort import TableOptions
 from daskgwas.study.column_lists import glob_pattern
-from daskgwas.study.wording import counted
+from daskgwas.study.wording import counted, span
 
 _SENTINEL = re.compile(r"-9+(\.9+)?|99+(\.9+)?|-?(7{3,}|8{3,})|-(77|88|666)|-?9{2,}[78]")
-# UK Biobank's "do not know", "prefer not to answer" and "none of the above" are also real values.
-_SMALL_CODES = (-1, -3, -7)
+_PLINK_FILE = re.compile(r".*\.(fam|psam)(\.\w+)?", re.IGNORECASE)
+_PLINK_COLUMN = re.compile(r"PHENO\d*|SEX")
+_MOST_CODES = 6
 _FAR_IN_DEVIATIONS = 6
 
 
@@ -96,52 +98,86 @@ class MissingCodes:
     def refuse_sentinels(
         self, values: Floats, table: Table, names: Sequence[str], rows: Integers
     ) -> None:
-        """Stop at a code such as -9999 that lies far outside the other values of its column."""
-        if not len(values):
-            return
-        for ends in (np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)):
-            for end in np.unique(ends[np.abs(ends) >= 1]):
-                if end not in _SMALL_CODES and not looks_like_code(f"{end:.12g}"):
-                    continue
-                for column in np.flatnonzero(ends == end).tolist():
-                    self._refuse_if_far(end, values[:, column], table, names[column], rows)
+        """Stop at values that look like codes, and were not declared either missing or real."""
+        for column, codes in _suspects(values, table.source, names) if len(values) else ():
+            name, own = names[column], values[:, column]
+            if undeclared := [code for code in codes if not self.is_real(code, name)]:
+                found = rows[np.isin(own, undeclared)]
+                others = own[np.isfinite(own) & ~np.isin(own, codes)]
+                raise InputError(
+                    f"{table.place(found.min())}: {name} is "
+                    f"{' or '.join(f'{code:.12g}' for code in undeclared)} in "
+                    f"{counted(len(found), 'row')}, and otherwise "
+                    f"{span(others.min(), others.max())}. {way_out(undeclared, name)}"
+                )
 
     def is_real(self, value: float, name: str) -> bool:
         return any(code.number == value and code.covers([name])[0] for code in self.real)
-
-    def _refuse_if_far(
-        self, code: float, values: Floats, table: Table, name: str, rows: Integers
-    ) -> None:
-        others = values[np.isfinite(values) & (values != code)]
-        # Codes come in families, such as -999 and -777, and would hide each other.
-        kin = [value for value in np.unique(others) if abs(value) >= 9 and value * code > 0]
-        kin = [value for value in kin[:3] + kin[-3:] if looks_like_code(f"{value:.12g}")]
-        others = others[~np.isin(others, kin)]
-        if len(others) and _is_far(code, others) and not self.is_real(code, name):
-            found = rows[values == code]
-            raise InputError(
-                f"{table.place(found.min())}: {name} is {code:.12g} in {counted(len(found), 'row')}"
-                f", and otherwise {others.min():.4g} to {others.max():.4g}. {way_out(code)}"
-            )
 
 
 def looks_like_code(text: str) -> bool:
     return _SENTINEL.fullmatch(text) is not None
 
 
-def way_out(code: float) -> str:
+def way_out(codes: Sequence[float], name: str) -> str:
+    # A 0 is real in most other columns.
+    text = shlex.quote(",".join(f"{code:.12g}" if code else f"{name}=0" for code in codes))
     return (
-        f"If it means missing, pass --missing-values={code:.12g}. "
-        f"If it is a real value, pass --real-values={code:.12g}."
+        f"If it means missing, pass --missing-values={text}. "
+        f"If it is a real value, pass --real-values={text}."
     )
 
 
-def _is_far(code: float, others: Floats) -> bool:
+def _suspects(values: Floats, file: str, names: Sequence[str]) -> Iterator[tuple[int, list[float]]]:
+    """Yield columns of (rows, columns), each with values that lie off the scale of its others."""
+    lows, highs = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+
+    def observed(column: int) -> Floats:
+        return values[np.isfinite(values[:, column]), column]
+
+    for ends in (lows, highs):
+        for end in np.unique(ends[np.abs(ends) >= 1]):
+            for column in np.flatnonzero(ends == end) if looks_like_code(f"{end:.12g}") else ():
+                if _is_far(end, observed(column)):
+                    yield column, [end]
+    for column in np.flatnonzero((lows < 0) & (lows == lows.round())).tolist():
+        yield column, _negative_codes(observed(column))
+    # Among 1 and 2, PLINK defines 0 as missing.
+    for column in np.flatnonzero((lows == 0) & (highs == 2)).tolist():
+        of_plink = _PLINK_FILE.fullmatch(file) or _PLINK_COLUMN.fullmatch(names[column])
+        if of_plink and np.isin(observed(column), (0, 1, 2)).all():
+            yield column, [0]
+
+
+def _is_far(code: float, values: Floats) -> bool:
+    """Whether a code such as -9999 lies far outside the other values of its column."""
+    others = values[values != code]
+    # Codes come in families, such as -999 and -777, and would hide each other.
+    kin = [value for value in np.unique(others) if abs(value) >= 9 and value * code > 0]
+    kin = [value for value in kin[:3] + kin[-3:] if looks_like_code(f"{value:.12g}")]
+    others = others[~np.isin(others, kin)]
+    if not len(others):
+        return False
     low, high = others.min(), others.max()
     if code <= -9 and low >= 0:
         return True
-    if low == high or (code in _SMALL_CODES and low <= 0):
-        return False
-    gap = max(low - code, code - high)
     is_far = abs(code - others.mean()) > _FAR_IN_DEVIATIONS * others.std()
-    return bool(gap > (high - low) / 2 and is_far)
+    return bool(low < high and max(low - code, code - high) > (high - low) / 2 and is_far)
+
+
+def _negative_codes(values: Floats) -> list[float]:
+    """Return a column's few negative whole numbers, if a gap cuts them off from its scale.
+
+    UK Biobank writes -1 for "do not know" and -3 for "prefer not to answer".
+    """
+    codes, counts = np.unique(values[values < 0], return_counts=True)
+    scale = np.unique(values[values >= 0])
+    is_contrast = set(-codes) == set(scale) - {0}
+    if len(codes) > _MOST_CODES or (codes % 1).any() or len(scale) < 2 or is_contrast:
+        return []
+    gaps, step = np.diff([*codes, scale[0]]), np.median(np.diff(scale))
+    # A real tail has gaps too, but narrow ones, with few people beyond them.
+    is_wide = gaps > max(2 * step, np.ptp(scale) / 4)
+    is_heaped = (gaps > 1.5 * step) & (counts.cumsum() > 2) & (counts.max() > 1)
+    among_fractions = np.mean(scale % 1 != 0) > 0.5 and gaps[-1] > 2 * step
+    return codes[::-1].tolist() if (is_wide | is_heaped).any() or among_fractions else []

@@ -1,6 +1,7 @@
 """Choose the traits among the columns of the inputs, and read those of a table."""
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,31 @@ from daskgwas.arrays import Floats, Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
 from daskgwas.io.tables.cells import NOT_A_NUMBER, is_number
+from daskgwas.io.tables.column_names import bookkeeping
+from daskgwas.io.tables.reading import wide_header
 from daskgwas.options.cohort import TableOptions
 from daskgwas.study.column_lists import ColumnIndex
+from daskgwas.study.limits import LIMITS, refuse_past_limit
 from daskgwas.study.people.sources import Source
 from daskgwas.study.traits.missing_values import MissingCodes
 from daskgwas.study.wording import natural_order
 
 _PLAIN = {"kind": "quantitative", "region_a": -1, "region_b": -1}
+_LABELS_AT_THE_ENDS = 40
+
+
+def refuse_wide_tables(items: Sequence[Any], options: TableOptions) -> None:
+    """Refuse a table with too many traits from its header, before the rest is read."""
+    for item in items:
+        names = wide_header(item, LIMITS["traits"][0])
+        labels = bookkeeping(names[:_LABELS_AT_THE_ENDS] + names[-_LABELS_AT_THE_ENDS:])
+        names = [name for name in names[not labels :] if name not in labels]
+        if names and options.trait_columns:
+            try:
+                names = ColumnIndex(names).select(options.trait_columns, "--trait-columns")
+            except InputError:  # Another table may have the column.
+                continue
+        refuse_past_limit("traits", len(names))
 
 
 def choose_traits(

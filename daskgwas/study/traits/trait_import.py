@@ -29,7 +29,7 @@ from daskgwas.study.people.visits import visit_key
 from daskgwas.study.traits.cifti_maps import gather_maps
 from daskgwas.study.traits.joined_traits import merge_values
 from daskgwas.study.traits.missing_values import MissingCodes
-from daskgwas.study.traits.trait_columns import choose_traits, read_traits
+from daskgwas.study.traits.trait_columns import choose_traits, read_traits, refuse_wide_tables
 from daskgwas.study.wording import counted, people
 
 
@@ -45,6 +45,7 @@ class TraitTables:
 def join_tables(items: Sequence[Any], options: TableOptions, findings: Findings) -> TraitTables:
     """Join on person, and on family, visit and run where every table has them."""
     check_scopes(options, items)
+    refuse_wide_tables(items, options)
     sources = _open(gather_maps(items), options, findings)
     traits, _, named = choose_traits(sources, options)
     refuse_past_limit("traits", len(traits))

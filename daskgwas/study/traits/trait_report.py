@@ -5,19 +5,20 @@ import pandas as pd
 
 from daskgwas.errors import examples
 from daskgwas.findings import Findings
+from daskgwas.study.outliers import stand_apart
 from daskgwas.study.traits.joined_traits import JoinedTraits
 from daskgwas.study.traits.trait_survey import (
+    GROSS_DEVIATIONS,
     OUTLIER_DEVIATIONS,
     TRAIT_LIMITS,
     TraitSurvey,
     level_counts,
 )
-from daskgwas.study.wording import aligned, counted, people
+from daskgwas.study.wording import aligned, counted, people, span
 
 _TRAITS_LISTED = 30
 _LEVELS_LISTED = 7
 _WORST_LISTED = 3
-_GROSS_DEVIATIONS = 10
 
 
 def report_traits(
@@ -39,6 +40,7 @@ def report_traits(
             "Name them in --binary-traits for a logistic model.",
         )
     _report_missing(source, survey, findings)
+    _report_gross_outliers(source, survey, findings)
     _report_outliers(source, survey, findings)
 
 
@@ -56,9 +58,9 @@ def _line(
     source: JoinedTraits, kind: str, survey: TraitSurvey, trait: int
 ) -> tuple[str, str, int, str]:
     counts, row = level_counts(source, trait), survey.traits.iloc[trait]
-    values = f"{row['low']:.4g} to {row['high']:.4g}"
+    values = span(row["low"], row["high"])
     if len(counts) <= _LEVELS_LISTED or kind == "ordinal":
-        values = examples((f"{level:g} ({count:,})" for level, count in counts.items()), 12)
+        values = examples((f"{level:.12g} ({count:,})" for level, count in counts.items()), 12)
     if kind == "binary" and list(counts) != [0, 1]:
         values += f"; {row['high']:g} is coded as 1"
     return source.names[trait], kind, int(row["n_observed"]), values
@@ -93,6 +95,28 @@ def _report_missing(source: JoinedTraits, survey: TraitSurvey, findings: Finding
     (findings.warn if heavy else findings.note)("traits", text)
 
 
+def _report_gross_outliers(source: JoinedTraits, survey: TraitSurvey, findings: Findings) -> None:
+    traits = survey.traits[survey.traits["n_gross"] > 0]
+    lines = []
+    for trait in traits.sort_values("n_gross", ascending=False, kind="stable").index[
+        :_WORST_LISTED
+    ]:
+        values = source.read(trait, trait + 1)
+        gross = stand_apart(values, GROSS_DEVIATIONS)[:, 0]
+        gross[traits["extreme"][trait]] = True
+        pairs = zip(values[gross, 0], source.people[gross], strict=True)
+        listed = examples((f"{value:.7g} for {name}" for value, name in pairs), _WORST_LISTED)
+        others = span(np.nanmin(values[~gross]), np.nanmax(values[~gross]))
+        lines.append((source.names[trait], f"{listed}, and otherwise {others}"))
+    if lines:
+        findings.warn(
+            "traits",
+            f"Gross outliers in {counted(len(traits), 'trait')}. A few people then decide the "
+            "statistics, and small p-values are slow to find. Correct the values, --remove the "
+            f"people, or pass --scale rank.{aligned(lines)}",
+        )
+
+
 def _report_outliers(source: JoinedTraits, survey: TraitSurvey, findings: Findings) -> None:
     traits = survey.traits
     far = f"more than {OUTLIER_DEVIATIONS} standard deviations from the trait's mean"
@@ -104,7 +128,11 @@ def _report_outliers(source: JoinedTraits, survey: TraitSurvey, findings: Findin
     most = [
         f"{source.people[i]} ({survey.n_outliers[i]:,})" for i in ranked if survey.n_outliers[i]
     ]
-    (findings.warn if deviations > _GROSS_DEVIATIONS else findings.note)(
+    (
+        findings.warn
+        if deviations > GROSS_DEVIATIONS and not traits["n_gross"].any()
+        else findings.note
+    )(
         "traits",
         f"Outliers, {far}: {counted(int(traits['n_outliers'].sum()), 'value')} in "
         f"{counted(int((traits['n_outliers'] > 0).sum()), 'trait')}, most of them from "

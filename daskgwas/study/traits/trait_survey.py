@@ -10,10 +10,12 @@ import pandas as pd
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.models.adjustment import fisher_z
+from daskgwas.study.outliers import stand_apart
 from daskgwas.study.people.covariates import MIN_RESIDUAL_DEGREES
 from daskgwas.study.traits.joined_traits import JoinedTraits
 
 OUTLIER_DEVIATIONS = 5
+GROSS_DEVIATIONS = 10
 TRAIT_LIMITS = (0.5, 0.2, 0.1, 0.05)
 # Reads are wide, since each unpacks every chunk of a store that it touches. Arithmetic is on
 # narrower tiles, which stay in the cache.
@@ -31,8 +33,8 @@ class TraitSurvey:
     ----------
     traits
         For each trait: `n_observed`, `low`, `high`, `n_outliers`, `n_zero_outliers`, `deviations`
-        (of its most extreme value, which is that of sample `extreme`), `two_valued`, and `fault`,
-        the reason why it cannot be tested or "".
+        (of its most extreme value, which is that of sample `extreme`), `n_gross` (values that
+        `stand_apart`), `two_valued`, and `fault`, the reason why it cannot be tested or "".
     complete_under
         For each of `TRAIT_LIMITS`, who has every trait that the limit would keep.
     digest
@@ -128,9 +130,16 @@ def _describe(
             "fully explained by the covariates": unexplained < 1e-12,
             "too large or too small to compute with": (largest > 1e100) | (largest < 1e-100),
         }
-    distances = np.abs(np.nan_to_num(scores, copy=False, posinf=0, neginf=0), out=scores)
+    distances = np.abs(np.nan_to_num(scores, copy=False, posinf=0, neginf=0))
     outliers = (distances > OUTLIER_DEVIATIONS) & ~two_valued
+    # Sorting is slow, and only a trait that a few values dominate needs it.
+    dominated = distances.sum(axis=0) < 0.7 * n_observed
+    doubtful = ~two_valued & (dominated | (distances.max(axis=0) > 7))
+    n_gross = np.zeros(len(low), dtype=int)
+    with_gaps = np.where(missing[:, doubtful], np.nan, scores[:, doubtful])
+    n_gross[doubtful] = stand_apart(with_gaps, GROSS_DEVIATIONS).sum(axis=0)
     table = {
+        "n_gross": n_gross,
         "n_observed": n_observed,
         "low": low,
         "high": high,
