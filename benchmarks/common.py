@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -133,16 +132,34 @@ def time_daskgwas(*arguments: object) -> Timing:
 
 
 def stage_seconds(result: Path) -> dict[str, float]:
-    """Return the time from each stage's first task to its last. Rounds are added together."""
-    seconds: dict[str, float] = {}
-    for _, name, span in sorted(_stage_spans(result)):
-        seconds[name] = seconds.get(name, 0) + span
-    return seconds
-
-
-def _stage_spans(result: Path) -> Iterator[tuple[float, str, float]]:
+    """Return the time of each stage's tasks, shared among the cores, first stage first."""
+    stages = []
     for folder in (result / "work" / "done").iterdir():
-        markers = [json.loads(path.read_text()) for path in folder.glob("*.json")]
-        start = min(marker["started"] for marker in markers)
-        end = max(marker["finished"] for marker in markers)
-        yield start, folder.name.rstrip("-0123456789"), end - start
+        markers = [json.loads(path.read_text()) for path in folder.rglob("*.json")]
+        spans = sorted((marker["started"], marker["finished"]) for marker in markers)
+        stages += (
+            [(spans[0][0], folder.name, sum(end - start for start, end in spans))] if spans else []
+        )
+    return {name: seconds / CORES for _, name, seconds in sorted(stages)}
+
+
+def print_table_head(floor: float) -> None:
+    print("| | Seconds | Times the floor | |\n|---|---|---|---|")
+    print_row("The floor", floor, floor, f"{CORES} threads")
+
+
+def print_row(label: str, seconds: float, floor: float, note: str = "") -> None:
+    print(f"| {label} | {seconds:,.1f} | {seconds / floor:,.1f} | {note} |", flush=True)
+
+
+def print_scan(label: str, flags: list[str], out: Path, floor: float) -> Timing:
+    """Time a scan, and print it with its stages."""
+    scan = time_daskgwas("scan", *flags, "--out", out, "--force")
+    usage = f"{scan.cpu / scan.wall:.2f} cores busy, largest process {scan.peak_mb:.0f} MB"
+    print_row(f"daskgwas scan, {label}", scan.wall, floor, usage)
+    stages = stage_seconds(out)
+    for stage, seconds in stages.items():
+        if seconds > floor / 20:
+            print_row(f"- {stage}", seconds, floor)
+    print_row("- start, plan and waits", scan.wall - sum(stages.values()), floor)
+    return scan

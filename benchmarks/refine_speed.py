@@ -1,6 +1,6 @@
 """Scans whose small p-values must be resolved, as multiples of the paper-size floor.
 
-python -m benchmarks.refine_speed [planted] [mouse] [null] [--out DIR]
+python -m benchmarks.refine_speed [real] [planted] [mouse] [null] [--out DIR]
 """
 
 import argparse
@@ -22,18 +22,23 @@ _N_LOCI = 10
 _LIPIDS = "HDL,LDL,TotCholesterol,Triglycerides"
 
 
-def planted_study() -> common.Study:
-    """Return the paper-size study with ten loci of 30 variants, on 3, 30 or 300 edges each."""
-    null = common.null_study()
-    study = common.Study(
-        common.STUDIES / "planted.bed", common.STUDIES / "planted.zarr", null.covariates
-    )
+def planted_study(real: bool = False) -> common.Study:
+    """Return the paper-size study with ten loci of 30 variants, on 3, 30 or 300 edges each.
+
+    With `real`, the edges, ages and sexes are those of 134 people of ABIDE.
+    """
+    name = "planted-real" if real else "planted"
+    study = common.Study(*(common.STUDIES / f"{name}.{end}" for end in ("bed", "zarr", "tsv")))
     if study.traits.exists():
         return study
     rng, n_samples = np.random.default_rng(4), common.PAPER_SAMPLES
-    people = pd.read_csv(null.covariates, sep="\t", index_col=0)
+    people = pd.read_csv(common.null_study().covariates, sep="\t", index_col=0)
     regions = traits.region_table(common.PAPER_REGIONS)
     edges = traits.connectomes(rng, regions, people["age"].to_numpy())
+    if real:
+        edges, known = (each[:n_samples] for each in common.real_connectomes())
+        people = known[["AGE_AT_SCAN", "SEX"]].set_axis(people.index)
+    people.to_csv(study.covariates, sep="\t")
     calls = np.vstack(list(genotypes.linked_batches(rng, common.PAPER_VARIANTS, n_samples)))
     owners = rng.permutation(common.PAPER_TRAITS)
     for locus, strength in enumerate(np.linspace(0, 1, _N_LOCI)):
@@ -72,6 +77,7 @@ def describe(result: Path) -> str:
 
 def main() -> None:
     scans = {
+        "real": lambda: planted_study(real=True).flags,
         "planted": lambda: planted_study().flags,
         "mouse": mouse_flags,
         "null": lambda: common.null_study().flags,

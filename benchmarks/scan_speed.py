@@ -116,27 +116,16 @@ def main() -> None:
         small = common.null_study(n_variants=3000, n_regions=18)
         common.time_daskgwas("scan", *small.flags, "--out", folder / "warm")
         floor = common.floor_seconds()
-
-        def row(label: str, seconds: float, note: str = "") -> None:
-            print(f"| {label} | {seconds:,.1f} | {seconds / floor:,.1f} | {note} |", flush=True)
-
-        print("| | Seconds | Times the floor | |\n|---|---|---|---|")
-        row("The floor", floor, f"{common.CORES} threads")
+        common.print_table_head(floor)
         for test in ["pom-aspu", "pom-daspu"][: 1 + arguments.daspu]:
-            scan = common.time_daskgwas(
-                "scan", *study.flags, "--test", test, "--out", folder / test
-            )
-            usage = f"{scan.cpu / scan.wall:.2f} cores busy, largest process {scan.peak_mb:.0f} MB"
-            row(f"daskgwas scan, {test}", scan.wall, usage)
-            stages = common.stage_seconds(folder / test)
-            for stage, seconds in stages.items():
-                row(f"- {stage}", seconds)
-            row("- start, plan and summary", scan.wall - sum(stages.values()))
+            common.print_scan(test, [*study.flags, "--test", test], folder / test, floor)
         if not arguments.alone:
-            row("The paper's algorithm", paper_seconds(study), "projected")
+            common.print_row("The paper's algorithm", paper_seconds(study), floor, "projected")
             if shutil.which("plink2"):
                 seconds, gigabytes = plink_seconds(study, folder)
-                row("plink2 --glm", seconds, f"projected, with {gigabytes:.0f} GB of output")
+                common.print_row(
+                    "plink2 --glm", seconds, floor, f"projected, with {gigabytes:.0f} GB of output"
+                )
 
 
 if __name__ == "__main__":

@@ -1,13 +1,15 @@
 """The null of one variant, from as many of its own draws as its p-value needs."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.candidates import Panel, PValues
-from daskgwas.nulls.schemes.base import Exchange, NullScheme, draw_statistics
+from daskgwas.nulls.schemes.base import Exchange, NullScheme
 from daskgwas.nulls.splitting.panels import split_panels
+from daskgwas.nulls.splitting.runs import SplitRun
 from daskgwas.nulls.splitting.tail_rounds import resolve
 from daskgwas.nulls.tables.null_table import draws_needed, summarise
 from daskgwas.options.methods import MethodOptions
@@ -48,8 +50,8 @@ def own_p_value(
 
     Also returns their excess, and whether the p-value came from a tail curve.
     """
-    sampler = scheme.sampler(exchange, key)
-    draws = draw_statistics(sampler, panels, 0, options.min_draws)
+    draw = partial(scheme.draw, exchange, panels, key)
+    draws = draw(0, options.min_draws)
     while True:
         table = summarise(draws, families)
         p_values = table.p_values(observed)
@@ -58,13 +60,13 @@ def own_p_value(
         size = next_size(len(draws), aim, table_limit(len(families), options))
         if size == len(draws):
             break
-        draws = np.vstack([draws, draw_statistics(sampler, panels, len(draws), size)])
+        draws = np.vstack([draws, draw(len(draws), size)])
     if needed <= len(draws) or not options.splits_tails:
         return p_values, table.excess(observed), False
-    nulls = scheme.moving(exchange, panels, 0)
-    curve = resolve(
-        lambda run: split_panels(nulls, observed, np.random.default_rng([key, run])),
-        observed,
-        families,
-    )
+
+    def run(number: int) -> list[SplitRun]:
+        rng = np.random.default_rng([key, number])
+        return split_panels(scheme.moving(exchange, panels, number, rng), observed, rng)
+
+    curve = resolve(run, observed, families)
     return curve.p_values(observed), table.excess(observed), True

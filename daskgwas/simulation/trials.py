@@ -169,7 +169,7 @@ class _Scored:
         return candidate_statistics(self.exchange.members, self.panels) * self.units
 
     def runs(self, targets: Floats, depth: float, rng: np.random.Generator) -> Iterator[SplitRun]:
-        nulls = self.scheme.moving(self.exchange, self.panels, 0)
+        nulls = self.scheme.moving(self.exchange, self.panels, 0, rng)
         for run in split_panels(nulls, targets / self.units, rng, floor=depth):
             joint = run.joint_statistics * self.units[: run.joint_statistics.shape[1]]
             yield replace(

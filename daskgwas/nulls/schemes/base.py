@@ -68,13 +68,25 @@ class NullScheme(ABC):
     def sampler(self, exchange: Exchange, key: int) -> Sampler:
         """Return the draws of the random stream `key`."""
 
-    def moving(self, exchange: Exchange, panels: Sequence[Panel], run: int) -> Sequence[MovingNull]:
+    def draw(
+        self, exchange: Exchange, panels: Sequence[Panel], key: int, start: int, stop: int
+    ) -> Floats:
+        """Return the candidates' statistics for a range of draws, as (draws, candidates)."""
+        return draw_statistics(self.sampler(exchange, key), panels, start, stop)
+
+    def moving(
+        self, exchange: Exchange, panels: Sequence[Panel], run: int, rng: np.random.Generator
+    ) -> Sequence[MovingNull]:
         """Return each panel's null, as one run of splitting moves through it."""
         raise InputError(f"--null {self.name} has no splitting. Pass --refine 0 and --max-draws.")
 
     def strata(self, residuals: Residuals) -> Integers:
         """Number the variants so that those with one number may share a null."""
         return np.zeros(len(residuals.norm), dtype=np.int16)
+
+    def record(self, exchange: Exchange) -> dict[str, int]:
+        """Return what it chose for a stratum, to be kept with the table."""
+        return {}
 
     def label(self, pooled: bool) -> str:
         """Return what the `_null` column says of plain draws."""

@@ -37,7 +37,9 @@ class GaussianScheme(NullScheme):
         n_samples, n_columns = exchange.basis.shape
         return GaussianDraws(n_samples, n_samples - n_columns, key)
 
-    def moving(self, exchange: Exchange, panels: Sequence[Panel], run: int) -> list[ScoreNull]:
+    def moving(
+        self, exchange: Exchange, panels: Sequence[Panel], run: int, rng: np.random.Generator
+    ) -> list[ScoreNull]:
         return gaussian_nulls(panels, exchange.basis)
 
     def doubts(self, n_samples: int, n_covariates: int) -> list[str]:

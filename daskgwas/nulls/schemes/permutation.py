@@ -9,8 +9,10 @@ import numpy as np
 from daskgwas.arrays import Floats, Integers
 from daskgwas.models.residuals import Residuals, normalise
 from daskgwas.nulls.candidates import Panel
+from daskgwas.nulls.schemes import rings
 from daskgwas.nulls.schemes.base import Exchange, NullScheme, Sampler
-from daskgwas.nulls.splitting.chains import ScoreNull, permutation_nulls
+from daskgwas.nulls.splitting.chains import permutation_nulls
+from daskgwas.nulls.splitting.runs import MovingNull
 from daskgwas.nulls.tables.strata import kurtosis_strata
 
 
@@ -59,9 +61,29 @@ class PermutationScheme(NullScheme):
     def sampler(self, exchange: Exchange, key: int) -> Sampler:
         return Permutations(exchange.members, exchange.basis, exchange.groups, key)
 
-    def moving(self, exchange: Exchange, panels: Sequence[Panel], run: int) -> list[ScoreNull]:
+    def draw(
+        self, exchange: Exchange, panels: Sequence[Panel], key: int, start: int, stop: int
+    ) -> Floats:
+        if not rings.count_rings(exchange):
+            return super().draw(exchange, panels, key, start, stop)
+        batches = []
+        for first in range(start, stop, rings.DRAWS_PER_DEAL):
+            rng = np.random.default_rng([key, first])
+            nulls = self.moving(exchange, panels, rng.integers(len(exchange.members)).item(), rng)
+            states = nulls[0].draw(min(rings.DRAWS_PER_DEAL, stop - first), rng)
+            batches.append(np.hstack([null.statistics(states) for null in nulls], dtype=np.float32))
+        return np.vstack(batches)
+
+    def moving(
+        self, exchange: Exchange, panels: Sequence[Panel], run: int, rng: np.random.Generator
+    ) -> Sequence[MovingNull]:
         member = exchange.members[run % len(exchange.members)]
+        if n_rings := rings.count_rings(exchange):
+            return rings.ring_nulls(member, exchange.basis, panels, n_rings, rng)
         return permutation_nulls(member, panels, exchange.basis, exchange.groups)
+
+    def record(self, exchange: Exchange) -> dict[str, int]:
+        return {"n_rings": rings.count_rings(exchange)}
 
     def strata(self, residuals: Residuals) -> Integers:
         return kurtosis_strata(residuals.kurtosis)

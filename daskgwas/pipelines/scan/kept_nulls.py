@@ -9,7 +9,7 @@ import numpy as np
 from daskgwas.arrays import Floats
 from daskgwas.methods.resampling.base import ResampledTest
 from daskgwas.nulls.splitting.tail_curve import STEP
-from daskgwas.pipelines.scan.null_tables import Stratum
+from daskgwas.pipelines.scan.null_tables import Stratum, load_members
 from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
 from daskgwas.pipelines.scan.tails import OWN, STRATUM, Tail
 from daskgwas.stores import layout
@@ -39,6 +39,11 @@ def _keep_tables(
     write = partial(layout.write_array, group)
     write("stratum", ["stratum"], [stratum.number for stratum in strata])
     write("n_variants", ["stratum"], [stratum.census.n_variants for stratum in strata])
+    analysis = nulls.scan.analysis
+    exchanges = (analysis.exchange(load_members(nulls.scan, stratum)) for stratum in strata)
+    records = [analysis.chosen.scheme.record(exchange) for exchange in exchanges]
+    for name in records[0]:
+        write(name, ["stratum"], [record[name] for record in records])
     write("candidate", ["candidate"], test.labels)
     for field, middle in (
         ("ranks", []),

@@ -10,7 +10,8 @@ import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.own import draws_to_make, next_size
-from daskgwas.nulls.schemes.base import draw_statistics, stream_key
+from daskgwas.nulls.schemes import rings
+from daskgwas.nulls.schemes.base import stream_key
 from daskgwas.nulls.tables.null_table import NullTable, stratum_draws_needed, summarise
 from daskgwas.nulls.tables.strata import Census, merge
 from daskgwas.pipelines.scan.score import load_census
@@ -118,6 +119,8 @@ def _batch_ends(scan: Scan, stratum: Stratum, size: int) -> list[int]:
     """Cut the new draws into tasks of about a second. The cuts depend on the study alone."""
     products = len(scan.run.basis) * (len(scan.run.study.trait_table) + 200)
     batch = 1024 * int(np.clip(2**35 // products // 1024, 2, 256))
+    if len(scan.run.basis) >= rings.FEWEST_SAMPLES:
+        batch = max(batch, rings.DRAWS_PER_DEAL)
     return [*range(stratum.n_draws + batch, size, batch), size]
 
 
@@ -136,9 +139,11 @@ def _table_file(scan: Scan, test: str, stratum: int) -> Path:
 def _draw(scan: Scan, stratum: Stratum, first: int, index: int) -> None:
     analysis, batch = scan.analysis, first + index
     key = stream_key(analysis.options.seed, stratum.model, stratum.number)
-    sampler = analysis.chosen.scheme.sampler(analysis.exchange(load_members(scan, stratum)), key)
-    panels = analysis.panels(stratum.model)
-    draws = draw_statistics(sampler, panels, *stratum.ends[batch : batch + 2])
+    exchange, panels = (
+        analysis.exchange(load_members(scan, stratum)),
+        analysis.panels(stratum.model),
+    )
+    draws = analysis.chosen.scheme.draw(exchange, panels, key, *stratum.ends[batch : batch + 2])
     save_arrays(_draws_file(scan, stratum, batch), draws=draws)
 
 

@@ -93,8 +93,8 @@ def _split(scan: Scan, tail: Tail, number: int, task: int) -> None:
     index, chosen = list(tail.runs(number).items())[task]
     exchange = analysis.exchange(load_arrays(tail.file(scan, "residuals"))["residuals"])
     panels = analysis.panels_of(analysis.tests[tail.test])
-    nulls = analysis.chosen.scheme.moving(exchange, panels, index)
     rng = np.random.default_rng([tail.key, index, number])
+    nulls = analysis.chosen.scheme.moving(exchange, panels, index, rng)
     runs = split_panels(nulls, planned.reach[None], rng, chosen=chosen, depth=planned.depth)
     arrays = {
         f"{panel}/{name}": values

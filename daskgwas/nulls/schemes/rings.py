@@ -1,0 +1,141 @@
+"""Permutations of many people, at a cost that does not depend on their number.
+
+The people are dealt at random into rings, and the residual's values evenly among the rings. Turning
+each ring by a random amount then gives a uniform permutation, whose scores are the sum of one row
+for each ring from a table that is made once. Draws from one deal are slightly correlated, so every
+batch of draws and every run of splitting deals anew, and the runs' spread includes the deal's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.nulls.candidates import Panel
+from daskgwas.nulls.schemes.base import Exchange
+
+# With fewer people, shuffling them all is as quick. With fewer rings, the far tail is out of reach.
+FEWEST_SAMPLES, _FEWEST_RINGS = 2000, 8
+DRAWS_PER_DEAL = 8192
+_MOST_RINGS, _SMALLEST_RING = 128, 32
+# A deal's error in log p at a score z is about z² / sqrt(2 rows).
+_USUAL_ROWS, _FEWEST_ROWS, _MOST_CELLS = 2**14, 2**13, 2**25
+
+
+def count_rings(exchange: Exchange) -> int:
+    """Return how many rings suit these residuals, or 0 if whole permutations must serve.
+
+    A ring without one of a rare variant's carriers would keep its people from ever carrying it.
+    """
+    members = exchange.members
+    if members.shape[1] < FEWEST_SAMPLES or exchange.groups is not None:
+        return 0
+    carriers = 1 / np.square(np.square(members)).sum(axis=1).max()
+    n_rings = int(min(carriers + 0.5, _MOST_RINGS, members.shape[1] // _SMALLEST_RING))
+    return n_rings if n_rings >= _FEWEST_RINGS else 0
+
+
+@dataclass(frozen=True)
+class RingNull:
+    """One deal's null on one panel. A state holds each ring's row of the table.
+
+    Attributes
+    ----------
+    table
+        (rows, columns): the scores of each turn of each ring.
+    firsts
+        Each ring's first row, and then the number of rows.
+    """
+
+    table: Floats
+    firsts: Integers
+    powers: tuple[float, ...]
+
+    @property
+    def n_candidates(self) -> int:
+        return len(self.powers)
+
+    def draw(self, n_draws: int, rng: np.random.Generator) -> Integers:
+        turns = rng.random((n_draws, len(self.firsts) - 1)) * np.diff(self.firsts)
+        return (self.firsts[:-1] + turns).astype(np.int32)
+
+    def statistics(self, states: Integers) -> Floats:
+        batches = np.array_split(states, 1 + len(states) * self.table.shape[1] // 2**18)
+        return np.vstack([_RingChains(self, batch, np.empty(0)).statistics for batch in batches])
+
+    def chains(self, starts: Integers, levels: Floats, rng: np.random.Generator) -> "_RingChains":
+        return _RingChains(self, starts, levels)
+
+
+def ring_nulls(
+    residuals: Floats,
+    basis: Floats,
+    panels: Sequence[Panel],
+    n_rings: int,
+    rng: np.random.Generator,
+) -> list[RingNull]:
+    """Deal the people once, and make each panel's table for one (samples,) unit residual."""
+    n_samples, n_columns = basis.shape
+    # Among so many people, projecting a permutation off the covariates always takes this share.
+    values = (
+        np.sort(residuals).astype(np.float32) * ((n_samples - 1) / (n_samples - n_columns)) ** 0.5
+    )
+    people = rng.permutation(n_samples)
+    widths = [[tile.shape[1] for tile in panel.tiles] for panel in panels]
+    most = np.clip(_MOST_CELLS // max(sum(map(sum, widths)), 1), _FEWEST_ROWS, 2 * _USUAL_ROWS)
+    n_shuffles = -(-min(_USUAL_ROWS, most) // n_samples)
+    turns = [
+        _turns(values[ring::n_rings], n_shuffles, most // n_rings, rng) for ring in range(n_rings)
+    ]
+    firsts = np.cumsum([0, *map(len, turns)])
+    nulls = []
+    for panel, own in zip(panels, widths, strict=True):
+        table = np.empty((firsts[-1], sum(own)), dtype=np.float32)
+        for tile, end in zip(panel.tiles, np.cumsum(own), strict=True):
+            for ring, matrix in enumerate(turns):
+                rows = table[firsts[ring] : firsts[ring + 1], end - tile.shape[1] : end]
+                np.matmul(matrix, tile[people[ring::n_rings]], out=rows)
+        nulls.append(RingNull(table, firsts, panel.powers))
+    return nulls
+
+
+def _turns(values: Floats, n_shuffles: int, most: int, rng: np.random.Generator) -> Floats:
+    """Return (turns, people): every turn of some shuffles of a ring's values, or `most` of them."""
+    size, shuffles = len(values), [rng.permutation(values) for _ in range(n_shuffles)]
+    turns = [sliding_window_view(np.tile(each, 2), size)[: min(size, most)] for each in shuffles]
+    matrix = np.concatenate(turns)
+    if most >= size:
+        return matrix
+    # All the turns would give each person the ring's mean value. Some must be made to.
+    spread = (most * (size - 1) / (size * (most - 1))) ** 0.5
+    return (matrix - matrix.mean(axis=0)) * np.float32(spread) + values.mean()
+
+
+class _RingChains:
+    """Chains that keep their scores, so that a step costs two rows for each ring that it turns."""
+
+    def __init__(self, null: RingNull, states: Integers, levels: Floats) -> None:
+        from daskgwas.nulls.schemes.ring_kernels import sum_rows
+
+        self._null, self.states = null, states
+        powers = np.array(null.powers)
+        self._exponents = np.where(np.isinf(powers), 1.0, powers)
+        self._powers = np.where(np.isinf(powers), 0, powers).astype(np.int64)
+        self._levels = levels
+        self._scores, self._sums = sum_rows(null.table, states, self._powers)
+
+    @property
+    def statistics(self) -> Floats:
+        return self._sums ** (1 / self._exponents)
+
+    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
+        from daskgwas.nulls.schemes.ring_kernels import turn_rings
+
+        null, size = self._null, (count, len(self.states), max(1, round(stride)))
+        rows = rng.integers(len(null.table), size=size)
+        rules = self._powers, self._levels**self._exponents
+        return turn_rings(
+            null.table, null.firsts, rows, rules, (self.states, self._scores, self._sums)
+        )
