@@ -13,8 +13,10 @@ from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cohort import TableOptions
 from daskgwas.runtime.lock import hold_lock
 from daskgwas.stores import layout
+from daskgwas.stores.cifti_template import write_template
 from daskgwas.stores.clearing import check_replaceable, clear_output
 from daskgwas.stores.traits import write_trait_store
+from daskgwas.study.traits.cifti_maps import find_template
 from daskgwas.study.traits.trait_import import join_tables
 from daskgwas.study.wording import counted, people
 
@@ -66,6 +68,7 @@ def import_traits(
         write_trait_store(
             store, joined.values, joined.observations, joined.traits, provenance=provenance
         )
+        write_template(store, find_template(items))
     for finding in findings:
         logger.log(logging.WARNING if finding.warning else logging.INFO, finding.text)
     persons = joined.observations["person"]

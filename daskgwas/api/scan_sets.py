@@ -14,7 +14,6 @@ from daskgwas.pipelines.result_run import Plan, run_plan
 from daskgwas.pipelines.sets.pipeline import set_stages
 from daskgwas.pipelines.sets.preparation import SetScanOptions, prepare_sets
 from daskgwas.study.genotypes.sets import fingerprint
-from daskgwas.study.genotypes.variant_qc import VariantFilter
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,7 +69,7 @@ def run_scan_sets(out: Path, client: Any, force: bool, **keywords: Any) -> bool:
     review_memory(study, set_memory(study, rows, cluster), cluster, client)
     plan = Plan(
         study,
-        VariantFilter.from_options(options.study.variants, sets=True),
+        study.genotypes.filter.for_sets(options.study.variants),
         partial(set_stages, definition, options.methods, cluster.chunk_size),
         options.study.describe() | options.sets.describe(),
         {"the sets": fingerprint(definition)},

@@ -21,8 +21,10 @@ from daskgwas.runtime.resuming import claimed_store, differences, refuse_changes
 from daskgwas.runtime.runner import ready_to_run, remove_partial_files, run_pipeline
 from daskgwas.runtime.stage import Steps, Summary
 from daskgwas.stores import layout
+from daskgwas.stores.cifti_template import write_template
 from daskgwas.stores.study import write_study
 from daskgwas.study.genotypes.variant_qc import VariantFilter
+from daskgwas.study.traits.cifti_maps import find_template
 
 logger = logging.getLogger(__name__)
 
@@ -115,6 +117,7 @@ class Plan:
             regions=cohort.regions,
         )
         self.study.keep(root["study"])
+        write_template(root.store.root, find_template(self.study.options.cohort.traits))
         return {
             "trait_origins": cohort.traits.origins,
             "build": genotypes.build,
@@ -171,6 +174,8 @@ def _can_resume(out: Path, plan: ResultPlan, stored: dict[str, Any]) -> bool:
     if not stored["complete"] and stored["versions"]["daskgwas"] != daskgwas.__version__:
         changed.append("the version of daskgwas")
     refuse_changes(out, "scan", changed)
+    if isinstance(plan, Plan):
+        plan.study.genotypes.refuse_edits_since(out / "genotypes")
     return True
 
 

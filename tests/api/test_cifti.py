@@ -1,3 +1,6 @@
+from dataclasses import replace
+
+import nibabel
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import daskgwas
 from daskgwas import InputError
 from daskgwas.stores.traits import TraitStore
+from tests.genotype_files import random_calls, write_bed
 
 NAMES = ["L_V1", "L_MST", "R_V1", "Thalamus"]
 DENSE = (
@@ -121,3 +125,40 @@ def test_files_of_the_wrong_kind_are_refused_with_the_way_out(tmp_path):
             daskgwas.import_traits(paths, out=tmp_path / "out")
     with pytest.raises(InputError, match="import-traits"):
         daskgwas.import_connectomes(maps, kind="matrix", out=tmp_path / "out", workers=1)
+
+
+@pytest.mark.parametrize("kind", ["pconn", "pscalar", "dscalar"])
+def test_explain_writes_its_z_map_in_the_layout_of_the_input(tmp_path, kind):
+    calls, random = random_calls(2, 40, missing=0), np.random.default_rng(1)
+    ids, places = [f"sub-{name}" for name in calls.ids], DENSE if kind == "dscalar" else PARCELS
+    values = random.normal(size=(40, 4 if kind == "pconn" else 1, len(places)))
+    if kind == "pconn":
+        values += values.transpose(0, 2, 1)
+    for name, own in zip(ids, values, strict=True):
+        rows = PARCELS if kind == "pconn" else ScalarAxis([name])
+        save(tmp_path / "in" / f"{name}.{kind}.nii", own, rows, places)
+    traits, store = tmp_path / "in" / "*.nii", tmp_path / "traits.zarr"
+    if kind == "pconn":
+        traits = daskgwas.import_connectomes(
+            traits, kind="matrix", values="z", out=store, workers=1
+        )
+    elif kind == "pscalar":
+        traits = daskgwas.import_traits(traits, out=store)
+    bed = write_bed(tmp_path / "a", replace(calls, ids=ids))
+    options = {"test": "average", "no_qc": True, "workers": 1}
+    chosen = {"trait_columns": "*,!CORTEX_LEFT_2"} if kind == "dscalar" else {}
+    daskgwas.scan(bed, traits, out=tmp_path / "result.zarr", **options, **chosen)
+    daskgwas.explain(tmp_path / "result.zarr", "rs0", out=tmp_path / "out", permutations=100)
+
+    image = nibabel.load(tmp_path / "out" / f"z.{kind}.nii")
+    r = np.corrcoef(calls.dosages[0], values.reshape(40, -1).T)[0, 1:].reshape(values.shape[1:])
+    expected = r * np.sqrt(38 / (1 - r**2))
+    if kind == "pconn":
+        np.fill_diagonal(expected, np.nan)
+    elif kind == "dscalar":
+        expected[0, 1] = np.nan
+    assert_allclose(image.get_fdata(), expected, atol=1e-4)
+    assert image.header.get_axis(1) == places
+    assert (
+        image.nifti_header["intent_code"] == {"pconn": 3003, "pscalar": 3008, "dscalar": 3006}[kind]
+    )

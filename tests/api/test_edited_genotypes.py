@@ -3,6 +3,8 @@
 import os
 import time
 
+import numpy as np
+import pandas as pd
 import pytest
 import zarr
 
@@ -55,3 +57,14 @@ def test_without_a_checksum_a_new_time_is_not_trusted(bed, tmp_path, monkeypatch
     touch(bed)
     with pytest.raises(InputError, match="was modified"):
         daskgwas.import_genotypes(bed, out=out)
+
+
+def test_a_scan_of_an_edited_file_is_not_already_complete(bed, tmp_path):
+    traits = pd.DataFrame({"IID": CALLS.ids, "a": np.random.default_rng(0).normal(size=40)})
+    options = {"out": tmp_path / "out", "test": "average", "allow_relatives": True, "workers": 1}
+    daskgwas.scan(bed, traits, **options)
+    touch(bed)
+    daskgwas.scan(bed, traits, **options)
+    edit(bed)
+    with pytest.raises(InputError, match="was modified"):
+        daskgwas.scan(bed, traits, **options)

@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import zstandard
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,6 +14,7 @@ import daskgwas
 from daskgwas import InputError
 from daskgwas.io.genotypes import byte_ranges
 from daskgwas.io.genotypes.chromosomes import chromosome_key
+from daskgwas.reporting.opening import find_variants, open_store
 from daskgwas.stores.layout import store_attributes
 from tests.genotype_files import (
     WRITERS,
@@ -170,3 +172,17 @@ def test_reading_a_bgen_does_not_double_the_messages(tmp_path):
     command = ["import-genotypes", bgen, "--workers", "1", "--out", tmp_path / "out"]
     done = subprocess.run([sys.executable, "-m", "daskgwas", *command], capture_output=True)
     assert done.stderr.count(b"Wrote") == 1
+
+
+def test_a_dogs_result_keeps_its_chromosomes_for_genes_regions_and_names(tmp_path):
+    calls = random_calls(4, 40, missing=0).on(["24", "3", "39", "23"])
+    traits = pd.DataFrame({"IID": calls.ids, "a": np.random.default_rng(0).normal(size=40)})
+    genes = pd.DataFrame({"chr": [24, 39, 23], "start": 1, "end": 999, "name": list("ABC")})
+    options = {"chr_set": 38, "no_qc": True, "workers": 1}
+    bed = write_bed(tmp_path / "a", calls)
+    result = daskgwas.scan(bed, traits, tmp_path / "scan", test="average", **options)
+    assert list(result["chromosome"].values) == ["24", "3", "X", "23"]
+    assert list(result["n"].values) == [40] * 4
+    assert find_variants(open_store(result), ["24:100", "39:300"]).tolist() == [0, 2]
+    sets = daskgwas.scan_sets(bed, traits, genes=genes, region=["24", "39"], test="sum", **options)
+    assert list(sets["n_variants"].values) == [1, 1, 0]

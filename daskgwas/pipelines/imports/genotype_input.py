@@ -101,19 +101,15 @@ class GenotypeInput:
         """Read the named variants, whatever the filters say. Each name must fit exactly one."""
         return survey.find_variants(self._parts(rows), names, self.chr_set)
 
-    def review_selection(self, findings: Findings, at_any_cost: bool = False) -> None:
+    def review_selection(self, findings: Findings) -> None:
         """Warn of regions and list entries that match no variant."""
-        if not self.filter.selection:
-            return
-        parts = self._parts(np.arange(1))
-        if at_any_cost or survey.lists_quickly(parts):
-            review_selection(self.filter.selection, survey.variant_tables(parts), findings)
-        else:
-            findings.warn(
-                "variants",
-                "These files are too large to read ahead, so it is not known whether every entry "
-                "of --region, --extract and --exclude matches a variant. daskgwas check tells.",
-            )
+        if self.filter.selection:
+            tables = survey.variant_tables(self._parts(np.arange(1)))
+            review_selection(self.filter.selection, tables, findings)
+
+    @property
+    def lists_quickly(self) -> bool:
+        return survey.lists_quickly(self._parts(np.arange(1)))
 
     def _parts(self, rows: Integers) -> list[survey.Part]:
         files = zip(self.aligned(rows), self._pieces, strict=True)
@@ -232,7 +228,14 @@ def open_genotypes(options: VariantOptions) -> GenotypeInput:
         content_fingerprint(content),
         findings,
     )
-    source.review_selection(findings)
+    if source.filter.selection and not source.lists_quickly:
+        findings.warn(
+            "variants",
+            "In files this large, only daskgwas check reads ahead for the entries of --region, "
+            "--extract and --exclude that match no variant.",
+        )
+    else:
+        source.review_selection(findings)
     return source
 
 

@@ -71,14 +71,13 @@ def check_sets(
     from daskgwas.methods.sets.cost import review_sizes
     from daskgwas.methods.sets.outcomes import SetRows
     from daskgwas.pipelines.sets.preparation import review_study
-    from daskgwas.study.genotypes.sets import read_definition, resolve_sets
+    from daskgwas.study.genotypes.sets import for_species, read_definition, resolve_sets
 
     definition = read_definition(options.sets)
     study = prepare_study(options.study, cluster, client, objections=objections)
     genotypes, findings = study.genotypes, study.findings
-    _count_variants(
-        study, VariantFilter.from_options(options.study.variants, sets=True), objections
-    )
+    definition = for_species(definition, options.sets, genotypes.chr_set)
+    _count_variants(study, genotypes.filter.for_sets(options.study.variants), objections)
     files = genotypes.aligned(study.cohort.genotype_rows)
     stream = VariantStream(files, genotypes.n_variants, genotypes.build)
     with _objecting(objections):
@@ -108,6 +107,8 @@ def _objecting(objections: list[str]) -> Iterator[None]:
 def _count_variants(
     study: PreparedStudy, variant_filter: VariantFilter, objections: list[str]
 ) -> tuple[int, int]:
+    if not study.genotypes.lists_quickly:
+        study.genotypes.review_selection(study.findings)
     counts = study.genotypes.count_statuses(study.cohort.genotype_rows, variant_filter)
     removed = {status: n for status, n in counts.statuses.items() if status != OK and n}
     lines = [

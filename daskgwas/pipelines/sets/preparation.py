@@ -16,7 +16,7 @@ from daskgwas.options.study import StudyOptions
 from daskgwas.pipelines.planning.preparation import PreparedStudy, prepare_study
 from daskgwas.stores.study import tile_width
 from daskgwas.study.cohort import Cohort
-from daskgwas.study.genotypes.sets import SetDefinition, read_definition
+from daskgwas.study.genotypes.sets import SetDefinition, for_species, read_definition
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def prepare_sets(
     study = prepare_study(options.study, cluster, client, earlier)
     for warning in review_study(study, options.methods):
         study.findings.warn("tests", warning)
-    return study, definition
+    return study, for_species(definition, options.sets, study.genotypes.chr_set)
 
 
 def review_study(study: PreparedStudy, options: SetMethodOptions) -> list[str]:

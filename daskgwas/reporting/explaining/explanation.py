@@ -10,7 +10,7 @@ import pandas as pd
 
 from daskgwas.arrays import Floats
 from daskgwas.errors import InputError
-from daskgwas.io.exports.output import text_output
+from daskgwas.io.exports.output import staged, text_output
 from daskgwas.io.exports.tsv import p_values, write_tsv
 from daskgwas.models.adjustment import regress_out
 from daskgwas.models.design import orthonormal_basis
@@ -25,6 +25,7 @@ from daskgwas.reporting.explaining.trait_effects import (
     trait_deviations,
     without_covariates,
 )
+from daskgwas.stores.cifti_template import read_template
 from daskgwas.stores.result import ResultStore
 
 if TYPE_CHECKING:
@@ -217,11 +218,16 @@ def write_explanation(explanation: Explanation, folder: Path) -> dict[str, "Imag
     for name in TABLES:
         if (table := getattr(explanation, name)) is not None:
             write_tsv(folder / f"{name}.tsv", table, index=name == "matrix")
+    if template := read_template(explanation._store.path):
+        ending, content = template.fill(explanation.traits.set_index("trait")["z"], "z")
+        with staged(folder / f"z{ending}") as path:
+            path.write_bytes(content)
     return {name: save_figure(figure, folder / name) for name, figure in figures.items()}
 
 
 def clear_explanation(folder: Path) -> None:
     """Remove an earlier explanation's files, which would pass for this one's, and no others."""
     names = [f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
+    names += [f"z.{kind}.nii" for kind in ("pconn", "pscalar", "dscalar")]
     for name in (*names, *(f"{name}.tsv" for name in TABLES), "summary.txt"):
         (folder / name).unlink(missing_ok=True)

@@ -101,12 +101,19 @@ def fingerprint(definition: SetDefinition) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def read_definition(options: SetOptions, chr_set: int = HUMAN) -> SetDefinition:
+def read_definition(options: SetOptions) -> SetDefinition:
     if options.genes is not None:
-        return FlankedGenes(read_genes(options.genes, chr_set), options.flank)
+        return FlankedGenes(read_genes(options.genes), options.flank)
     if options.window is not None:
         return Windows(options.window, options.step or options.window)
     return read_set_list(options.sets)
+
+
+def for_species(definition: SetDefinition, options: SetOptions, chr_set: int) -> SetDefinition:
+    """Read a gene table again, now that the genotypes have shown what its numbers mean."""
+    if chr_set == HUMAN or not isinstance(definition, FlankedGenes):
+        return definition
+    return FlankedGenes(read_genes(options.genes, chr_set), definition.flank)
 
 
 def resolve_sets(

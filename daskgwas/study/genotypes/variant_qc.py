@@ -63,18 +63,14 @@ class VariantFilter:
     selection: VariantSelection = field(default_factory=VariantSelection)
 
     @classmethod
-    def from_options(
-        cls, options: VariantOptions, sets: bool = False, chr_set: int = HUMAN
-    ) -> "VariantFilter":
+    def from_options(cls, options: VariantOptions, chr_set: int = HUMAN) -> "VariantFilter":
         """Read the lists, and take the thresholds of a scan of variants."""
         regions = tuple(parse_region(text, chr_set) for text in options.region)
         extract, exclude = (
             read_variant_lists(lists, chr_set) if lists else None
             for lists in (options.extract, options.exclude)
         )
-        return cls(
-            **thresholds_of(options, sets), selection=VariantSelection(regions, extract, exclude)
-        )
+        return cls(**thresholds_of(options), selection=VariantSelection(regions, extract, exclude))
 
     def for_sets(self, options: VariantOptions) -> "VariantFilter":
         """Keep the selection, with the thresholds of a scan of sets."""

@@ -53,7 +53,11 @@ def find_template(items: Sequence[Any]) -> CiftiTemplate | None:
     if paths := _map_files(items):
         first = _read_maps(paths[0])
         return CiftiTemplate.of(_measures(first, paths), first.columns)
-    return next(filter(None, (read_template(Path(item)) for item in items if is_path(item))), None)
+    stores = [
+        getattr(item, "encoding", {}).get("source") if hasattr(item, "dims") else item
+        for item in items
+    ]
+    return next(filter(None, (read_template(Path(item)) for item in stores if is_path(item))), None)
 
 
 def _names_maps(item: Any) -> bool:
