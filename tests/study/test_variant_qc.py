@@ -19,7 +19,8 @@ def assess(dosages, heterozygote=None, haploid=None, info=None, sets=False, **op
     n = len(dosages)
     names = [f"rs{row}" for row in range(n)]
     variants = variant_table(["1"] * n, 100 * np.arange(n), names, ["G"] * n, ["A"] * n, info)
-    chosen = VariantFilter.from_options(VariantOptions(**options), sets)
+    chosen = VariantFilter.from_options(given := VariantOptions(**options))
+    chosen = chosen.for_sets(given) if sets else chosen
     genotypes = Genotypes(np.array(dosages, np.float32), heterozygote, haploid)
     return pickle.loads(pickle.dumps(chosen)).assess(variants, genotypes)
 

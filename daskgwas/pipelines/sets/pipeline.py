@@ -38,7 +38,8 @@ def set_stages(
     transforms = [set_transform(method, options, order) for method in rows.all_traits]
     tile_index = yield from adjust_stages(run, list(dict.fromkeys(transforms)))
     results.lay_out(run, rows, found["n_sets"], wanted_chunk)
-    scan = SetScan(run, tile_index, ResultStore(run.path, unfinished=True), options, rows)
+    result = ResultStore(run.path, unfinished=True)
+    scan = SetScan(run, tile_index, result, score_task, options, rows)
 
     score = Stage("score", run.work, partial(score_task, scan), len(scan.schedule.tasks))
     yield score
