@@ -24,6 +24,13 @@ class RealTraits:
     regions: np.ndarray | None = None
 
     @property
+    def patterns(self) -> dict[str, str]:
+        """Columns of `people` whose associations with the traits serve as real shapes of effect."""
+        if "SITE_ID" in self.people:
+            return {"sex": "SEX", "age": "AGE_AT_SCAN", "diagnosis": "DX_GROUP"}
+        return {"sex": "sex", "age": "age_days"}
+
+    @property
     def design(self) -> np.ndarray:
         columns = pd.get_dummies(self.people[self.covariates], drop_first=True).to_numpy(float)
         return np.column_stack([np.ones(len(columns)), columns])
