@@ -35,7 +35,11 @@ from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 
 TESTS = ("omnibus", "pom-aspu", "mostest", "minp")
-LABELS = [f"{n}:{g}" for n,gs in (("traits","12345678i"),("whitened","2"),("partial","124i")) for g in gs]
+LABELS = [
+    f"{n}:{g}"
+    for n, gs in (("traits", "12345678i"), ("whitened", "2"), ("partial", "124i"))
+    for g in gs
+]
 LEVELS = (1e-4, 5e-8)
 FREQUENCY, CAP = 0.3, 10
 # Over the size at which some statistic first reaches 1e-4 in a pilot.
@@ -153,7 +157,10 @@ class Experiment:
         median = pd.concat(studies).groupby(level=0).median()
         passed = {level: median >= -np.log10(level) for level in LEVELS}
         return pd.DataFrame(
-            {level: np.where(p.any(), fine[p.idxmax()] ** 2, np.inf) for level, p in passed.items()},
+            {
+                level: np.where(p.any(), fine[p.idxmax()] ** 2, np.inf)
+                for level, p in passed.items()
+            },
             index=median.columns,
         ).T
 

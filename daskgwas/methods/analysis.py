@@ -62,7 +62,7 @@ class Analysis:
     tiles
         Each transform's columns by its name, as a `Panel` holds them. Some may have none.
     units
-        In memory: what each transform's columns were divided by.
+        What each transform's columns were divided by.
     relatives
         The mixed model. The tiles, the residuals and `basis` are then in its whitened rows.
     """
@@ -191,8 +191,13 @@ class Analysis:
         status = np.array([NOTHING_LEFT, "ok"], dtype=object)[residuals.testable.astype(np.intp)]
         for test in battery.tests:
             scored.columns[f"{test.prefix}_status"] = status
-            if not test.method.adaptive:
+            if test.method.statistic:
                 scored.columns[f"{test.prefix}_stat"] = self._statistics[test.name](block)
+            elif test.method.from_candidate:
+                own = scored.statistics[model][:, test.columns[0]].astype(float)
+                own *= self.units[test.candidates[0].transform.name]
+                df = len(self.basis) - self.basis.shape[1]
+                scored.columns[f"{test.prefix}_stat"] = test.method.from_candidate(own, df)
 
     def _testable(self, block: VariantBlock, outcomes: list[Outcome]) -> Booleans:
         if self.batteries or self.options.coding != "additive":

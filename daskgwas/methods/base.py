@@ -152,6 +152,8 @@ class Method:
         Returns warnings about this study, or raises `InputError` naming a test that can work.
     caps_large_p
         Its large p-values are only bounds, so λ is far below 1 even under the null.
+    classical
+        Whether it stays as its name defines it, without sample weights unless they are asked for.
     """
 
     name: str
@@ -159,6 +161,7 @@ class Method:
     summary: str
     review: Callable[[StudyShape, MethodOptions], list[str]] = no_objection
     caps_large_p: bool = False
+    classical: bool = False
     resamples: ClassVar[bool] = False
 
     @property

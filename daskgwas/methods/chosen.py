@@ -77,7 +77,7 @@ class ChosenTests:
     @property
     def weighted(self) -> list[str]:
         """The names of the tests that use the sample weights."""
-        return [method.name for method in self.methods if self.weighs(method.takes_panels)]
+        return [m.name for m in self.methods if self.weighs(m.takes_panels and not m.classical)]
 
     def review(self, shape: StudyShape) -> list[str]:
         """Return warnings about the tests and the null in this study, or raise `InputError`."""

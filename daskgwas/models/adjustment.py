@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from daskgwas.arrays import Booleans, Floats, Texts
+from daskgwas.arrays import Booleans, Floats, Integers, Texts
 from daskgwas.models.design import without_offsets
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.pom import fit_pom
@@ -68,6 +68,8 @@ class TraitTile:
         "unit", "rank" or "none".
     weights
         What each sample's row is multiplied by, or None.
+    regions
+        (traits, 2): the regions that each edge joins, and -1 for other traits. Or None.
     """
 
     values: Floats
@@ -75,6 +77,7 @@ class TraitTile:
     basis: Floats
     scale: str = "unit"
     weights: Floats | None = None
+    regions: Integers | None = None
 
     @cached_property
     def observed(self) -> Booleans:

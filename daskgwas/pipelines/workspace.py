@@ -90,4 +90,5 @@ class Run(Resident):
             self.basis,
             self.options.scale,
             self.study.sample_weights if weighted else None,
+            self.study.edge_regions[start:stop],
         )

@@ -96,6 +96,10 @@ class StoredStudy:
         """`name`, `kind`, `n_observed`, and `region_a` and `region_b`: rows of `regions`, or -1."""
         return pd.DataFrame({c: self._read(layout.array_name("trait", c)) for c in _TRAIT_COLUMNS})
 
+    @property
+    def edge_regions(self) -> Integers:
+        return self.trait_table[["region_a", "region_b"]].to_numpy()
+
     @cached_property
     def regions(self) -> pd.DataFrame | None:
         """`name`, `network` (empty if unknown), and `x`, `y` and `z` (NaN if unknown)."""

@@ -13,7 +13,7 @@ from daskgwas.nulls.sets.exceedances import Exceedances, sequential_p_value
 from daskgwas.nulls.splitting.runs import split
 from daskgwas.nulls.splitting.tail_rounds import resolve
 from daskgwas.nulls.tables.null_table import summarise
-from daskgwas.statistics.set_powers import SET_POWERS, power_pairs
+from daskgwas.statistics.set_powers import SET_POWERS
 
 
 def study(n_samples, n_variants, n_traits, effect=0.0, seed=0, powers=SET_POWERS, **settings):
@@ -39,7 +39,7 @@ def plain_statistics(vectors, traits, basis, powers):
         total = (values**power).sum(axis=0)
         return np.sign(total) * np.abs(total) ** (1 / power)
 
-    pairs = power_pairs(powers, traits.shape[1])
+    pairs = [(a, b) for a in powers for b in (powers if traits.shape[1] > 1 else [1.0])]
     return [abs(norm(norm(scores, a) / len(vectors) ** (1 / a), b)) for a, b in pairs]
 
 

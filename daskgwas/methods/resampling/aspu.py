@@ -17,12 +17,12 @@ _ZHANG = "Zhang et al. (2014)"
 _SCORE = Candidate(transforms.WHITENED, 2.0, "score", {"gamma": "score"})
 
 
-def _powers(options: MethodOptions) -> tuple[float, ...]:
+def chosen_powers(options: MethodOptions) -> tuple[float, ...]:
     return tuple(sorted(set(options.gammas))) or DEFAULT_POWERS
 
 
 def _plain(options: MethodOptions) -> list[Candidate]:
-    return powers_of(transforms.TRAITS, _powers(options))
+    return powers_of(transforms.TRAITS, chosen_powers(options))
 
 
 def _thresholded(options: MethodOptions) -> list[Candidate]:
@@ -34,12 +34,14 @@ def _thresholded(options: MethodOptions) -> list[Candidate]:
             family=each.label,
         )
         for threshold in sorted(set(options.thresholds)) or DEFAULT_THRESHOLDS
-        for each in powers_of(transforms.thresholded(threshold), _powers(options))
+        for each in powers_of(transforms.thresholded(threshold), chosen_powers(options))
     ]
 
 
 def _working(options: MethodOptions, standardise: bool = False) -> list[Candidate]:
-    return powers_of(transforms.working(options.working_correlation, standardise), _powers(options))
+    return powers_of(
+        transforms.working(options.working_correlation, standardise), chosen_powers(options)
+    )
 
 
 def _review_daspu(shape: StudyShape, options: MethodOptions) -> list[str]:

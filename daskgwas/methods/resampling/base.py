@@ -63,6 +63,8 @@ class ResamplingMethod(Method):
         Those of one panel stand together.
     statistic
         For a test that is not adaptive: prepares the function that gives its `_stat` column.
+    from_candidate
+        Or gives that column from its one candidate's |SPU(γ)|^(1/γ) and the degrees of freedom.
     """
 
     model: str
@@ -70,11 +72,12 @@ class ResamplingMethod(Method):
     statistic: Callable[["TraitTile", MethodOptions], Callable[[VariantBlock], Floats]] | None = (
         None
     )
+    from_candidate: Callable[[Floats, int], Floats] | None = None
     resamples = True
 
     @property
     def adaptive(self) -> bool:
-        return self.statistic is None
+        return self.statistic is None and self.from_candidate is None
 
     def columns(self, options: MethodOptions) -> dict[str, Any]:
         return super().columns(options) | DRAWN_COLUMNS | choice_types(self.candidates(options))

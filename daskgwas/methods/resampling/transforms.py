@@ -1,6 +1,6 @@
 """The transforms of the traits that resampling tests take scores on. Each makes a panel, once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
@@ -12,6 +12,7 @@ from daskgwas.arrays import Floats
 if TYPE_CHECKING:
     from daskgwas.models.adjustment import TraitTile
     from daskgwas.models.mixed.model import MixedModel
+    from daskgwas.models.panels.recipes import Recipe
     from daskgwas.nulls.schemes.base import NullScheme
 
 # Columns with fewer non-zero people make a rare variant's p-values liberal.
@@ -32,19 +33,59 @@ class Transform:
         Whether it needs all the traits at once, and not a tile at a time.
     arrange
         Lays the finished matrix out for a kernel.
+    mixing
+        Combines the columns that `build` makes, once they are whitened for relatives.
     """
 
     name: str
     build: Callable[["TraitTile", "NullScheme"], Floats] = field(compare=False)
     whole: bool = False
     arrange: Callable[[Floats], Floats] = field(default=np.asarray, compare=False)
+    mixing: "Mixing | None" = field(default=None, compare=False)
 
     def matrix(
         self, traits: "TraitTile", scheme: "NullScheme", relatives: "MixedModel | None"
     ) -> Floats:
         """Return the columns that are scored, whitened if there are relatives."""
+        return self.arrange(self.mapped(traits, scheme, relatives)[1])
+
+    def mapped(
+        self, traits: "TraitTile", scheme: "NullScheme", relatives: "MixedModel | None"
+    ) -> tuple[Sequence[Floats], Floats]:
+        """Return the panel as a map of the built columns, for `trait_weights`, and as scored."""
         columns = self.build(traits, scheme)
-        return self.arrange(relatives.whiten_traits(columns) if relatives else columns)
+        columns = relatives.whiten_traits(columns) if relatives else columns
+        if self.mixing is None:
+            return [columns], columns
+        from daskgwas.models.panels.row_weights import evened
+
+        basis = relatives.basis if relatives else traits.basis
+        mixture = self.mixing.recipe([columns], len(basis) - basis.shape[1], traits.regions)
+        tiles = list(mixture)
+        if tiles and self.mixing.evens and traits.weights is not None:
+            tiles = list(evened(tiles, basis, columns.shape[1]))
+        return mixture, tiles[0] if tiles else columns[:, :0]
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """Linear combinations of all the columns of a transform that is made tile by tile.
+
+    Attributes
+    ----------
+    narrow
+        Whether there are no more of them than samples. Making those takes a square matrix.
+    evens
+        Whether they get sample weights of their own, where the traits have them.
+    """
+
+    source: Transform
+    recipe: "Recipe"
+    narrow: bool = False
+    evens: bool = True
+
+    def named(self, name: str) -> Transform:
+        return Transform(name, self.source.build, mixing=self)
 
 
 def _traits(tile: "TraitTile", scheme: "NullScheme") -> Floats:

@@ -17,14 +17,14 @@ from daskgwas.methods.sets.permuted import (
     goeman_draws,
     goeman_null,
     goeman_statistic,
-    set_transform,
+    set_name,
 )
 from daskgwas.methods.sets.scores import SetScores, Untestable, VariantScores
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.mixed.model import MixedModel
 from daskgwas.models.residuals import NOTHING_LEFT, Residuals
 from daskgwas.nulls.schemes.base import NullScheme, stream_key
-from daskgwas.nulls.sets.draws import SetDraws, SetNull, sample_order
+from daskgwas.nulls.sets.draws import SetDraws, SetNull
 from daskgwas.nulls.sets.exceedances import SetPValue, sequential_p_value
 from daskgwas.options.sets import SetMethodOptions
 
@@ -64,13 +64,16 @@ class SetBattery:
 
     @classmethod
     def of(cls, analysis: Analysis, options: SetMethodOptions, rows: SetRows) -> Self:
-        """`analysis` holds the tiles of each test's `set_transform`."""
+        """`analysis` holds the tiles of the tests' transforms, `arranged`."""
         scheme, basis, groups = analysis.chosen.scheme, analysis.basis, analysis.groups
-        order, nulls = sample_order(len(basis), groups), {}
+        nulls = {}
         for method in rows.all_traits:
-            tiles = analysis.tiles[set_transform(method, options, order).name]
+            panels = [
+                (analysis.tiles[set_name(transform)], tuple(each.power for each in together))
+                for transform, together in rows.panels(method).items()
+            ]
             shape = len(rows.trait_names), basis, rows.powers
-            nulls[method.name] = SetNull.of_tiles(tiles, *shape, groups, scheme)
+            nulls[method.name] = SetNull.of_panels(panels, *shape, groups, scheme)
         models = _null_models(analysis) if rows.one_trait else []
         return cls(
             options, scheme, rows, analysis.covariates, analysis.relatives, groups, models, nulls

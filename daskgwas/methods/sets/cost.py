@@ -55,7 +55,9 @@ def nominal_seconds(rows: SetRows, sizes: Integers, n_samples: int, n_models: in
         * (2e-4 + 2e-10 * cells * sizes.clip(0, n_samples))
     )
     for method in rows.permuted:
-        columns, repeats = (n_traits, 1) if method.genotype_model else (1, n_traits)
+        # A whitened panel is narrow, so omnibus scores about twice the traits.
+        width = n_traits * min(2, len(rows.panels(method)))
+        columns, repeats = (width, 1) if method.genotype_model else (1, n_traits)
         per_draw = (columns + 32) * (4e-12 * cells + 2.5e-10 * sizes)
         seconds += repeats * (6e-3 + _DRAWS[columns > 1] * per_draw)
     return seconds

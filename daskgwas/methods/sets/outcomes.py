@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby, product
 from typing import Any, Self
 
 import numpy as np
 
 from daskgwas.methods.base import Method
 from daskgwas.methods.registry import find_methods
+from daskgwas.methods.resampling.base import Candidate
+from daskgwas.methods.resampling.transforms import Transform
 from daskgwas.methods.sets.base import PermutedSetMethod
 from daskgwas.methods.sets.permuted import set_powers
 from daskgwas.nulls.sets.exceedances import SetPValue
 from daskgwas.options.sets import SetMethodOptions
-from daskgwas.statistics.set_powers import power_pairs
 
 ALL_TRAITS = "all_traits"
 # Bonferroni's threshold for 20,000 genes.
@@ -44,11 +46,15 @@ class SetRows:
 
     methods: Sequence[Method]
     trait_names: Sequence[str]
-    powers: tuple[float, ...]
+    options: SetMethodOptions
 
     @classmethod
     def of(cls, options: SetMethodOptions, trait_names: Sequence[str]) -> Self:
-        return cls(find_methods(options.test, options.unit), list(trait_names), set_powers(options))
+        return cls(find_methods(options.test, options.unit), list(trait_names), options)
+
+    @property
+    def powers(self) -> tuple[float, ...]:
+        return set_powers(self.options)
 
     @property
     def one_trait(self) -> list[Method]:
@@ -69,19 +75,29 @@ class SetRows:
             return list(self.trait_names)
         return [*self.trait_names] * bool(self.one_trait) + [ALL_TRAITS] * bool(self.all_traits)
 
-    @property
-    def pairs(self) -> list[tuple[float, float]]:
-        return power_pairs(self.powers, len(self.trait_names))
-
-    @property
-    def choices(self) -> list[dict[str, str]]:
-        """The columns that name each candidate when it wins."""
-        return [{"gamma": f"{first:g}", "trait_gamma": f"{then:g}"} for first, then in self.pairs]
-
-    @property
-    def candidate_labels(self) -> list[str]:
+    def panels(self, method: Method) -> dict[Transform, list[Candidate]]:
+        """Return a test's candidates across the traits. For one trait they are all the same."""
+        assert isinstance(method, PermutedSetMethod)
         one = len(self.trait_names) == 1
-        return [each["gamma"] if one else "/".join(each.values()) for each in self.choices]
+        found = method.over_traits(self.options, (1.0,) if one else self.powers)
+        by_panel = groupby(found[:1] if one else found, lambda each: each.transform)
+        return {transform: list(together) for transform, together in by_panel}
+
+    @property
+    def transforms(self) -> list[Transform]:
+        return list(dict.fromkeys(each for test in self.all_traits for each in self.panels(test)))
+
+    def choices(self, method: Method) -> list[dict[str, str | float]]:
+        """Return the columns that name each candidate when it wins."""
+        return [
+            {**each.choices, "gamma": f"{power:g}", "trait_gamma": each.choices["gamma"]}
+            for together in self.panels(method).values()
+            for power, each in product(self.powers, together)
+        ]
+
+    def candidate_labels(self, method: Method) -> list[str]:
+        form = "{gamma}" if len(self.trait_names) == 1 else "{gamma}/{trait_gamma}"
+        return [("{panel}:" * ("panel" in c) + form).format(**c) for c in self.choices(method)]
 
     def blank(self, n_sets: int) -> dict[str, Any]:
         """Return (sets, rows) arrays in which nothing is tested. A test's are "name/column"."""
@@ -98,7 +114,8 @@ class SetRows:
                 own |= {name: np.zeros(shape, dtype=bool) for name in ("bound", "open", "tail")}
             if method.takes_panels:
                 own["winner"] = np.zeros(n_sets, dtype=np.int16)
-                own["candidates"] = np.full((n_sets, len(self.pairs)), np.nan, dtype=np.float32)
+                n_candidates = len(self.choices(method))
+                own["candidates"] = np.full((n_sets, n_candidates), np.nan, dtype=np.float32)
             arrays |= {f"{method.name}/{name}": values for name, values in own.items()}
         return arrays
 

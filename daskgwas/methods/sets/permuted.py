@@ -1,5 +1,6 @@
 """Tests of a set whose p-values come from its own permutations."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +9,8 @@ import numpy as np
 from daskgwas.arrays import Floats, Integers
 from daskgwas.methods.registry import find_method
 from daskgwas.methods.resampling import transforms
+from daskgwas.methods.resampling.base import Candidate, powers_of
+from daskgwas.methods.resampling.omnibus import omnibus_candidates
 from daskgwas.methods.sets.base import PermutedSetMethod
 from daskgwas.methods.sets.null_models import NullModel
 from daskgwas.methods.sets.scores import SetScores
@@ -15,6 +18,7 @@ from daskgwas.models.design import residualise
 from daskgwas.nulls.schemes.base import NullScheme
 from daskgwas.nulls.schemes.permutation import STUDENTISED
 from daskgwas.nulls.sets.draws import SetDraws, SetNull
+from daskgwas.options.methods import MethodOptions
 from daskgwas.options.sets import SetMethodOptions
 from daskgwas.statistics.set_powers import SET_POWERS, padded
 
@@ -23,17 +27,25 @@ def set_powers(options: SetMethodOptions) -> tuple[float, ...]:
     return tuple(sorted(set(options.gammas))) or SET_POWERS
 
 
-def set_transform(
-    method: PermutedSetMethod, options: SetMethodOptions, order: Integers
-) -> transforms.Transform:
-    """Return the traits of the single-variant test, arranged as `SetNull.of_tiles` takes them."""
-    structure = options.working_correlation if method.genotype_model == "linear" else "independence"
-    plain = transforms.working(structure)
-    return replace(plain, name=f"set-{plain.name}", arrange=partial(_arranged, order))
+def set_name(plain: transforms.Transform) -> str:
+    return f"set-{plain.name}"
 
 
-def _arranged(order: Integers, columns: Floats) -> Floats:
+def arranged(plain: transforms.Transform, order: Integers) -> transforms.Transform:
+    """Have a panel stored as `SetNull.of_panels` takes it."""
+    return replace(plain, name=set_name(plain), arrange=partial(_arrange, order))
+
+
+def _arrange(order: Integers, columns: Floats) -> Floats:
     return padded(columns[order])
+
+
+def _plain(options: MethodOptions, powers: Sequence[float]) -> list[Candidate]:
+    return powers_of(transforms.TRAITS, powers)
+
+
+def _working(options: MethodOptions, powers: Sequence[float]) -> list[Candidate]:
+    return powers_of(transforms.working(options.working_correlation), powers)
 
 
 def goeman_statistic(scores: SetScores) -> Floats:
@@ -69,12 +81,22 @@ METHODS = (
         paper="Kim and Pan (2017)",
         summary="All the traits at once, adapting over powers across variants and across traits",
         genotype_model="pom",
+        over_traits=_plain,
+    ),
+    PermutedSetMethod(
+        name="omnibus",
+        paper="This package",
+        summary="pom-aspu that also adapts over whitened and partial traits. Recommended",
+        genotype_model="pom",
+        over_traits=lambda options, powers: omnibus_candidates(powers),
+        review=find_method("omnibus").review,
     ),
     PermutedSetMethod(
         name="gee-aspu",
         paper="Zhang et al. (2014)",
         summary="The same with GEE scores. With one trait it is aSPU over the variants",
         genotype_model="linear",
+        over_traits=_working,
         review=find_method("gee-aspu").review,
     ),
 )

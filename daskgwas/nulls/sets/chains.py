@@ -17,7 +17,8 @@ _CACHED_SCORES = 2**16
 
 def moving_null(draws: SetDraws) -> MovingNull:
     n_samples, n_variants = draws.rows.shape
-    if n_variants * draws.null.statistic.n_traits > _MOST_SCORES:
+    statistic = draws.null.statistic
+    if n_variants * statistic.n_traits * min(2, len(statistic.panels)) > _MOST_SCORES:
         return reordering_null(draws.statistics, n_samples, draws.null.groups)
     return _MovingSet(draws, Shuffles(np.arange(n_samples, dtype=np.int32), draws.null.groups))
 
@@ -47,7 +48,7 @@ class _SetChains:
     def __init__(self, null: _MovingSet, states: Integers, levels: Floats) -> None:
         self._null, self._levels, self.states = null, levels, states
         statistic, rows = null.draws.null.statistic, null.draws.rows
-        self._columns = [statistic.basis, np.hstack(list(statistic.tiles))]
+        self._columns = [statistic.basis, *(np.hstack(list(t)) for t, _ in statistic.panels)]
         self._scores = [
             np.stack([rows[order].T @ columns for order in states])[:, None]
             for columns in self._columns
@@ -75,13 +76,14 @@ class _SetChains:
 
         draws = self._null.draws
         differences = (draws.rows[after] - draws.rows[before]).transpose(0, 2, 1)[:, None]
-        on_basis, on_traits = (
+        on_basis, *on_panels = (
             (scores[chains], differences @ columns)
             for scores, columns in zip(self._scores, moved, strict=True)
         )
-        statistics = draws.null.statistic.of_scores(on_basis, [on_traits], draws.lengths)
+        in_one_piece = [[scores] for scores in on_panels]
+        statistics = draws.null.statistic.of_scores(on_basis, in_one_piece, draws.lengths)
         accepted = np.asarray((statistics > self._levels).any(axis=1))
         np.copyto(self.statistics[chains], statistics, where=accepted[:, None])
-        add_where(*on_basis, accepted)
-        add_where(*on_traits, accepted)
+        for scores in (on_basis, *on_panels):
+            add_where(*scores, accepted)
         return accepted

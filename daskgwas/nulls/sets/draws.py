@@ -16,7 +16,7 @@ import numpy as np
 from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.schemes.base import NullScheme
 from daskgwas.nulls.schemes.permutation import STUDENTISED
-from daskgwas.statistics.set_powers import SetPowers, padded
+from daskgwas.statistics.set_powers import SetPowers, TraitPowers, padded
 
 _SIDE = 8
 _LARGEST_BATCH = 2**24  # residuals held at once
@@ -48,19 +48,19 @@ class SetNull:
     residual_df: int
 
     @classmethod
-    def of_tiles(
+    def of_panels(
         cls,
-        tiles: Sequence[Floats],
+        panels: Sequence[TraitPowers],
         n_traits: int,
         basis: Floats,
         powers: tuple[float, ...],
         groups: Integers | None = None,
         scheme: NullScheme = STUDENTISED,
     ) -> Self:
-        """Take tiles as `SetPowers` does, with their rows already in `sample_order`."""
+        """Take panels as `SetPowers` does, with their rows already in `sample_order`."""
         order = sample_order(len(basis), groups)
         studentising = basis[order] if scheme.permutes and not scheme.as_published else basis[:, :0]
-        statistic = SetPowers(tiles, n_traits, studentising.astype(tiles[0].dtype), powers)
+        statistic = SetPowers(panels, n_traits, studentising.astype(panels[0][0][0].dtype), powers)
         in_order = np.zeros(len(order), dtype=int) if groups is None else groups[order]
         return cls(statistic, order, in_order, not scheme.permutes, len(basis) - basis.shape[1])
 
@@ -77,7 +77,8 @@ class SetNull:
         """Take (samples, traits) that are orthogonal to the basis."""
         scaled = traits[sample_order(len(basis), groups)] / np.sqrt((traits**2).mean(axis=0).max())
         tile: Floats = padded(scaled).astype(dtype, order="C")
-        return cls.of_tiles([tile], traits.shape[1], basis, powers, groups, scheme)
+        panel = [tile], powers if traits.shape[1] > 1 else (1.0,)
+        return cls.of_panels([panel], traits.shape[1], basis, powers, groups, scheme)
 
     @cached_property
     def group_starts(self) -> Integers:

@@ -158,7 +158,7 @@ def _battery_seconds(
     }
     widths = [
         min(shape.n_traits, shape.n_samples)
-        if transform.whole
+        if transform.whole or (transform.mixing and transform.mixing.narrow)
         else shape.n_traits * shares[transform]
         for transform, _ in battery.panels
     ]

@@ -2,10 +2,11 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError
+from daskgwas.methods.resampling.transforms import Transform
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.pipelines.planning.preparation import PreparedStudy
 from daskgwas.stores.study import tile_width
@@ -31,26 +32,27 @@ def size_text(n_bytes: float) -> str:
 def scan_memory(study: PreparedStudy, cluster: ClusterOptions) -> float:
     """Return the bytes that a worker with one core needs at its peak."""
     chosen = study.chosen
-    whole = (
-        bool(chosen.analytic)
-        or chosen.scheme.as_published
-        or any(transform.whole for transform in chosen.transforms)
-    )
-    return _worker_memory(study, len(chosen.transforms), whole, cluster)
+    whole = bool(chosen.analytic) or chosen.scheme.as_published
+    return _worker_memory(study, chosen.transforms, whole, cluster)
 
 
 def set_memory(study: PreparedStudy, rows: "SetRows", cluster: ClusterOptions) -> float:
     """Return the bytes that a worker with one core needs at its peak, in a scan of sets."""
-    return _worker_memory(study, len(rows.all_traits), bool(rows.one_trait), cluster)
+    return _worker_memory(study, rows.transforms, bool(rows.one_trait), cluster)
 
 
 def _worker_memory(
-    study: PreparedStudy, n_panels: int, whole: bool, cluster: ClusterOptions
+    study: PreparedStudy, panels: Sequence[Transform], whole: bool, cluster: ClusterOptions
 ) -> float:
-    """`n_panels` transforms are read by tile. With `whole`, some test holds all the traits."""
+    """Panels are read by tile. With `whole`, some test holds all the traits."""
     n_samples, n_traits = study.shape.n_samples, study.shape.n_traits
-    kept = min(cluster.trait_memory * _MB, 4 * n_samples * n_traits * n_panels)
+    whole |= any(each.whole for each in panels)
+    n_narrow = sum(bool(each.mixing and each.mixing.narrow) for each in panels)
+    narrow = n_samples * min(n_samples, n_traits) * n_narrow
+    wide = n_samples * n_traits * (len(panels) - n_narrow)
+    kept = min(cluster.trait_memory * _MB, 4 * (wide + narrow))
     adjusting = 8 * n_samples * min(n_traits, tile_width(n_samples)) * _TILE_COPIES
+    adjusting += 8 * narrow * _TRAIT_COPIES
     block = min(max(2**21, 256 * n_samples), n_samples * (study.genotypes.n_variants or 2**30))
     scoring = 4 * block * _GENOTYPE_COPIES
     held = 8 * (n_samples * n_traits * _TRAIT_COPIES + 3 * min(n_samples, n_traits) ** 2) * whole

@@ -8,7 +8,7 @@ from typing import Any
 
 from daskgwas.errors import InputError
 from daskgwas.methods.resampling.base import batteries
-from daskgwas.pipelines.adjust import TileIndex, adjust_stages
+from daskgwas.pipelines.adjust import adjust_stages
 from daskgwas.pipelines.columns import prefixed
 from daskgwas.pipelines.scan.blocks import chunk_size
 from daskgwas.pipelines.scan.kept_nulls import keep_nulls
@@ -18,6 +18,7 @@ from daskgwas.pipelines.scan.refine import refine_stages
 from daskgwas.pipelines.scan.score import score_chunk
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.pipelines.summary import merge_summaries
+from daskgwas.pipelines.tiles import TileIndex
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.stores import layout

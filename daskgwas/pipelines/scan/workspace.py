@@ -7,8 +7,8 @@ from typing import Any
 from daskgwas.arrays import Floats, Integers
 from daskgwas.caching import loaded
 from daskgwas.methods.analysis import Analysis
-from daskgwas.pipelines.adjust import TileIndex, stored_tiles
 from daskgwas.pipelines.scan.blocks import block_size
+from daskgwas.pipelines.tiles import TileIndex, common_scale, stored_tiles
 from daskgwas.pipelines.workspace import Resident, Run
 from daskgwas.runtime.stage import Summary
 from daskgwas.stores.result import ResultStore
@@ -31,7 +31,8 @@ class Scan(Resident):
         """Load the analysis under one of the study's `model_numbers`."""
         run, study = self.run, self.run.study
         tiles, relatives = stored_tiles(run, self.tile_index, model), study.mixed_model(model)
-        return Analysis(run.chosen, study.design, study.groups, run.traits, tiles, {}, relatives)
+        units = {name: common_scale(self.tile_index[name]) for name in tiles}
+        return Analysis(run.chosen, study.design, study.groups, run.traits, tiles, units, relatives)
 
     @property
     def block_size(self) -> int:

@@ -9,7 +9,7 @@ from daskgwas.errors import InputError
 from daskgwas.findings import Finding, Findings
 from daskgwas.methods.sets.cost import review_sizes
 from daskgwas.methods.sets.outcomes import REASONS, STATUSES, SetRows
-from daskgwas.methods.sets.permuted import set_transform
+from daskgwas.methods.sets.permuted import arranged
 from daskgwas.nulls.sets.draws import sample_order
 from daskgwas.options.sets import SetMethodOptions
 from daskgwas.pipelines.adjust import adjust_stages
@@ -35,8 +35,7 @@ def set_stages(
     (found,) = find.summaries()
     add_findings(run, *(Finding(**each) for each in found["findings"]))
     order = sample_order(run.study.n_rows, run.study.groups)
-    transforms = [set_transform(method, options, order) for method in rows.all_traits]
-    tile_index = yield from adjust_stages(run, list(dict.fromkeys(transforms)))
+    tile_index = yield from adjust_stages(run, [arranged(each, order) for each in rows.transforms])
     results.lay_out(run, rows, found["n_sets"], wanted_chunk)
     result = ResultStore(run.path, unfinished=True)
     scan = SetScan(run, tile_index, result, score_task, options, rows)

@@ -38,7 +38,7 @@ def lay_out(run: Run, rows: SetRows, n_sets: int, wanted_chunk: int | None) -> N
     columns: dict[str, Any] = dict(SET_COLUMNS)
     for method in rows.methods:
         columns |= prefixed(method.prefix, method.columns(run.options))
-    labels = {method.name: rows.candidate_labels for method in rows.all_traits}
+    labels = {method.name: rows.candidate_labels(method) for method in rows.all_traits}
     described = lay_out_rows(
         root, "sets", n_rows, -(-chunk // width) * width, columns | PLACE_COLUMNS, labels
     )
@@ -116,7 +116,7 @@ def _test_columns(scan: SetScan, method: Method, arrays: dict[str, Any]) -> dict
         columns["rank_score"] = rank_scores(columns["neglog10p"], columns["bound"], strength)
     if method.takes_panels:
         width = len(scan.rows.labels)
-        for name, texts in winning_choices(scan.rows.choices, own["winner"]).items():
+        for name, texts in winning_choices(scan.rows.choices(method), own["winner"]).items():
             columns[name] = np.where(tested, np.repeat(texts, width), "")
         candidates = np.repeat(own["candidates"], width, axis=0)
         columns["candidates_neglog10p"] = np.where(tested[:, None], candidates, np.nan)

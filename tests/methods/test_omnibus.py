@@ -1,0 +1,141 @@
+"""omnibus and mostest, from the scan's inputs to its columns."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import chi2, norm, rankdata
+
+import daskgwas
+from daskgwas.errors import InputError
+from daskgwas.methods.analysis import Analysis
+from daskgwas.models.adjustment import TraitTile
+from daskgwas.models.design import orthonormal_basis, residualise
+from daskgwas.models.genotypes import Genotypes
+from daskgwas.nulls.candidates import candidate_statistics
+from daskgwas.options.methods import MethodOptions
+from daskgwas.simulation import traits as simulated
+from daskgwas.stores import study as study_store
+from daskgwas.stores.traits import write_trait_store
+
+N = 120
+QUICK = {"max_draws": 20_000, "refine": 0, "workers": 1, "allow_relatives": True}
+
+
+def make_study(n_variants, n_traits=12, seed=0):
+    """The traits share a strong factor, which hides an effect on one of them from aSPU."""
+    rng = np.random.default_rng(seed)
+    index = pd.Index(simulated.sample_ids(N), name="IID")
+    covariates = pd.DataFrame({"age": rng.normal(60, 9, N), "site": np.arange(N) % 2}, index)
+    values = rng.standard_t(6, (N, n_traits)) + 3 * rng.normal(size=(N, 1))
+    values += covariates.to_numpy() @ rng.normal(0, 0.2, (2, n_traits))
+    calls = rng.binomial(2, rng.uniform(0.2, 0.5, n_variants), (N, n_variants)).astype(float)
+    return {
+        "genotypes": pd.DataFrame(calls, index).add_prefix("snp"),
+        "traits": pd.DataFrame(values, index).add_prefix("trait"),
+        "covariates": covariates,
+    }
+
+
+def planted_study():
+    study = make_study(12)
+    study["traits"]["trait3"] -= 1.5 * study["genotypes"]["snp0"]
+    return study
+
+
+def basis_of(study):
+    return orthonormal_basis(np.column_stack([np.ones(N), study["covariates"]]))
+
+
+def test_omnibus_finds_an_effect_against_the_correlation_and_names_its_panel():
+    result = daskgwas.scan(
+        **planted_study(), test=["omnibus", "pom-aspu"], **QUICK | {"max_draws": None}
+    )
+    first = result.isel(variants=0)
+    assert first["omnibus_p"] < 1e-6
+    assert first["omnibus_p"] < 1e-3 * first["pom_aspu_p"]
+    assert first["omnibus_log10_se"] < 0.3
+    assert not first["omnibus_bound"]
+    assert first["omnibus_panel"] == "partial"
+    assert first["omnibus_gamma"].item() in ("4", "inf")
+
+
+def test_with_one_trait_omnibus_is_pom_aspu():
+    result = daskgwas.scan(**make_study(20, 1), test=["omnibus", "pom-aspu", "mostest"], **QUICK)
+    np.testing.assert_array_equal(result["omnibus_p"], result["pom_aspu_p"])
+    assert set(result["omnibus_panel"].values) == {"traits"}
+    assert np.isfinite(result["mostest_p"]).all()
+
+
+@pytest.mark.parametrize("n_traits", [12, 300])
+def test_both_hold_their_level_with_missing_values_binary_traits_and_a_noisy_site(n_traits):
+    study, rng = make_study(6000, n_traits), np.random.default_rng(1)
+    traits = study["traits"].mul(1 + study["covariates"]["site"], axis=0)
+    traits["trait0"] = 1.0 * (traits["trait0"] > traits["trait0"].quantile(0.7))
+    study["traits"] = traits.mask(rng.random(traits.shape) < 0.05)
+    result = daskgwas.scan(**study, test=["omnibus", "mostest"], binary_traits="trait0", **QUICK)
+    for p in (result["omnibus_p"].values, result["mostest_p"].values):
+        assert chi2.isf(np.median(p), 1) / chi2.median(1) == pytest.approx(1, abs=0.1)
+        assert np.mean(p < 0.01) == pytest.approx(0.01, abs=0.004)
+
+
+@pytest.mark.parametrize("n_traits", [12, 300])
+def test_mostest_is_the_plain_statistic(n_traits):
+    study = make_study(200, n_traits)
+    result, basis = daskgwas.scan(**study, test="mostest", **QUICK), basis_of(study)
+    ranks = rankdata(residualise(study["traits"].to_numpy(), basis), axis=0)
+    y = residualise(norm.ppf((ranks - 0.375) / (N + 0.25)), basis)
+    g, df = residualise(study["genotypes"].to_numpy(), basis), N - 3
+    z = np.sqrt(df) * np.corrcoef(g.T, y.T)[:200, 200:]
+    values, axes = np.linalg.eigh(np.corrcoef(y.T))
+    expected = ((z @ axes) ** 2 / values.clip(values[-min(n_traits, df // 5)])).sum(axis=1)
+    np.testing.assert_allclose(result["mostest_stat"], expected, rtol=1e-4)
+    assert np.corrcoef(rankdata(-result["mostest_p"]), rankdata(expected))[0, 1] > 0.995
+
+
+@pytest.mark.parametrize("connectome", [False, True])
+def test_tiles_on_disk_give_the_statistics_of_the_whole(connectome, tmp_path, monkeypatch):
+    study, regions = make_study(10, 190), simulated.region_table(20)
+    values, pairs = study["traits"].to_numpy(), None
+    if connectome:
+        edges, people = simulated.edge_table(regions), study["traits"].index
+        values = simulated.connectomes(np.random.default_rng(0), regions, np.zeros(N))
+        values, pairs = values.astype(np.float32), edges[["region_a", "region_b"]].to_numpy()
+        study["traits"] = tmp_path / "edges.zarr"
+        write_trait_store(study["traits"], values, people.to_frame(name="person"), edges, regions)
+    seen, original = [], Analysis.score
+
+    def recording(self, block):
+        seen.append((original(self, block), self))
+        return seen[-1][0]
+
+    monkeypatch.setattr(study_store, "_TILE_VALUES", 64 * N)
+    monkeypatch.setattr(Analysis, "score", recording)
+    daskgwas.scan(**study, test="omnibus", trait_memory=0.05, **QUICK)
+    ((scored, tiled),) = seen
+    assert len(tiled.tiles["traits"]) == 3
+
+    kinds = np.full(190, "correlation" if connectome else "quantitative")
+    tile = TraitTile(values.astype(float), kinds, basis_of(study), regions=pairs)
+    whole = Analysis.in_memory(tile, MethodOptions(test=("omnibus",)))
+    residuals = whole.block(Genotypes(study["genotypes"].to_numpy().T)).residuals("pom")
+    expected = candidate_statistics(residuals.unit, whole.panels("pom"))
+    np.testing.assert_allclose(scored.statistics["pom"], expected, rtol=2e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("gammas", [(), (2, 3)])
+def test_omnibus_of_sets_finds_the_gene_that_pom_aspu_misses(gammas):
+    sets = pd.DataFrame({"set_id": np.repeat(["a", "b", "c"], 4)})
+    sets["variant_id"] = [f"snp{number}" for number in range(12)]
+    options = {"test": ["omnibus", "pom-aspu"], "gammas": gammas, "workers": 1}
+    result = daskgwas.scan_sets(**planted_study(), sets=sets, allow_relatives=True, **options)
+    p, plain = result["omnibus_p"].values, result["pom_aspu_p"].values
+    assert p[0] < min(1e-5, plain[0] / 100)
+    assert not result["omnibus_bound"].values[0]
+    assert result["omnibus_panel"].values[0] in ("partial", "whitened")
+    assert (p[1:] > 1e-3).all()
+
+
+@pytest.mark.parametrize("test", ["omnibus", "mostest"])
+def test_the_papers_nulls_are_refused(test):
+    with pytest.raises(InputError, match="Use --null permutation"):
+        daskgwas.scan(**make_study(3), test=test, null="paper-permutation")
