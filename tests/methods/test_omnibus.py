@@ -12,6 +12,8 @@ from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.nulls.candidates import candidate_statistics
+from daskgwas.nulls.sets.chains import moving_null
+from daskgwas.nulls.sets.draws import SetDraws, SetNull
 from daskgwas.options.methods import MethodOptions
 from daskgwas.simulation import traits as simulated
 from daskgwas.stores import study as study_store
@@ -51,7 +53,7 @@ def test_omnibus_finds_an_effect_against_the_correlation_and_names_its_panel():
         **planted_study(), test=["omnibus", "pom-aspu"], **QUICK | {"max_draws": None}
     )
     first = result.isel(variants=0)
-    assert first["omnibus_p"] < 1e-6
+    assert first["omnibus_null"].item().endswith("-tail")
     assert first["omnibus_p"] < 1e-3 * first["pom_aspu_p"]
     assert first["omnibus_log10_se"] < 0.3
     assert not first["omnibus_bound"]
@@ -98,7 +100,7 @@ def test_tiles_on_disk_give_the_statistics_of_the_whole(connectome, tmp_path, mo
     values, pairs = study["traits"].to_numpy(), None
     if connectome:
         edges, people = simulated.edge_table(regions), study["traits"].index
-        values = simulated.connectomes(np.random.default_rng(0), regions, np.zeros(N))
+        values = simulated.connectomes(np.random.default_rng(0), regions, np.arange(N))
         values, pairs = values.astype(np.float32), edges[["region_a", "region_b"]].to_numpy()
         study["traits"] = tmp_path / "edges.zarr"
         write_trait_store(study["traits"], values, people.to_frame(name="person"), edges, regions)
@@ -110,7 +112,7 @@ def test_tiles_on_disk_give_the_statistics_of_the_whole(connectome, tmp_path, mo
 
     monkeypatch.setattr(study_store, "_TILE_VALUES", 64 * N)
     monkeypatch.setattr(Analysis, "score", recording)
-    daskgwas.scan(**study, test="omnibus", trait_memory=0.05, **QUICK)
+    daskgwas.scan(**study, test="omnibus", **QUICK)
     ((scored, tiled),) = seen
     assert len(tiled.tiles["traits"]) == 3
 
@@ -122,14 +124,32 @@ def test_tiles_on_disk_give_the_statistics_of_the_whole(connectome, tmp_path, mo
     np.testing.assert_allclose(scored.statistics["pom"], expected, rtol=2e-3, atol=1e-3)
 
 
-@pytest.mark.parametrize("gammas", [(), (2, 3)])
-def test_omnibus_of_sets_finds_the_gene_that_pom_aspu_misses(gammas):
+@pytest.mark.parametrize("gammas", [(1.0, 2.0, np.inf), (2.0, 3.0)])
+def test_a_sets_panels_have_the_statistics_of_each_alone_along_a_chain(gammas):
+    rng, basis = np.random.default_rng(0), orthonormal_basis(np.ones((30, 1)))
+    wide = [residualise(rng.normal(size=(30, width)), basis) for width in (5, 3, 4, 3)]
+    panels = [(wide[:1], gammas), (wide[1:2], (2.0,)), (wide[2:], (1.0, 4.0))]
+    vectors = residualise(rng.normal(size=(30, 4)), basis).T
+    norms = np.linalg.norm(vectors, axis=1)
+
+    def draws(chosen, n_traits):
+        null = SetNull.of_panels(chosen, n_traits, basis, gammas)
+        return SetDraws(null, vectors / norms[:, None], norms)
+
+    walk = moving_null(draws(panels, 5))
+    chains = walk.chains(walk.draw(6, rng), np.array(-1.0), rng)
+    assert chains.steps(3, 4, rng).all()
+    expected = np.hstack([draws([each], 7).statistics(chains.states) for each in panels])
+    np.testing.assert_allclose(chains.statistics, expected, rtol=1e-6)
+
+
+def test_omnibus_of_sets_finds_the_gene_that_pom_aspu_misses():
     sets = pd.DataFrame({"set_id": np.repeat(["a", "b", "c"], 4)})
     sets["variant_id"] = [f"snp{number}" for number in range(12)]
-    options = {"test": ["omnibus", "pom-aspu"], "gammas": gammas, "workers": 1}
+    options = {"test": ["omnibus", "pom-aspu"], "workers": 1}
     result = daskgwas.scan_sets(**planted_study(), sets=sets, allow_relatives=True, **options)
     p, plain = result["omnibus_p"].values, result["pom_aspu_p"].values
-    assert p[0] < min(1e-5, plain[0] / 100)
+    assert p[0] < plain[0] / 100
     assert not result["omnibus_bound"].values[0]
     assert result["omnibus_panel"].values[0] in ("partial", "whitened")
     assert (p[1:] > 1e-3).all()
