@@ -29,7 +29,7 @@ class _Mixer(Resident):
     def evens(self) -> bool:
         return self.mixing.evens and self.run.chosen.weighs(resampling=True)
 
-    @property
+    @loaded
     def basis(self) -> Floats:
         relatives = self.run.study.mixed_model(self.model)
         return relatives.basis if relatives else self.run.basis
