@@ -81,7 +81,8 @@ class SetPowers:
         n_batches, side, n_variants, _ = on_basis[0].shape
         weights = np.empty((n_batches, side, side, n_variants), dtype=self.basis.dtype)
         set_kernels.studentise(*on_basis, lengths, weights)
-        size, statistics = len(self._computed), []
+        size = len(self._computed)
+        statistics: list[Floats] = []
         whole = np.array([0 if np.isinf(power) else int(power) for power in self._computed])
         for pieces, (places, roots) in zip(on_panels, self._places_and_roots, strict=True):
             sums = np.zeros((n_batches, side, side, size, size))

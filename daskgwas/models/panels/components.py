@@ -50,7 +50,8 @@ class Components(Mixture):
     def _decomposition(self) -> tuple[Floats, Floats]:
         """Decompose B'B or BB', whichever is smaller. The second is summed over the tiles."""
         held: list[Floats] = []
-        products, n_columns = None, 0
+        products: Floats | None = None
+        n_columns = 0
         for tile in self.source:
             held.append(tile[:, tile.any(axis=0)].astype(float))
             n_columns += held[-1].shape[1]
@@ -60,7 +61,7 @@ class Components(Mixture):
         if products is None:
             columns = np.hstack(held)
             eigenvalues, axes = _leading(columns.T @ columns)
-            components = columns @ axes
+            components: Floats = columns @ axes
         else:
             eigenvalues, axes = _leading(products)
             components = axes * np.sqrt(eigenvalues)

@@ -40,7 +40,8 @@ class Mixture(Sequence[Floats]):
 def trait_weights(panel: Tiles, loadings: Floats) -> Floats:
     """Return A·loadings as (traits, k), for a panel X·A and (its columns, k) loadings."""
     while isinstance(panel, Mixture):
-        panel, loadings = panel.source, panel.source_weights(loadings)
+        loadings = panel.source_weights(loadings)
+        panel = panel.source
     return loadings
 
 
