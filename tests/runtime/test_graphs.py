@@ -1,3 +1,5 @@
+import _thread
+import signal
 import threading
 from dataclasses import replace
 from functools import partial
@@ -127,3 +129,28 @@ def test_collections_are_computed_where_the_options_say(client):
             assert compute(dask.delayed(abs)(-1), dask.delayed(abs)(-2)) == (1, 2)
             with pytest.raises(ZeroDivisionError):
                 compute(dask.delayed(divmod)(1, 0))
+
+
+def test_ctrl_c_returns_at_once_and_no_task_goes_on_to_write(tmp_path, monkeypatch):
+    monkeypatch.setattr("daskgwas.runtime.clusters.threads._GRACE_SECONDS", 0.1)
+    both_running, compiled_call, ended = threading.Barrier(2), threading.Lock(), []
+
+    def task(index):
+        try:
+            both_running.wait()
+            if index == 0:
+                compiled_call.acquire(timeout=60)
+            else:
+                _thread.interrupt_main()
+                wait_until(lambda: False, 60)
+        except BaseException as error:
+            ended.append(type(error))
+            raise
+
+    stage = Stage("long", tmp_path, task, 4)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with compiled_call, pytest.raises(KeyboardInterrupt):
+        run_pipeline(lambda: iter([stage]), ClusterOptions(workers=2), tmp_path)
+    signal.signal(signal.SIGINT, previous)
+    wait_until(lambda: len(ended) == 2)
+    assert ended == [SystemExit] * 2 and stage.pending() == [0, 1, 2, 3]
