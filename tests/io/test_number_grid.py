@@ -78,6 +78,11 @@ def test_codes_above_whole_numbers_are_labels_and_a_matrix_of_counts_has_none(re
     assert read(text(distances)).values.tolist() == distances.tolist()
 
 
+@pytest.mark.parametrize("first", ["-1.5,0.7,1.8", "7,3,12"])
+def test_a_missing_first_value_makes_no_header(read, first):
+    assert read(f",{first}\n{text()}").values.shape == (16, 4)
+
+
 def test_missing_and_infinite_cells_keep_their_rows(read):
     grid = read("Inf,0.5,null\n#N/A,-inf,0.25\nNA,,0.5\n0.1,0.3,0.2\n")
     expected = [[np.inf, 0.5, np.nan], [np.nan, -np.inf, 0.25], [np.nan, np.nan, 0.5]]

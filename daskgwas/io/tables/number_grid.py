@@ -96,16 +96,18 @@ def _has_header(cells: list[list[str]], style: NumberStyle) -> bool:
     top, *below = (style.parse(row[start:]) for row in cells[:6])
     are_codes = len(set(top)) == len(top) > 1 and _are_whole(top) and top.min() >= 0
     if corner and (are_codes or (len(top) > 2 and _rises(top))):
-        return bool(first[0].strip() or cells[1][0].strip())
+        # An empty corner is a missing value, unless labels stand below it.
+        side = style.parse([row[0] for row in cells[1:]])
+        if first[0].strip() or np.isinf(side).all() or _rises(side) or set(side) == set(top):
+            return True
     extra_rows = len(cells) - len(first)
     if extra_rows and _counts(top[:, None])[0] and not any(map(_rises, below)):
         return True
     # Region codes read as a time point would swamp every correlation.
     rest = np.concatenate(below)
     rest = rest[np.isfinite(rest) & (rest != 0)]
-    return (
-        are_codes and not start and (2 * np.count_nonzero(rest % 1) > len(rest) or extra_rows == 1)
-    )
+    fractional = 2 * np.count_nonzero(rest % 1) > len(rest)
+    return are_codes and not corner and (fractional or (extra_rows == 1 and not start))
 
 
 def _commented_header(comment: str, delimiter: str, width: int) -> list[str] | None:
@@ -168,6 +170,8 @@ def _are_whole(values: Floats) -> bool:
 def _labels(cells: list[str], style: NumberStyle) -> Labels:
     """Spell the code 1.0 as 1. Times are no labels."""
     values = style.parse(cells)
+    if np.isnan(values).all():
+        return None
     if not np.isfinite(values).all() or all(cell.strip().isdecimal() for cell in cells):
         return tuple(cell.strip() for cell in cells)
     return tuple(map(cell_text, values)) if _are_whole(values) else None

@@ -20,6 +20,9 @@ _SENTINEL = re.compile(r"-9+(\.9+)?|99+(\.9+)?|-?(7{3,}|8{3,})|-(77|88|666)|-?9{
 _PLINK_FILE = re.compile(r".*\.(fam|psam)(\.\w+)?", re.IGNORECASE)
 _PLINK_COLUMN = re.compile(r"PHENO\d*|SEX")
 _MOST_CODES = 6
+_EXPECTED_IN_A_GAP = 6
+# UK Biobank's "do not know", "prefer not to answer" and "none of the above".
+_USUAL_CODES = (-1, -3, -7)
 _FAR_IN_DEVIATIONS = 6
 
 
@@ -166,18 +169,19 @@ def _is_far(code: float, values: Floats) -> bool:
 
 
 def _negative_codes(values: Floats) -> list[float]:
-    """Return a column's few negative whole numbers, if a gap cuts them off from its scale.
-
-    UK Biobank writes -1 for "do not know" and -3 for "prefer not to answer".
-    """
+    """Return a column's few negative whole numbers, if a gap cuts them off from its scale."""
     codes, counts = np.unique(values[values < 0], return_counts=True)
     scale = np.unique(values[values >= 0])
     is_contrast = set(-codes) == set(scale) - {0}
     if len(codes) > _MOST_CODES or (codes % 1).any() or len(scale) < 2 or is_contrast:
         return []
     gaps, step = np.diff([*codes, scale[0]]), np.median(np.diff(scale))
-    # A real tail has gaps too, but narrow ones, with few people beyond them.
-    is_wide = gaps > max(2 * step, np.ptp(scale) / 4)
-    is_heaped = (gaps > 1.5 * step) & (counts.cumsum() > 2) & (counts.max() > 1)
-    among_fractions = np.mean(scale % 1 != 0) > 0.5 and gaps[-1] > 2 * step
-    return codes[::-1].tolist() if (is_wide | is_heaped).any() or among_fractions else []
+    # A real tail has gaps too, but narrow ones, between values that few people have.
+    is_wide = gaps > max(3 * step, np.ptp(scale) / 2)
+    above = np.append(counts[1:], np.count_nonzero(values == scale[0]))
+    is_heaped = (gaps > 1.5 * step) & (np.sqrt(counts * above) > _EXPECTED_IN_A_GAP)
+    narrowest = 2.5 * step if counts.max() > 1 else max(2.5 * step, np.ptp(scale) / 4)
+    are_usual = np.isin(codes, _USUAL_CODES).all() and gaps[-1] > narrowest
+    among_fractions = np.mean(scale % 1 != 0) > 0.5 and gaps[-1] > 10 * step
+    found = (is_wide | is_heaped).any() or are_usual or among_fractions
+    return codes[::-1].tolist() if found else []
