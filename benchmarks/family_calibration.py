@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -166,13 +167,21 @@ def tail(count=1_800_000):
     print("Nulls at 1e-5:", pd.Series(nulls[neglog10p >= 5]).value_counts().to_dict())
 
 
-def power(n_traits=100, n_variants=200):
+def power():
+    for signs in ((1, -1), (1,)):
+        print("Every trait moves", "with alternating signs" if len(signs) > 1 else "the same way")
+        effective_samples(signs)
+
+
+def effective_samples(signs, n_traits=100, n_variants=100):
     """A small effect's mean z², over that of generalised least squares with the true covariance."""
     rng = np.random.default_rng(3)
     twins, true = Twins.draw(rng, n_traits), FAMILIES.pairs
     calls = dropped(rng, n_variants, BANDS["100+"]).astype(np.float32)
     steps = 0.12 * (calls - calls.mean(axis=1, keepdims=True)) / calls.std(axis=1, keepdims=True)
     deviations = residualise(twins.z, orthonormal_basis(twins.design)).std(axis=0)
+    signs = np.resize(signs, n_traits)
+    deviations *= signs
     oracle = np.empty((n_variants, n_traits))
     for trait, h in enumerate(twins.heritability):
         root = np.linalg.cholesky(true.matrix(2 * h * true.kinship + 0.1, N).toarray())
@@ -183,20 +192,22 @@ def power(n_traits=100, n_variants=200):
         oracle[:, trait] = (g * y).sum(axis=0) / np.linalg.norm(g, axis=0) / y.std(axis=0)
     unrelated = np.setdiff1d(np.arange(N), surplus_relatives(twins.pairs))
     choices = {"--mixed-model": (slice(None), twins.pairs), "--unrelated": (unrelated, None)}
-    for name, (people, pairs) in choices.items():
-        z = np.empty_like(oracle)
+    for (name, (people, pairs)), weights in product(choices.items(), ("auto", "off")):
+        z = {model: np.empty_like(oracle) for model in ("pom", "linear")}
         for number, (variant, step) in enumerate(zip(calls, steps, strict=True)):
             tile = twins.tile(values=twins.z + np.outer(step, deviations), people=people)
-            analysis = BlockScan(tile, MethodOptions(), pairs).analysis
-            residual = analysis.block(Genotypes(variant[None, people])).residuals("pom").unit
-            (panel,) = analysis.tiles["traits"]
-            z[number] = residual @ panel / panel.std(axis=0)
-        shares = (z.mean(axis=0) / oracle.mean(axis=0)) ** 2
-        fifths = [part.mean() for part in np.split(shares[twins.heritability.argsort()], 5)]
-        print(
-            f"{name:14} effective sample {(z.mean() / oracle.mean()) ** 2:.2f} of the oracle's; "
-            f"by fifths of heritability {np.round(fifths, 2)}"
-        )
+            analysis = BlockScan(tile, MethodOptions(sample_weights=weights), pairs).analysis
+            block, (panel,) = (
+                analysis.block(Genotypes(variant[None, people])),
+                analysis.tiles["traits"],
+            )
+            for model, found in z.items():
+                found[number] = block.residuals(model).unit @ panel / panel.std(axis=0)
+        for model, found in z.items():
+            print(
+                f"{name:14} {model:6} --sample-weights {weights:4}: effective sample "
+                f"{((found @ signs).mean() / (oracle @ signs).mean()) ** 2:.2f} of the oracle's"
+            )
 
 
 if __name__ == "__main__":

@@ -24,6 +24,8 @@ def effects(
 ) -> xr.Dataset:
     """Return each variant's least-squares effect on each trait, computed only when it is used.
 
+    After a scan with `mixed_model`, the effects and their standard errors come from that model.
+
     Parameters
     ----------
     result

@@ -12,7 +12,7 @@ from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.results import ExportOptions
 from daskgwas.reporting.caveats import caveats
 from daskgwas.reporting.columns import choose_test, require_variants
-from daskgwas.reporting.exports.exporting import export_table
+from daskgwas.reporting.exports.exporting import export_components, export_table
 from daskgwas.reporting.exports.summary_statistics import SummaryFile, export_test
 from daskgwas.reporting.opening import open_store
 
@@ -43,7 +43,7 @@ def export(
         Gzipped if its name ends in ".gz". "-" is standard output.
     format
         "tsv", "parquet", "gwas-ssf", "fuma" or "locuszoom". By default "parquet" for a name
-        ending in ".parquet", and otherwise "tsv".
+        ending in ".parquet", and otherwise "tsv". "pcs" writes each person's principal components.
     test
         Write this test alone. By default TSV and Parquet hold all, and the others the first.
     trait
@@ -80,6 +80,11 @@ def export(
     refuse_unknown(cluster_options, [ExportOptions, ClusterOptions])
     store, file = open_store(result, every_column=True), os.fspath(file)
     format = options.format or ("parquet" if file.endswith(".parquet") else "tsv")
+    if format == "pcs":
+        if options != ExportOptions(format="pcs") or client or cluster != ClusterOptions():
+            raise InputError("--format pcs writes a row for each person. Omit the other options.")
+        check_output(file, force)
+        return export_components(store, file)
     if options.trait:
         from daskgwas.reporting.exports.trait_statistics import export_traits, plan_trait_files
         from daskgwas.runtime.runner import computing

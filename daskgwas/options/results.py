@@ -15,8 +15,8 @@ class ExportOptions(OptionGroup):
     format: str | None = option(
         None,
         "text",
-        "Default: parquet for a name ending in .parquet, otherwise tsv.",
-        choices=("tsv", "parquet", "gwas-ssf", "fuma", "locuszoom"),
+        "Default: parquet for a name ending in .parquet, otherwise tsv. pcs writes those of --pcs.",
+        choices=("tsv", "parquet", "gwas-ssf", "fuma", "locuszoom", "pcs"),
     )
     test: str | None = option(
         None, "text", "Write this test alone. Default: all, or the first where one fits.", "NAME"

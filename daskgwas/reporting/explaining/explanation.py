@@ -71,7 +71,7 @@ class Explanation:
             *wording.powers_texts(self.powers, len(self.traits)),
             wording.networks_text(self.networks),
             wording.regions_text(self.regions),
-            wording.units_text(set(self._store.study.trait_table["kind"])),
+            wording.units_text(self._store.study),
             wording.WINNERS_CURSE,
         ]
         return [paragraph for paragraph in paragraphs if paragraph]

@@ -7,6 +7,7 @@ import pandas as pd
 from daskgwas.errors import examples
 from daskgwas.io.exports.tsv import p_text
 from daskgwas.reporting.columns import variant_label
+from daskgwas.stores.study import StoredStudy
 from daskgwas.study.wording import counted
 
 WINNERS_CURSE = (
@@ -136,9 +137,16 @@ def regions_text(regions: pd.DataFrame | None) -> str:
     return f"The edges of {counted(len(hits), 'region')} are significant together: {named}."
 
 
-def units_text(kinds: set[str]) -> str:
+def estimator(study: StoredStudy) -> str:
+    """Name how a study's effects are estimated."""
+    modelled = study.relatedness and study.relatedness.model
+    return "the scan's mixed model" if modelled else "ordinary least squares"
+
+
+def units_text(study: StoredStudy) -> str:
+    kinds = set(study.trait_table["kind"])
     text = (
-        "Effects are ordinary least-squares slopes for one copy of the effect allele, in each "
+        f"Effects are slopes by {estimator(study)}, for one copy of the effect allele, in each "
         "trait's own units, given the scan's covariates and without sample weights. Each z is "
         "a slope over its standard error: a t statistic with df degrees of freedom."
     )

@@ -5,8 +5,9 @@ from contextlib import AbstractContextManager
 
 import pandas as pd
 
+from daskgwas.errors import InputError
 from daskgwas.io.exports.parquet import parquet_writer
-from daskgwas.io.exports.tsv import tsv_writer
+from daskgwas.io.exports.tsv import tsv_writer, write_tsv
 from daskgwas.reporting.associations import reaches
 from daskgwas.reporting.caveats import caveats
 from daskgwas.reporting.columns import columns_of, for_users, prefix
@@ -30,3 +31,12 @@ def export_table(
             if max_p is not None:
                 block = block[reaches(block[logarithms], max_p).any(axis=1)]
             write(for_users(block))
+
+
+def export_components(store: ResultStore, file: str) -> None:
+    """Write the principal components as a table of covariates."""
+    if (components := store.study.principal_components) is None:
+        raise InputError(f"{store.path} has no principal components. Scan with --pcs 10.")
+    people = pd.Index(store.study.sample_ids, name="IID")
+    names = [f"PC{number + 1}" for number in range(len(components.shares))]
+    write_tsv(file, pd.DataFrame(components.scores, people, names), index=True)

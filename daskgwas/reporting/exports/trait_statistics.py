@@ -13,6 +13,7 @@ from daskgwas.options.results import ExportOptions
 from daskgwas.pipelines.effects.arrays import effect_tables
 from daskgwas.reporting.columns import columns_of, for_users
 from daskgwas.reporting.explaining.trait_effects import effect_columns
+from daskgwas.reporting.explaining.wording import estimator
 from daskgwas.reporting.exports.summary_statistics import SummaryFile, row_order
 from daskgwas.reporting.opening import find_traits
 from daskgwas.stores.result import ResultStore
@@ -65,10 +66,11 @@ def export_traits(
                     write(table if shared else table[block["trait"].to_numpy() == trait])
             for output in outputs:
                 output.review()
+    method = estimator(store.study).capitalize()
     for trait in store.study.trait_table.iloc[traits].itertuples():
         own = "Fisher's z" if trait.kind == "correlation" else "the trait's own units"
         units = _UNITS.get("unit" if trait.kind == "binary" and scale == "rank" else scale, own)
-        note = f"Ordinary least squares. Beta is in {units}, for one copy of the effect allele."
+        note = f"{method}. Beta is in {units}, for one copy of the effect allele."
         files[trait.Index].describe(trait.name, note, trait.n_observed)
 
 

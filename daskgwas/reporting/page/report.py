@@ -25,7 +25,7 @@ from daskgwas.reporting.explaining.explanation import (
     write_explanation,
 )
 from daskgwas.reporting.explaining.wording import p_statement
-from daskgwas.reporting.figures import genome
+from daskgwas.reporting.figures import ancestry, genome
 from daskgwas.reporting.figures.style import save_figure
 from daskgwas.reporting.loci import describe_rows, find_loci, load_genes
 from daskgwas.reporting.opening import read_associations
@@ -64,9 +64,10 @@ _CAPTIONS = {
     "matrix": "The t statistic (z) of every edge. Grey has no estimate.",
     "edges": "The edges with the smallest p-values, coloured by their t statistics (z).",
     "regions": "Regions, ranked by the evidence over all their edges.",
-    "effects": "Least-squares effects on the leading traits. The intervals ignore selection.",
+    "effects": "Effects on the leading traits. The intervals ignore selection.",
     "genotypes": "The leading traits by genotype, with medians, quartiles and means (diamonds).",
     "powers": "The p-value of each power that the adaptive test tried.",
+    "pcs": "The principal components of the genotypes, which are among the covariates.",
 }
 
 
@@ -141,6 +142,7 @@ def write_report(
     methods = methods_paragraph(
         store, tests[0].threshold, None if loci is None else clumping, permutations
     )
+    components = store.study.principal_components
     page = render_page(
         **_study(store),
         **_hits(report, loci, tests, {row: part.anchor for row, part in details.items()}),
@@ -151,6 +153,7 @@ def write_report(
         tests=tests,
         tests_table=_tests_table(store, tests),
         comparison=comparison,
+        pcs=components and report.picture(ancestry.principal_components(components), "pcs", "pcs"),
         clumping=clumping,
         details=list(details.values()),
         methods=methods,
@@ -213,7 +216,7 @@ def _clear(folder: Path) -> None:
                 (path / f"locus.{kind}").unlink(missing_ok=True)
             if not any(path.iterdir()):
                 path.rmdir()
-        elif re.fullmatch(r"((manhattan|qq)-[a-z-]+|tests)\.(png|pdf)|loci\.tsv", path.name):
+        elif re.fullmatch(r"((manhattan|qq)-[a-z-]+|tests|pcs)\.(png|pdf)|loci\.tsv", path.name):
             path.unlink()
 
 
@@ -266,7 +269,10 @@ def _doubts(tests: list[TestPart]) -> Iterator[str]:
     judged = [test for test in tests if test.n_tested >= _FEWEST_FOR_LAMBDA]
     high = [test for test in judged if test.inflation > 1.1]
     low = [test for test in judged if test.inflation < 0.9 and test.uniform]
-    causes = ("Relatives, ancestry or many true effects raise it", "A conservative test lowers it")
+    causes = (
+        "Relatives (see --mixed-model), ancestry (see --pcs) or many true effects raise it",
+        "A conservative test lowers it",
+    )
     for group, cause in zip((high, low), causes, strict=True):
         if group:
             values = ", ".join(f"{test.inflation:.2f} for {test.name}" for test in group)

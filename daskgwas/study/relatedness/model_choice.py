@@ -64,7 +64,7 @@ def family_model(
     )
     if n_twins := np.count_nonzero(pairs.kinship > IDENTICAL):
         findings.warn(
-            "relatives",
+            "samples",
             f"{n_twins:,} {'pair' if n_twins == 1 else 'pairs'} of identical twins "
             f"{'is' if n_twins == 1 else 'are'} averaged, each into one person. A duplicated "
             "sample looks the same, so check that they are twins.",
@@ -93,7 +93,7 @@ def dense_model(
         )
     elif shares.max() > _LARGEST_CHROMOSOME:
         findings.warn(
-            "relatives",
+            "tests",
             f"{text} Most variants are on chromosome {names[shares.argmax()]}, so the relationship "
             "matrix includes the tested ones, which costs power. Give all the chromosomes, or "
             "give --kinship a dense GCTA matrix of the others.",
