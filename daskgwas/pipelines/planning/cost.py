@@ -36,6 +36,7 @@ _VARIANT_BYTES, _TEST_BYTES, _CANDIDATE_BYTES = 15.0, 16.0, 3.5
 _FIXED_BYTES, _FIXED_FILES = 100_000, 70
 _POOLED_DRAWS, _SMALL_SECONDS = 1.5e6, 20
 _LONG_SECONDS = 3600
+_DENSE_MODELS = 23
 
 
 @dataclass(frozen=True)
@@ -210,4 +211,10 @@ def _with_study(study: PreparedStudy, n_variants: int, cost: Cost) -> Cost:
     if study.genotypes.stored is None:
         copy = study.genotypes.estimated_store(shape.n_samples, n_variants)
         n_bytes, n_files = n_bytes + copy.estimated_bytes, n_files + copy.estimated_files
-    return Cost(cost.core_seconds, cost.memory, n_bytes, n_files)
+    seconds = cost.core_seconds
+    if shape.mixed_model == "dense":
+        # Each chromosome's matrix is decomposed and kept, and whitens its variants and the traits.
+        vectors = n_variants + _DENSE_MODELS * (shape.n_traits + 2 * shape.n_samples)
+        seconds += 4 * shape.n_samples**2 * vectors * _NOMINAL_PRODUCT_SECONDS
+        n_bytes += 4 * shape.n_samples**2 * _DENSE_MODELS
+    return Cost(seconds, cost.memory, n_bytes, n_files)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _MB = 2**20
 _INTERPRETER = 300 * _MB
 # Arrays of the same size that are alive together.
-_TILE_COPIES, _TRAIT_COPIES, _GENOTYPE_COPIES = 7, 6, 10
+_TILE_COPIES, _TRAIT_COPIES, _GENOTYPE_COPIES, _MATRIX_COPIES = 7, 6, 10, 7
 # Importing distributed takes longer than a small scan, whose arrays fit anywhere.
 _SMALL_ARRAYS = 1024 * _MB
 
@@ -56,6 +56,7 @@ def _worker_memory(
     block = min(max(2**21, 256 * n_samples), n_samples * (study.genotypes.n_variants or 2**30))
     scoring = 4 * block * _GENOTYPE_COPIES
     held = 8 * (n_samples * n_traits * _TRAIT_COPIES + 3 * min(n_samples, n_traits) ** 2) * whole
+    held += 4 * n_samples**2 * _MATRIX_COPIES * (study.shape.mixed_model == "dense")
     return _INTERPRETER + kept + held + max(adjusting, scoring)
 
 

@@ -15,6 +15,8 @@ from daskgwas.options.variants import VariantOptions
 from daskgwas.reporting.caveats import relatives_text
 from daskgwas.reporting.columns import describe_test, prefix
 from daskgwas.reporting.explaining.networks import Connectome
+from daskgwas.reporting.explaining.wording import estimator
+from daskgwas.reporting.page.genetics_text import genetics_sentences
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.variant_qc import thresholds_of
 from daskgwas.study.wording import counted
@@ -110,7 +112,7 @@ def methods_paragraph(
     if permutations:
         sentences.append(
             "At the top loci, each trait was regressed on the lead variant and the covariates by "
-            "ordinary least squares, and the p-values were corrected over all traits by their "
+            f"{estimator(store.study)}, and the p-values were corrected over all traits by their "
             f"minimum in {permutations:,} permutations."
         )
     version = store.attrs["versions"]["daskgwas"]
@@ -147,6 +149,9 @@ def _study(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
         traits += f" ({', '.join(study.trait_table['name'])})"
     # The columns of a category are named "site=A", "site=B" and so on.
     covariates = list(dict.fromkeys(re.sub(r"=[^*]*", "", name) for name in study.design_names[1:]))
+    if components := study.principal_components:
+        count = len(components.shares)
+        covariates[-count:] = [counted(count, "principal component") + " of the genotypes"]
     adjusted = f"adjusting for {_listed(covariates)}" if covariates else "with no covariates"
     yield (
         f"We tested {counted(_n_tested(store), unit)} for association with {traits} in "
@@ -159,6 +164,7 @@ def _study(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
         yield f"Samples had to meet {_listed(options['where'])}."
     if relatives := relatives_text(store):
         yield relatives
+    yield from genetics_sentences(study)
     if session := options.get("session"):
         chosen = {"average": "average over sessions", "first": "first session"}
         yield f"Each person's {chosen.get(session, f'session {session}')} was used."
