@@ -1,4 +1,4 @@
-"""Read any range of a variant file's text, whether the file is plain or Zstandard."""
+"""Read a variant file's text: as a stream, or by ranges if it is plain or Zstandard."""
 
 import os
 import tempfile
@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import zstandard
+from xopen import xopen
 
+from daskgwas.errors import InputError
 from daskgwas.io.genotypes.genotype_file import damaged
 
 _BLOCK_BYTES = 1 << 20
@@ -21,15 +23,20 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @contextmanager
 def open_stream(path: Path) -> Iterator[Any]:
-    """Open a file's text, to be read from its start."""
+    """Open a file's text, whatever its compression, to be read from its start."""
     with path.open("rb") as file:
-        if path.suffix != ".zst":
-            yield file
-            return
         try:
-            yield zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True)
-        except zstandard.ZstdError as error:
+            yield xopen(file, "rb", threads=0)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # Each codec has an error type of its own.
             raise damaged(path, error) from None
+
+
+def read_blocks(path: Path, size: int) -> Iterator[bytes]:
+    with open_stream(path) as stream:
+        while block := stream.read(size):
+            yield block
 
 
 def read_range(path: Path, begin: int, end: int) -> bytes:
@@ -50,10 +57,9 @@ class _Blocks:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._offsets = [0]
-        with open_stream(path) as stream:
-            while block := stream.read(_BLOCK_BYTES):
-                self._file.write(zstandard.compress(block, 1))
-                self._offsets.append(self._file.tell())
+        for block in read_blocks(path, _BLOCK_BYTES):
+            self._file.write(zstandard.compress(block, 1))
+            self._offsets.append(self._file.tell())
         self._file.flush()
 
     def read(self, begin: int, end: int) -> bytes:

@@ -1,7 +1,6 @@
 """The text files of PLINK and BGEN, read a piece at a time, and PLINK's rule for ploidy."""
 
 import codecs
-import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -39,7 +38,7 @@ class Header(NamedTuple):
 
 def read_header(path: Path) -> Header:
     header, first = [], b""
-    with open_stream(path) as file, io.BufferedReader(file) as lines:
+    with open_stream(path) as lines:
         for line in lines:
             if line.removeprefix(codecs.BOM_UTF8).strip()[:1] not in (b"#", b""):
                 first = line

@@ -1,12 +1,12 @@
 """The lines of a VCF in pieces, for plain text and BGZF alike, with no need of an index."""
 
-import gzip
 import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, Literal
 
+from daskgwas.io.genotypes.byte_ranges import read_blocks
 from daskgwas.io.genotypes.genotype_file import Piece, damaged
 
 Compression = Literal["none", "gzip", "bgzf"]
@@ -64,16 +64,14 @@ def _texts(path: Path, compression: Compression, piece: Piece) -> Iterator[tuple
             if compression == "bgzf":
                 yield from _blocks(file, piece)
             elif compression == "gzip":
-                stream = gzip.GzipFile(fileobj=file)
-                while text := stream.read(_READ_BYTES):
-                    yield text, True
+                yield from ((text, True) for text in read_blocks(path, _READ_BYTES))
             else:
                 while True:
                     left = piece.end - file.tell()
                     if not (text := file.read(min(left, _READ_BYTES) if left > 0 else _READ_BYTES)):
                         return
                     yield text, left > 0
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+    except (EOFError, zlib.error) as error:
         raise damaged(path, error) from None
 
 
