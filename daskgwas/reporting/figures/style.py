@@ -99,8 +99,9 @@ class PaperFigure(Figure):
 def save_figure(figure: Figure, stem: Path) -> Image.Image:
     """Write a figure as PNG and as PDF, and return its pixels."""
     figure.set_dpi(DPI)
-    figure.canvas.draw()
-    image = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     # The layout is settled now, and working it out again would double the cost.
     figure.set_layout_engine(None)
     with (

@@ -172,7 +172,8 @@ def _study(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
 
 def _connectome(store: ResultStore) -> Iterator[str]:
     """Name the edges' measure, regions, networks and atlas, as far as they are on record."""
-    if (connectome := Connectome.of(store.study)) is None:
+    connectome, regions = Connectome.of(store.study), store.study.regions
+    if connectome is None or regions is None:
         return
     origins = store.attrs.get("trait_origins", [])
     measures = {_MEASURES.get(origin.get("measure") or origin.get("values")) for origin in origins}
@@ -180,7 +181,7 @@ def _connectome(store: ResultStore) -> Iterator[str]:
     text = "The traits" if n_edges == connectome.n_traits else f"{n_edges:,} of the traits"
     text += f" were {_listed(sorted(filter(None, measures))) or 'connections'}"
     text += f" among {len(connectome.regions):,} brain regions"
-    named = store.study.regions.set_index("name")["network"].loc[connectome.regions["name"]]
+    named = regions.set_index("name")["network"].loc[connectome.regions["name"]]
     if networks := [name for name in named.unique() if name]:
         kind = "the network" if len(networks) == 1 else f"{len(networks)} networks:"
         text += f" in {kind} {examples(networks, 20)}"
