@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import daskgwas
 from daskgwas import InputError
+from daskgwas.io.connectomes.cifti import read_cifti
 from daskgwas.stores.traits import TraitStore
 from tests.genotype_files import random_calls, write_bed
 
@@ -108,15 +109,25 @@ def test_dense_maps_with_ids_as_hcp_names_them(tmp_path, merged):
     assert_array_equal(found, values)
 
 
+def test_workbenchs_voxel_sizes_cause_no_complaint(tmp_path, caplog):
+    path = save(tmp_path / "a.dscalar.nii", [range(5)], ScalarAxis(["x"]), DENSE)
+    content = path.read_bytes()
+    path.write_bytes(content[:112] + bytes(24) + content[136:])
+    assert read_cifti(path).values.tolist() == [[0, 1, 2, 3, 4]]
+    assert not caplog.records
+
+
 def test_files_of_the_wrong_kind_are_refused_with_the_way_out(tmp_path):
     time, one = SeriesAxis(0, 1, 2), ScalarAxis(["x"])
     dense = save(tmp_path / "a.dtseries.nii", np.ones((2, 5)), time, DENSE)
     series = save(tmp_path / "a.ptseries.nii", np.ones((2, 4)), time, PARCELS)
     maps = save(tmp_path / "a.dscalar.nii", np.ones((1, 5)), one, DENSE)
     fewer = save(tmp_path / "b.dscalar.nii", np.ones((1, 4)), one, DENSE[1:])
+    nibabel.Nifti1Image(np.ones((2, 2, 2)), np.eye(4)).to_filename(volume := tmp_path / "a.nii.gz")
     (cut := tmp_path / "cut.dscalar.nii").write_bytes(maps.read_bytes()[:-4])
     for paths, message in [
         (dense, "-cifti-parcellate"),
+        (volume, "not a CIFTI"),
         (series, "import-connectomes"),
         ([maps, fewer], "differ in their parcels, vertices"),
         ([maps, cut], r"cut\.dscalar\.nii cannot be read"),

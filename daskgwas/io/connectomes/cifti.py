@@ -1,8 +1,13 @@
 """CIFTI-2 files, through nibabel: parcels' time series and matrices, and maps of the brain."""
 
-from dataclasses import dataclass
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -14,6 +19,14 @@ from daskgwas.io.tables.number_grid import Grid
 
 CONNECTOME_SUFFIXES = {"timeseries": ".ptseries.nii", "matrix": ".pconn.nii"}
 
+_CIFTI_CODE = 32
+_READABLE = (
+    ["SERIES", "PARCELS"],
+    ["PARCELS", "PARCELS"],
+    ["SCALARS", "PARCELS"],
+    ["SCALARS", "BRAIN_MODELS"],
+)
+
 
 def is_nifti(path: str | Path) -> bool:
     return str(path).lower().endswith((".nii", ".nii.gz"))
@@ -21,56 +34,104 @@ def is_nifti(path: str | Path) -> bool:
 
 @dataclass(frozen=True)
 class Cifti:
-    """A file's values, and nibabel's descriptions of its two axes."""
+    """A file's (rows, places) values, with nibabel's axis of the places.
+
+    Attributes
+    ----------
+    row_kind
+        "SERIES", "PARCELS", or "SCALARS" for maps.
+    row_names
+        Those of the parcels or the maps.
+    """
 
     values: Floats
-    rows: Any
-    columns: Any
+    row_kind: str
+    row_names: list[str]
+    places: Any
 
 
 def read_cifti(path: Path) -> Cifti:
     """Read scalar maps, or parcellated data. Dense series and connectomes are refused unread."""
-    import nibabel
-    from nibabel.cifti2 import BrainModelAxis, ParcelsAxis, ScalarAxis, SeriesAxis
-
     try:
-        image: Any = nibabel.load(path, mmap=False)
-        is_table = isinstance(image, nibabel.Cifti2Image) and image.ndim == 2
-        axes = [image.header.get_axis(number) for number in (0, 1)] if is_table else []
-        if tuple(map(type, axes)) in (
-            (SeriesAxis, ParcelsAxis),
-            (ParcelsAxis, ParcelsAxis),
-            (ScalarAxis, ParcelsAxis),
-            (ScalarAxis, BrainModelAxis),
-        ):
-            return Cifti(np.asarray(image.dataobj), *axes)
+        with _quiet_nibabel():
+            cifti = _read(path)
     except Exception as error:  # nibabel's errors have no common type.
         cause = " ".join(str(error).split())
         raise InputError(
             f"{path} cannot be read ({cause}). If it is cut off, copy it again."
         ) from None
-    raise InputError(
-        f"{path} is not a CIFTI ptseries, pconn, pscalar or dscalar file. Average it within "
-        "regions first, as wb_command -cifti-parcellate does."
-    )
+    if cifti is None:
+        raise InputError(
+            f"{path} is not a CIFTI ptseries, pconn, pscalar or dscalar file. Average it within "
+            "regions first, as wb_command -cifti-parcellate does."
+        )
+    return cifti
 
 
-def holds_maps(cifti: Cifti) -> bool:
-    from nibabel.cifti2 import ScalarAxis
+def _read(path: Path) -> Cifti | None:
+    from nibabel import Nifti1Image, Nifti2Image
 
-    return isinstance(cifti.rows, ScalarAxis)
+    if Nifti1Image.path_maybe_image(path)[0]:
+        return None
+    image = Nifti2Image.from_filename(path, mmap=False)
+    found = [each.content for each in image.header.extensions if each.get_code() == _CIFTI_CODE]
+    if not found or image.ndim != 6:
+        return None
+    axes = {
+        int(dimension): element
+        for element in ElementTree.fromstring(found[0].rstrip(b"\0")).iter("MatrixIndicesMap")
+        for dimension in element.attrib["AppliesToMatrixDimension"].split(",")
+    }
+    kinds = [
+        axes[n].attrib["IndicesMapToDataType"].removeprefix("CIFTI_INDEX_TYPE_") for n in (0, 1)
+    ]
+    if kinds not in _READABLE:
+        return None
+
+    def axis(dimension: int) -> Any:
+        return _parsed(_Axis(ElementTree.tostring(axes[dimension]), path, dimension))
+
+    names = [(name.text or "").strip() for name in axes[0].iter("MapName")]
+    if kinds[0] == "PARCELS":
+        names = axis(0).name.tolist()
+    values = np.asarray(image.dataobj).reshape(image.shape[4:])
+    if values.shape[1] != len(places := axis(1)):
+        raise ValueError("its header and its values differ in size")
+    return Cifti(values, kinds[0], names, places)
+
+
+@dataclass(frozen=True)
+class _Axis:
+    xml: bytes
+    path: Path = field(compare=False)
+    dimension: int = field(compare=False)
+
+
+@lru_cache(maxsize=4)
+def _parsed(axis: _Axis) -> Any:
+    """A study's files share their places, which take far longer to parse than values to read."""
+    from nibabel import Cifti2Image
+
+    return Cifti2Image.from_filename(axis.path).header.get_axis(axis.dimension)
+
+
+@contextmanager
+def _quiet_nibabel() -> Iterator[None]:
+    """It prints a complaint about the voxel sizes of zero that Workbench writes."""
+    logger = logging.getLogger("nibabel.global")
+    logger.addFilter(nothing := lambda record: False)
+    try:
+        yield
+    finally:
+        logger.removeFilter(nothing)
 
 
 def read_parcellated(path: Path) -> Grid:
     """Read a ptseries or a pconn, labelled with its parcels' names."""
     cifti = read_cifti(path)
-    if holds_maps(cifti):
+    if cifti.row_kind == "SCALARS":
         raise InputError(f"{path} holds maps, not a connectome. Give it to import-traits.")
-    rows, columns = (
-        tuple(axis.name.tolist()) if hasattr(axis, "name") else None
-        for axis in (cifti.rows, cifti.columns)
-    )
-    return Grid(cifti.values, rows, columns)
+    return Grid(cifti.values, tuple(cifti.row_names) or None, tuple(cifti.places.name.tolist()))
 
 
 def place_names(axis: Any) -> Texts:

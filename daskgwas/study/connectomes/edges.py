@@ -51,7 +51,7 @@ def cifti_template(survey: FileSurvey) -> CiftiTemplate | None:
         return None
     path, places = max(found, key=lambda file: len(file[1]))
     names = tuple(survey.regions["name"][row] if row >= 0 else "" for row in places)
-    return CiftiTemplate.of([""], read_cifti(path).columns, names)
+    return CiftiTemplate.of([""], read_cifti(path).places, names)
 
 
 def edges_of(

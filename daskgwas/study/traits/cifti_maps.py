@@ -14,7 +14,6 @@ from daskgwas.io.connectomes import bids
 from daskgwas.io.connectomes.cifti import (
     Cifti,
     CiftiTemplate,
-    holds_maps,
     is_nifti,
     read_cifti,
     trait_names,
@@ -34,7 +33,7 @@ def gather_maps(items: Sequence[Any]) -> list[Any]:
     if not (paths := _map_files(items)):
         return list(items)
     first = _read_maps(paths[0])
-    names = trait_names(_measures(first, paths), first.columns).ravel()
+    names = trait_names(_measures(first, paths), first.places).ravel()
     refuse_past_limit("traits", len(names))
     if _is_stack(first, paths):
         values, people = first.values, pd.DataFrame({"IID": _map_names(paths[0], first)})
@@ -52,7 +51,7 @@ def find_template(items: Sequence[Any]) -> CiftiTemplate | None:
     """Return the layout of the CIFTI files among the inputs, or of a store made from some."""
     if paths := _map_files(items):
         first = _read_maps(paths[0])
-        return CiftiTemplate.of(_measures(first, paths), first.columns)
+        return CiftiTemplate.of(_measures(first, paths), first.places)
     stores = [
         getattr(item, "encoding", {}).get("source") if hasattr(item, "dims") else item
         for item in items
@@ -75,7 +74,7 @@ def _map_files(items: Sequence[Any]) -> list[Path]:
 
 
 def _read_maps(path: Path) -> Cifti:
-    if not holds_maps(cifti := read_cifti(path)):
+    if (cifti := read_cifti(path)).row_kind != "SCALARS":
         raise InputError(f"{path} holds a connectome, not maps. Give it to import-connectomes.")
     return cifti
 
@@ -89,7 +88,7 @@ def _measures(first: Cifti, paths: list[Path]) -> list[str]:
 
 
 def _map_names(path: Path, cifti: Cifti) -> list[str]:
-    names = [name.strip() for name in cifti.rows.name.tolist()]
+    names = cifti.row_names
     if len(names) > 1 and (len(set(names)) < len(names) or "" in names):
         raise InputError(
             f"{path} has {len(names):,} maps, whose names do not tell them apart "
@@ -101,7 +100,7 @@ def _map_names(path: Path, cifti: Cifti) -> list[str]:
 def _like(first: Cifti, first_path: Path, path: Path) -> Cifti:
     """Read a file that must have the places and the measures of the first."""
     cifti = first if path == first_path else _read_maps(path)
-    if cifti.columns != first.columns:
+    if cifti.places is not first.places and cifti.places != first.places:
         raise InputError(
             f"{path} and {first_path} differ in their parcels, vertices or voxels. "
             "Give files of one atlas or one standard space."
@@ -118,7 +117,8 @@ def _like(first: Cifti, first_path: Path, path: Path) -> Cifti:
 def _people_of_files(paths: list[Path]) -> pd.DataFrame:
     if all(fields := [bids.observation_fields(path) for path in paths]):
         bids.refuse_mixture(paths, None)
-        return pd.DataFrame(fields).rename(columns={"person": "IID"})
+        people = pd.DataFrame(fields).rename(columns={"person": "IID"})
+        return people.loc[:, (people != "").any()]
     names = [bids.split_name(path)[0] for path in paths]
     if len(set(names)) < len(names):
         folder = os.path.commonpath(paths)
