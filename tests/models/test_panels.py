@@ -5,7 +5,7 @@ import pytest
 
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.models.panels import connectome, neighbours
-from daskgwas.models.panels.mixture import trait_weights, winning_direction
+from daskgwas.models.panels.mixture import trait_scores, trait_weights, winning_direction
 from daskgwas.models.panels.recipes import mostest_panel, partial_panel, whitened_panel
 from daskgwas.models.panels.row_weights import evened
 
@@ -98,6 +98,19 @@ def test_the_winning_direction_follows_the_power_and_agrees_with_the_scores():
     for sign in (1, -1):
         for power in (1, 2, 3, np.inf):
             assert winning_direction(partial, sign * r @ partial[0], power) @ (sign * u) > 0
+
+
+def test_scores_are_put_down_to_the_traits_in_their_order():
+    x, r = unit(traits(80, 36)), np.random.default_rng(1).normal(size=80)
+    values, axes = np.linalg.eigh(x.T @ x + 36 / 79 * np.eye(36))
+    whitened = whitened_panel(tiled(x), 79)
+    expected = r @ x @ axes @ np.diag(values**-0.5) @ axes.T
+    np.testing.assert_allclose(trait_scores(whitened, r @ whitened[0]), expected, atol=1e-5)
+
+    partial, (a, b) = partial_panel([x[:, ::-1]], 79, EDGES[::-1]), np.triu_indices(9)
+    plain = r @ plain_regions(x, 1)
+    expected = np.concatenate([plain[a < b][::-1], plain[a == b]])
+    np.testing.assert_allclose(trait_scores(partial, r @ partial[0]), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("make", RECIPES)

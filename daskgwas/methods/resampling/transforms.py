@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from daskgwas.arrays import Floats
+from daskgwas.arrays import Floats, Integers
 
 if TYPE_CHECKING:
     from daskgwas.models.adjustment import TraitTile
@@ -47,24 +47,13 @@ class Transform:
         self, traits: "TraitTile", scheme: "NullScheme", relatives: "MixedModel | None"
     ) -> Floats:
         """Return the columns that are scored, whitened if there are relatives."""
-        return self.arrange(self.mapped(traits, scheme, relatives)[1])
-
-    def mapped(
-        self, traits: "TraitTile", scheme: "NullScheme", relatives: "MixedModel | None"
-    ) -> tuple[Sequence[Floats], Floats]:
-        """Return the panel as a map of the built columns, for `trait_weights`, and as scored."""
         columns = self.build(traits, scheme)
         columns = relatives.whiten_traits(columns) if relatives else columns
-        if self.mixing is None:
-            return [columns], columns
-        from daskgwas.models.panels.row_weights import evened
-
-        basis = relatives.basis if relatives else traits.basis
-        mixture = self.mixing.recipe([columns], len(basis) - basis.shape[1], traits.regions)
-        tiles = list(mixture)
-        if tiles and self.mixing.evens and traits.weights is not None:
-            tiles = list(evened(tiles, basis, columns.shape[1]))
-        return mixture, tiles[0] if tiles else columns[:, :0]
+        if self.mixing:
+            basis, weighs = relatives.basis if relatives else traits.basis, traits.weights is not None
+            tiles = self.mixing.in_memory([columns], basis, traits.regions, weighs)[1]
+            columns = tiles[0] if tiles else columns[:, :0]
+        return self.arrange(columns)
 
 
 @dataclass(frozen=True)
@@ -86,6 +75,18 @@ class Mixing:
 
     def named(self, name: str) -> Transform:
         return Transform(name, self.source.build, mixing=self)
+
+    def in_memory(
+        self, source: Sequence[Floats], basis: Floats, regions: Integers | None, weighs: bool
+    ) -> tuple[Sequence[Floats], Sequence[Floats]]:
+        """Return the recipe's map of the source's tiles, and the tiles that are scored."""
+        from daskgwas.models.panels.row_weights import evened
+
+        mixture = self.recipe(source, len(basis) - basis.shape[1], regions)
+        tiles = list(mixture)
+        if tiles and self.evens and weighs:
+            tiles = list(evened(tiles, basis, sum(tile.shape[1] for tile in source)))
+        return mixture, tiles
 
 
 def _traits(tile: "TraitTile", scheme: "NullScheme") -> Floats:

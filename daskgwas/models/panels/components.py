@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from daskgwas.arrays import Floats
-from daskgwas.models.panels.mixture import Mixture, Tiles
+from daskgwas.models.panels.mixture import Mixture, Tiles, column_lengths
 
 # Smaller eigenvalues, relative to the largest, are the rounding of collinear traits.
 _SMALLEST_EIGENVALUE = 1e-9
@@ -45,6 +45,12 @@ class Components(Mixture):
         columns, eigenvalues = self._decomposition
         over_rows = columns @ (loadings / eigenvalues[:, None])
         return np.vstack([tile.T @ over_rows for tile in self.source])
+
+    def source_scores(self, scores: Floats) -> Floats:
+        """Rotate back by V, which gives R^(-1/2)·U, regularised."""
+        columns, eigenvalues = self._decomposition
+        loadings = scores * np.sqrt(eigenvalues) / column_lengths(columns)
+        return self.source_weights(loadings[:, None])[:, 0]
 
     @cached_property
     def _decomposition(self) -> tuple[Floats, Floats]:

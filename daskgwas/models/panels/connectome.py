@@ -54,6 +54,11 @@ class RegionWhitened(Mixture):
         full = self._whitener @ (upper + upper.transpose(0, 2, 1)) @ self._whitener
         return full[:, *self._edges.T].T
 
+    def source_scores(self, scores: Floats) -> Floats:
+        upper = np.zeros((self._n_regions, self._n_regions))
+        upper[self._upper] = scores
+        return np.concatenate([upper[*self._edges.T], upper.diagonal()])
+
     @cached_property
     def _whitener(self) -> Floats:
         identity = covariance = np.eye(self._n_regions)

@@ -36,6 +36,10 @@ class Mixture(Sequence[Floats]):
     def source_weights(self, loadings: Floats) -> Floats:
         """Map (columns, k) weights on these columns to the same combinations of `source`'s."""
 
+    def source_scores(self, scores: Floats) -> Floats:
+        """Share (columns,) scores out among `source`'s columns, keeping their sum of squares."""
+        return scores
+
 
 def trait_weights(panel: Tiles, loadings: Floats) -> Floats:
     """Return A·loadings as (traits, k), for a panel X·A and (its columns, k) loadings."""
@@ -43,6 +47,14 @@ def trait_weights(panel: Tiles, loadings: Floats) -> Floats:
         loadings = panel.source_weights(loadings)
         panel = panel.source
     return loadings
+
+
+def trait_scores(panel: Tiles, scores: Floats) -> Floats:
+    """Put a panel's scores down to the traits. A connectome's regions follow its edges."""
+    while isinstance(panel, Mixture):
+        scores = panel.source_scores(scores)
+        panel = panel.source
+    return scores
 
 
 def winning_direction(panel: Tiles, scores: Floats, power: float) -> Floats:

@@ -47,6 +47,26 @@ def effects(traits: pd.DataFrame, title: str, allele: str) -> PaperFigure:
 
 
 @styled
+def panel_scores(table: pd.DataFrame, title: str) -> PaperFigure:
+    """Draw the leading rows of an explanation's panel table, for its first test."""
+    own = table[table["test"] == table["test"].iloc[0]]
+    shown, first = own.head(_MOST_TRAITS if len(own) <= _MOST_TRAITS else 15), own.iloc[0]
+    labels = [as_label(name, lines=3) for name in shown["trait"]]
+    figure = PaperFigure(style.WIDE, 1.0 + style.row_height(labels) * max(len(shown), 3))
+    axes, y = figure.subplots(), np.arange(len(shown))
+    bars = axes.barh(y, shown["score"], height=0.6, color=style.BLUE)
+    axes.bar_label(bars, [f"{share:.1%}" for share in shown["share"]], padding=3, size=6.5)
+    axes.axvline(0, color=style.INK, linewidth=0.6)
+    axes.set_yticks(y, labels)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.12)
+    axes.set(ylim=(len(shown) - 0.4, -0.6), title=f"{title}: the traits behind {first['test']}")
+    statistic = f"SPU({first['gamma'].replace('inf', '∞')})"
+    axes.set_xlabel(f"Score in the {first['panel']} panel, labelled with its share of {statistic}")
+    return figure
+
+
+@styled
 def by_genotype(
     values: Mapping[str, Floats], dosages: Floats, alleles: tuple[str, str], variant: str
 ) -> PaperFigure:
@@ -87,26 +107,29 @@ def by_genotype(
 
 @styled
 def powers(candidates: pd.DataFrame) -> PaperFigure:
-    """Draw each candidate's -log10 p: a panel for each test, a line for each threshold."""
+    """Draw each candidate's -log10 p: a plot for each test, a line for each threshold or panel."""
     from matplotlib import colormaps
 
     tests = candidates["test"].unique()
     columns = min(2, len(tests))
     rows = -(-len(tests) // columns)
-    wide = columns > 1 or candidates["threshold"].nunique() > 1
+    candidates = candidates.reindex(columns=candidates.columns.union(["panel"]))
+    wide = columns > 1 or candidates[["threshold", "panel"]].nunique().max() > 1
     figure = PaperFigure(style.WIDE if wide else style.NARROW + 0.5, 2.1 * rows)
     for number, test in enumerate(tests, start=1):
         axes = figure.add_subplot(rows, columns, number)
         own = candidates[candidates["test"] == test]
-        labels = list(dict.fromkeys(own["gamma"]))
-        lines = own.groupby(own["threshold"].fillna(0))
-        for place, (threshold, line) in enumerate(lines):
-            colour = (
-                colormaps["viridis"](0.9 * place / len(lines)) if len(lines) > 1 else style.BLUE
-            )
+        labels = sorted(set(own["gamma"]), key=lambda g: (g == "score", g == "score" or float(g)))
+        by_panel = own["panel"].notna().any()
+        names = own["panel"] if by_panel else own["threshold"].fillna(0).map("{:g}".format)
+        lines = own.groupby(names, sort=False)
+        for place, (name, line) in enumerate(lines):
+            graded = len(lines) > 1 and not by_panel
+            shade = colormaps["viridis"](0.9 * place / len(lines))
+            colour = shade if graded else style.CATEGORIES[place]
             x = np.array([labels.index(gamma) for gamma in line["gamma"]])
             y, bound = line["neglog10p"].to_numpy(), line["bound"].to_numpy(bool)
-            axes.plot(x, y, color=colour, label=f"{threshold:g}")
+            axes.plot(x, y, color=colour, label=name)
             axes.scatter(x[~bound], y[~bound], s=14, color=colour, linewidths=0, zorder=3)
             look: dict[str, Any] = style.bound_style(colour, 26) | {"facecolors": "white"}
             axes.scatter(x[bound], y[bound], zorder=3, **look)
@@ -116,7 +139,7 @@ def powers(candidates: pd.DataFrame) -> PaperFigure:
                 "bbox_to_anchor": (1, 1.05),
                 "labelspacing": 0.15,
             }
-            axes.legend(title="Threshold", handlelength=1, **beside)
+            axes.legend(title="Panel" if by_panel else "Threshold", handlelength=1, **beside)
         axes.set_xticks(range(len(labels)), [label.replace("inf", "∞") for label in labels])
         axes.set(ylim=(0, 1.15 * max(1.0, own["neglog10p"].max())), ylabel=style.NEGLOG10P)
         axes.set_xlabel("Power γ (low: many traits; high: few)")
