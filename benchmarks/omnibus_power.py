@@ -18,28 +18,23 @@ from scipy.interpolate import PchipInterpolator
 from scipy.stats import gmean
 
 from benchmarks.real_traits import STUDIES, RealTraits
-from daskgwas.methods.resampling.paper_nulls import make_panel
+from daskgwas.methods.analysis import Analysis
+from daskgwas.methods.registry import find_method
 from daskgwas.models.adjustment import TraitTile, regress_out
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.fits.least_squares import least_squares
 from daskgwas.models.genotypes import Genotypes
-from daskgwas.models.panels import recipes
-from daskgwas.models.panels.row_weights import evened
 from daskgwas.models.residuals import genotype_residuals
-from daskgwas.models.sample_weights import row_moments, sample_weights
 from daskgwas.nulls.candidates import candidate_statistics
 from daskgwas.nulls.schemes.permutation import Permutations
 from daskgwas.nulls.splitting.chains import permutation_nulls
 from daskgwas.nulls.splitting.panels import split_panels
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
-from daskgwas.statistics.power_sums import DEFAULT_POWERS
+from daskgwas.options.methods import MethodOptions
 
 TESTS = ("omnibus", "pom-aspu", "mostest", "minp")
-LABELS = [
-    f"{n}:{g}"
-    for n, gs in (("traits", "12345678i"), ("whitened", "2"), ("partial", "124i"))
-    for g in gs
-]
+OPTIONS = MethodOptions(test=("omnibus", "mostest"))
+LABELS = [each.label for each in find_method("omnibus").candidates(OPTIONS)]
 LEVELS = (1e-4, 5e-8)
 FREQUENCY, CAP = 0.3, 10
 # Over the size at which some statistic first reaches 1e-4 in a pilot.
@@ -78,16 +73,12 @@ def deviations(study: RealTraits) -> np.ndarray:
 
 
 def build_panels(study: RealTraits, values: np.ndarray, basis: np.ndarray) -> list:
-    n_traits, df = values.shape[1], len(basis) - basis.shape[1]
-    plain = TraitTile(values, np.full(n_traits, "quantitative"), basis)
-    x = replace(plain, weights=sample_weights([row_moments(plain, 0, n_traits)], basis)).adjusted
-    whitened, partial = (
-        np.hstack(list(evened(list(recipe([x], df, study.regions)), basis, n_traits)))
-        for recipe in (recipes.whitened_panel, recipes.partial_panel)
+    """Return omnibus's three panels, and mostest's."""
+    traits = TraitTile(
+        values, np.full(values.shape[1], "quantitative"), basis, regions=study.regions
     )
-    mostest = recipes.mostest_panel([replace(plain, scale="rank").adjusted], df)[0]
-    powers = [DEFAULT_POWERS, (2.0,), (1.0, 2.0, 4.0, np.inf), (2.0,)]
-    return list(map(make_panel, [x, whitened, partial, mostest], powers))
+    analysis = Analysis.in_memory(traits, OPTIONS)
+    return analysis.panels("pom") + analysis.panels("linear")
 
 
 @dataclass

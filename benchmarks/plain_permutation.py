@@ -58,6 +58,7 @@ class PlainDraws:
 
     extremes: Floats
     n_draws: int
+    n_families: int = len(DEFAULT_POWERS)
 
     def p_values(self, statistics: Floats) -> Floats:
         """Return adaptive p-values: over the panels for each power, then over the powers.
@@ -87,7 +88,7 @@ class PlainDraws:
         """Count the draws at least as large, in the panel where they are fewest."""
         columns = zip(self._sorted, rows.T, strict=True)
         counts = len(self.extremes) - np.array([np.searchsorted(*pair) for pair in columns])
-        return counts.reshape(-1, len(DEFAULT_POWERS), len(rows)).min(axis=0).T
+        return counts.reshape(-1, self.n_families, len(rows)).min(axis=0).T
 
 
 def _fewest(by_power: Floats, counts: Floats) -> Floats:

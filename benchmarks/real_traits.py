@@ -1,11 +1,14 @@
 """Real traits with their covariates, for benchmarks that pair them with simulated genotypes."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.common import DATA, real_connectomes
+from daskgwas.simulation import traits as simulated
+from daskgwas.stores.traits import write_trait_store
 
 _IMAGING_COVARIATES = ["AGE_AT_SCAN", "SEX", "func_mean_fd", "SITE_ID"]
 _SUBCORTICAL = "Thalamus-Proper Caudate Putamen Pallidum Hippocampus Amygdala Accumbens-area"
@@ -34,6 +37,21 @@ class RealTraits:
     def design(self) -> np.ndarray:
         columns = pd.get_dummies(self.people[self.covariates], drop_first=True).to_numpy(float)
         return np.column_stack([np.ones(len(columns)), columns])
+
+    def scan_inputs(self, calls: np.ndarray, folder: Path) -> dict:
+        """Pair the traits with (people, variants) calls. A connectome's store goes in `folder`."""
+        people = pd.Index(simulated.sample_ids(len(calls)), name="IID")
+        traits = pd.DataFrame(self.values, people).add_prefix("trait")
+        if self.regions is not None:
+            regions = simulated.region_table(self.regions.max() + 1)
+            traits, observations = folder / "edges.zarr", people.to_frame(name="person")
+            edges = simulated.edge_table(regions)
+            write_trait_store(traits, np.tanh(self.values), observations, edges, regions)
+        return {
+            "genotypes": pd.DataFrame(calls, people).add_prefix("snp"),
+            "traits": traits,
+            "covariates": pd.DataFrame(self.design[:, 1:], people).add_prefix("covariate"),
+        }
 
 
 def freesurfer() -> RealTraits:

@@ -107,6 +107,7 @@ def plink_seconds(study: common.Study, folder: Path) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--daspu", action="store_true", help="also time pom-daspu")
+    parser.add_argument("--omnibus", action="store_true", help="also time omnibus")
     parser.add_argument("--alone", action="store_true", help="leave out the other programs")
     arguments = parser.parse_args()
     study = common.null_study()
@@ -117,7 +118,9 @@ def main() -> None:
         common.time_daskgwas("scan", *small.flags, "--out", folder / "warm")
         floor = common.floor_seconds()
         common.print_table_head(floor)
-        for test in ["pom-aspu", "pom-daspu"][: 1 + arguments.daspu]:
+        for test in (
+            ["pom-aspu"] + ["pom-daspu"] * arguments.daspu + ["omnibus"] * arguments.omnibus
+        ):
             common.print_scan(test, [*study.flags, "--test", test], folder / test, floor)
         if not arguments.alone:
             common.print_row("The paper's algorithm", paper_seconds(study), floor, "projected")

@@ -1,11 +1,11 @@
 """Small p-values against plain permutation and exact answers, and the honesty of their errors.
 
-python -m benchmarks.tail_accuracy plain|daspu|exact [--seeds N] [--cache DIR]
+python -m benchmarks.tail_accuracy plain|daspu|omnibus|exact [--seeds N] [--cache DIR]
 """
 
 import argparse
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,12 +21,14 @@ from benchmarks.plain_permutation import (
     variant_residual,
 )
 from daskgwas.arrays import Floats
+from daskgwas.methods.analysis import Analysis
 from daskgwas.methods.resampling.transforms import thresholded
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.nulls.analytic.weighted_chi2 import weighted_chi2_neglog10p
 from daskgwas.nulls.candidates import Panel, candidate_statistics
 from daskgwas.nulls.schemes.permutation import STUDENTISED
 from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls
+from daskgwas.options.methods import MethodOptions
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 from tests.nulls.exact_tails import ExactTail, binary_traits, nested_panels, orthogonal_traits
 
@@ -71,10 +73,15 @@ def against_plain(
     families = np.tile(np.arange(len(DEFAULT_POWERS)), len(panels))
     patterns = {"dense": np.linalg.svd(edges, full_matrices=False)[0][:, 0]}
     patterns["sparse"] = edges[:, edges.shape[1] // 2]
+    if name == "omnibus":
+        families = np.arange(sum(len(panel.powers) for panel in panels))
+        patterns["whitened"] = panels[1].tiles[0].sum(axis=1)
+        patterns["partial"] = panels[2].tiles[0][:, edges.shape[1] // 2]
     for frequency, allele_count in ALLELE_COUNTS.items():
         residual = variant_residual(allele_count, basis)
         file = cache / f"{name}-{edges.shape[1]}-{frequency}-{n_draws}.npy"
         truth = plain_draws(residual, panels, basis, n_draws, file)
+        truth = replace(truth, n_families=families.max() + 1)
         effects = [(effect, p) for effect in patterns for p in p_values]
         statistics = np.array(
             [planted(residual, patterns[effect], panels, basis, truth, p) for effect, p in effects]
@@ -100,6 +107,14 @@ def thresholded_cases(cache: Path) -> Iterator[Case]:
     panels = [Panel([tile], DEFAULT_POWERS) for tile in tiles]
     # A p-value of 1e-5 rests on a candidate's own of about 4e-7.
     yield from against_plain("daspu", panels, basis, [1e-4, 1e-5], 150_000_000, cache)
+
+
+def omnibus_cases(cache: Path) -> Iterator[Case]:
+    correlations, basis = real_correlations(18)
+    regions = np.column_stack(np.triu_indices(18, 1))
+    tile = TraitTile(correlations, np.full(153, "correlation"), basis, regions=regions)
+    panels = Analysis.in_memory(tile, MethodOptions(test=("omnibus",))).panels("pom")
+    yield from against_plain("omnibus", panels, basis, [1e-4, 1e-5], 12_000_000, cache)
 
 
 def real_gaussian_squares(depths: list[float]) -> ExactTail:
@@ -152,13 +167,14 @@ def measure(case: Case, n_seeds: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("truth", choices=["plain", "daspu", "exact"])
+    parser.add_argument("truth", choices=["plain", "daspu", "omnibus", "exact"])
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--cache", type=Path, default=Path("build/plain-draws"))
     arguments = parser.parse_args()
     cases = {
         "plain": plain_cases(arguments.cache),
         "daspu": thresholded_cases(arguments.cache),
+        "omnibus": omnibus_cases(arguments.cache),
         "exact": exact_cases(),
     }[arguments.truth]
     table = pd.concat(measure(case, arguments.seeds) for case in cases)

@@ -45,11 +45,13 @@ def run_demo(folder: Path, force: bool) -> None:
     logger.info(
         f"Simulated a study in which {study.planted_variant} acts on the {PLANTED_NETWORK} network."
     )
+    logger.info("Scanning with omnibus, the recommended test, and pom-aspu, the default.")
     # The one locus has many leads, and a tail for each would double the time.
-    run_scan(folder / "result.zarr", None, force, **study.inputs, refine=2)
+    tests = ["omnibus", "pom-aspu"]
+    run_scan(folder / "result.zarr", None, force, **study.inputs, test=tests, refine=2)
 
     from daskgwas.api.report import report
 
     report(folder / "result.zarr", folder / "report.html", genes=study.genes, force=force)
     for plot in ("manhattan", "qq"):
-        shutil.copyfile(folder / "report_files" / f"{plot}-pom-aspu.png", folder / f"{plot}.png")
+        shutil.copyfile(folder / "report_files" / f"{plot}-omnibus.png", folder / f"{plot}.png")

@@ -50,7 +50,10 @@ class Transform:
         columns = self.build(traits, scheme)
         columns = relatives.whiten_traits(columns) if relatives else columns
         if self.mixing:
-            basis, weighs = relatives.basis if relatives else traits.basis, traits.weights is not None
+            basis, weighs = (
+                relatives.basis if relatives else traits.basis,
+                traits.weights is not None,
+            )
             tiles = self.mixing.in_memory([columns], basis, traits.regions, weighs)[1]
             columns = tiles[0] if tiles else columns[:, :0]
         return self.arrange(columns)

@@ -12,8 +12,8 @@ from daskgwas.methods.resampling.transforms import Transform
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.mixed.model import MixedModel
-from daskgwas.models.residuals import genotype_residuals
 from daskgwas.models.panels.mixture import Tiles, column_lengths, trait_scores
+from daskgwas.models.residuals import genotype_residuals
 from daskgwas.options.methods import MethodOptions
 from daskgwas.reporting.columns import outcome_of
 from daskgwas.stores.result import ResultStore
@@ -50,7 +50,9 @@ class WinningPanels:
             return None
         return next(c for c in candidates if all(outcome[k] == v for k, v in c.choices.items()))
 
-    def _scores(self, method: ResamplingMethod, transform: Transform, model: int, row: int) -> Floats:
+    def _scores(
+        self, method: ResamplingMethod, transform: Transform, model: int, row: int
+    ) -> Floats:
         relatives, mixture, tiles = self._panel(transform, model)
         genotypes = self._store.genotypes().take(np.array([row]))
         genotypes = genotypes.best_guess() if self._chosen.options.best_guess else genotypes
