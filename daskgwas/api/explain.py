@@ -40,7 +40,7 @@ def explain(
     -------
     Explanation
         It prints as its `summary`, and `figures()` draws it. Its DataFrames are `traits`, `tests`,
-        `powers`, `regions`, `networks` and `matrix`; one that does not apply is None.
+        `powers`, `regions`, `networks`, `matrix` and `panel`; one that does not apply is None.
 
     Examples
     --------

@@ -21,7 +21,7 @@ from daskgwas.study.wording import counted
 
 logger = logging.getLogger(__name__)
 
-_OUTCOME_COLUMNS = ("neglog10p", "log10_se", "bound", "gamma", "threshold")
+_OUTCOME_COLUMNS = ("neglog10p", "log10_se", "bound", "panel", "gamma", "threshold")
 _NAMING = ("chromosome", "position", "variant_id")
 
 

@@ -48,10 +48,13 @@ def basis_of(study):
     return orthonormal_basis(np.column_stack([np.ones(N), study["covariates"]]))
 
 
-def test_omnibus_finds_an_effect_against_the_correlation_and_names_its_panel():
-    result = daskgwas.scan(
-        **planted_study(), test=["omnibus", "pom-aspu"], **QUICK | {"max_draws": None}
-    )
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    options = QUICK | {"max_draws": None, "test": ["omnibus", "pom-aspu", "mostest"]}
+    return daskgwas.scan(**planted_study(), out=tmp_path_factory.mktemp("scan") / "out", **options)
+
+
+def test_omnibus_finds_an_effect_against_the_correlation_and_names_its_panel(result):
     first = result.isel(variants=0)
     assert first["omnibus_null"].item().endswith("-tail")
     assert first["omnibus_p"] < 1e-3 * first["pom_aspu_p"]
@@ -59,6 +62,21 @@ def test_omnibus_finds_an_effect_against_the_correlation_and_names_its_panel():
     assert not first["omnibus_bound"]
     assert first["omnibus_panel"] == "partial"
     assert first["omnibus_gamma"].item() in ("4", "inf")
+
+
+def test_explain_names_the_panel_and_the_trait_behind_it(result, tmp_path):
+    explanation = daskgwas.explain(result, "snp0", tmp_path / "out", permutations=100)
+    assert "on the partial panel won" in repr(explanation)
+    assert "The largest shares: trait3 (score -" in repr(explanation)
+    winners = explanation.powers[explanation.powers["winner"]].set_index("test")
+    assert winners.index.tolist() == ["omnibus", "pom-aspu"]
+    assert winners.at["omnibus", "panel"] == "partial"
+    tables = dict(list(pd.read_csv(tmp_path / "out" / "panel.tsv", sep="\t").groupby("test")))
+    for table in tables.values():
+        assert table["trait"].iloc[0] == "trait3"
+        assert table["share"].sum() == pytest.approx(1, abs=1e-4)
+    squares = (tables["mostest"]["score"] ** 2).sum()
+    assert squares == pytest.approx(result["mostest_stat"].values[0], rel=1e-4)
 
 
 def test_with_one_trait_omnibus_is_pom_aspu():

@@ -25,6 +25,7 @@ from daskgwas.reporting.explaining.trait_effects import (
     trait_deviations,
     without_covariates,
 )
+from daskgwas.reporting.explaining.winning_panels import WinningPanels
 from daskgwas.stores.cifti_template import read_template
 from daskgwas.stores.result import ResultStore
 
@@ -32,8 +33,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from PIL.Image import Image
 
-TABLES = ("traits", "tests", "powers", "regions", "networks", "matrix")
-FIGURES = ("matrix", "edges", "regions", "effects", "genotypes", "powers")
+TABLES = ("traits", "tests", "powers", "regions", "networks", "matrix", "panel")
+FIGURES = ("matrix", "edges", "regions", "effects", "genotypes", "powers", "panel")
 _LEADING_TRAITS = 4
 _FEWEST_EDGES, _MOST_EDGES = 20, 100
 
@@ -46,7 +47,7 @@ class Explanation:
     ----------
     variant
         Its row of the result.
-    traits, tests, powers, regions, networks, matrix
+    traits, tests, powers, regions, networks, matrix, panel
         DataFrames, or None where they do not apply.
     """
 
@@ -57,6 +58,7 @@ class Explanation:
     regions: pd.DataFrame | None
     networks: pd.DataFrame | None
     matrix: pd.DataFrame | None
+    panel: pd.DataFrame | None
     _store: ResultStore = field(compare=False)
     _dosages: Floats
     _connectome: Connectome | None
@@ -69,6 +71,7 @@ class Explanation:
             wording.variant_text(self.variant, self.tests),
             wording.traits_text(self.traits, self.variant, self._n_permutations),
             *wording.powers_texts(self.powers, len(self.traits)),
+            *wording.panel_texts(self.panel),
             wording.networks_text(self.networks),
             wording.regions_text(self.regions),
             wording.units_text(self._store.study),
@@ -85,7 +88,10 @@ class Explanation:
         return {name: figure for name, figure in drawn.items() if figure is not None}
 
 
-def explain_row(store: ResultStore, row: int, n_permutations: int) -> Explanation:
+def explain_row(
+    store: ResultStore, row: int, n_permutations: int, panels: WinningPanels | None = None
+) -> Explanation:
+    """Explanations of several variants are quicker if they share `panels`."""
     study = store.study
     variant = for_users(store.take(np.array([row]))).iloc[0]
     dosages = store.genotypes().take(np.array([row])).dosages[0].astype(float)
@@ -123,7 +129,8 @@ def explain_row(store: ResultStore, row: int, n_permutations: int) -> Explanatio
     traits = traits.sort_values("neglog10p", ascending=False, kind="stable")
     tests = pd.concat([outcome_of(store, test, np.array([row])) for test in store.tests])
     tables = (traits, tests.reset_index(drop=True), _powers(store, row), regions, networks, matrix)
-    return Explanation(variant, *tables, store, dosages, connectome, n_permutations)
+    panel = (panels or WinningPanels(store)).table(row, variant["chromosome"])
+    return Explanation(variant, *tables, panel, store, dosages, connectome, n_permutations)
 
 
 def _permute(
@@ -155,19 +162,23 @@ def _powers(store: ResultStore, row: int) -> pd.DataFrame | None:
         if np.isnan(outcome["neglog10p"]):
             continue
         values = store.candidates(test, np.array([row])).iloc[0]
-        labels = values.index.str.partition("@").to_frame(index=False)
+        # A label is [panel:]gamma[@threshold].
+        labels = values.index.str.extract("(?:(.*):)?([^@]*)@?(.*)")
         neglog10p = values.to_numpy(float)
         table = pd.DataFrame(
             {
                 "test": test,
-                "gamma": labels[0],
+                "gamma": labels[1],
                 "threshold": pd.to_numeric(labels[2], errors="coerce"),
                 "p": p_values(neglog10p),
                 "neglog10p": neglog10p,
                 "bound": bool(outcome["bound"]) & (neglog10p >= np.nanmax(neglog10p) - 1e-4),
-                "winner": labels[0] == outcome["gamma"],
+                "winner": labels[1] == outcome["gamma"],
             }
         )
+        if "panel" in outcome:
+            table.insert(1, "panel", labels[0])
+            table["winner"] &= table["panel"] == outcome["panel"]
         if "threshold" in outcome:
             table["winner"] &= np.isclose(table["threshold"], float(outcome["threshold"]))
         tables.append(table.dropna(subset="neglog10p"))
@@ -192,6 +203,8 @@ def draw_figure(explanation: Explanation, name: str) -> "Figure | None":
         return plain.by_genotype(values, dosages, (variant["other_allele"], allele), label)
     if name == "powers":
         return None if explanation.powers is None else plain.powers(explanation.powers)
+    if name == "panel":
+        return None if explanation.panel is None else plain.panel_scores(explanation.panel, title)
     if connectome is None:
         return None
     if name == "regions":

@@ -17,6 +17,14 @@ WINNERS_CURSE = (
 )
 # Candidates within this much of the winner's -log10 p are not told apart by the draws.
 _CLOSE = 0.3
+_NAMED_TRAITS = 3
+_PANELS = {
+    "traits": "That panel is the traits as they are, so this points to {spread}.",
+    "whitened": "That panel has the traits' correlations removed, so this points to small "
+    "effects on many traits, in both directions, which no single trait need show.",
+    "partial": "That panel takes from each trait what the others predict of it, so this points to "
+    "{spread}. The traits that usually vary with those affected do not follow them.",
+}
 
 
 def p_statement(neglog10p: float, bound: object = False) -> str:
@@ -69,9 +77,11 @@ def _test_text(test: str, table: pd.DataFrame) -> str:
     winner = table.sort_values(["winner", "neglog10p"]).iloc[-1]
     if winner["neglog10p"] < -math.log10(0.05):
         return f"No power of {test} reaches p = 0.05, so the winning one means little."
+    close = table["neglog10p"] >= winner["neglog10p"] - _CLOSE
+    if pd.notna(winner.get("panel")):
+        return _winning_panel_text(winner, table, close)
     text = f"In {test}, {_power_name(winner['gamma'])} won, which points to "
     text += _meaning(winner["gamma"]) + "."
-    close = table["neglog10p"] >= winner["neglog10p"] - _CLOSE
     tied = set(table.loc[close, "gamma"]) - {winner["gamma"]}
     if rivals := [gamma for gamma in table["gamma"].unique() if gamma in tied]:
         level = "share its bound" if winner["bound"] else "did about as well"
@@ -80,6 +90,40 @@ def _test_text(test: str, table: pd.DataFrame) -> str:
     if table["threshold"].nunique() > 1:
         text += _threshold_text(winner["threshold"], table["threshold"], close)
     return text
+
+
+def _winning_panel_text(winner: pd.Series, table: pd.DataFrame, close: pd.Series) -> str:
+    panel, gamma = winner["panel"], winner["gamma"]
+    text = f"In {winner['test']}, {_power_name(gamma)} on the {panel} panel won. "
+    text += _PANELS[panel].format(spread=_meaning(gamma))
+    plain = table[table["panel"] == "traits"].sort_values("neglog10p").iloc[-1]
+    if panel != "traits" and not close[plain.name]:
+        text += f" The best power on the traits as they are has {p_statement(plain['neglog10p'])}."
+    rivals = table[close].drop(winner.name).groupby("panel", sort=False)["gamma"].agg(", ".join)
+    if len(rivals):
+        level = "share its bound" if winner["bound"] else "did about as well"
+        listed = "; ".join(f"{name}, γ = {powers}" for name, powers in rivals.items())
+        text += f" Others {level} ({listed.replace('inf', '∞')}), so this is only a hint."
+    return text
+
+
+def panel_texts(panel: pd.DataFrame | None) -> list[str]:
+    """Name the traits that make up most of each winning statistic."""
+    texts = []
+    for test, table in () if panel is None else panel.groupby("test", sort=False):
+        n_half = int((table["share"].cumsum() < 0.5).sum()) + 1
+        listed = ", ".join(
+            f"{row.trait} (score {row.score:+.1f}, {row.share:.1%})"
+            for row in table[table["share"] > 0].head(_NAMED_TRAITS).itertuples()
+        )
+        text = f"{counted(n_half, 'trait makes', 'traits make')} up half or more of the "
+        text += f"statistic that {test} used. The largest shares: {listed}."
+        if table["panel"].iloc[0] != "traits":
+            text += (
+                " These scores allow for the other traits, so they may differ from a trait's own z."
+            )
+        texts.append(text)
+    return texts
 
 
 def _threshold_text(winner: float, thresholds: pd.Series, close: pd.Series) -> str:

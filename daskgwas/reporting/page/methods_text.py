@@ -35,6 +35,9 @@ _REFERENCES = {
     r"Ray(,| et al)": "Ray D, Pankow JS, Basu S (2016). USAT: a unified score-based association "
     "test for multiple phenotype-genotype analysis. Genet Epidemiol 40:20–34. "
     "doi:10.1002/gepi.21937",
+    r"van der Meer": "van der Meer D, Frei O, Kaufmann T, et al. (2020). Understanding the genetic "
+    "determinants of the brain with MOSTest. Nat Commun 11:3512. "
+    "doi:10.1038/s41467-020-17368-1",
     r"van der Sluis": "van der Sluis S, Posthuma D, Dolan CV (2013). TATES: efficient multivariate "
     "genotype-phenotype analysis for genome-wide association studies. PLoS Genet 9:e1003235.",
     r"Wang and Elston": "Wang T, Elston RC (2007). Improved power by use of a weighted score test "
@@ -240,6 +243,7 @@ def _traits(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
     if options["scale"] != "unit" or resampling:
         yield _SCALES[options["scale"]]
     chosen = MethodOptions.take(dict(options))
+    resampling = [test for test in resampling if not describe_test(store, test).classical]
     weighted = [test for test in store.tests if ChosenTests(chosen).weighs(test in resampling)]
     if weighted and store.study.sample_weights is not None:
         which = "" if weighted == store.tests else f" for {_listed(weighted)}"
@@ -263,6 +267,8 @@ def _tests(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
         yield f"The GEE working correlation was {options['working_correlation']}."
     if options.get("covariance"):
         yield f"Where a test has the choice, its covariance was the {options['covariance']} one."
+    if "mostest" in store.tests:
+        yield "For mostest, the adjusted traits were transformed to normal scores by rank."
     if "mdmr" in store.tests:
         yield f"The distance of mdmr was {options['distance'].title()}."
     if options["coding"] != "additive":
@@ -274,7 +280,8 @@ def _tests(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _candidates(test: str, labels: Sequence[str]) -> str:
-    parts = [re.split("[@/]", label.replace("inf", "∞")) for label in labels]
+    plain = [label.removeprefix("traits:") for label in labels]
+    parts = [re.split("[@/]", label.replace("inf", "∞")) for label in plain if ":" not in label]
     powers = ", ".join(dict.fromkeys(part[0] for part in parts if part[0] != "score"))
     seconds = ", ".join(dict.fromkeys(part[1] for part in parts if len(part) > 1))
     text = f"In {test}, the smallest p-value of the sums of powered scores with γ = {powers}"
@@ -284,6 +291,11 @@ def _candidates(test: str, labels: Sequence[str]) -> str:
         text += f" over variants and {seconds} over traits"
     if "score" in labels:
         text += " and of the score statistic"
+    if any(":" in label for label in plain):
+        text += (
+            ", of the sum of squared scores of the whitened traits, and of those with γ = 1, 2, 4, "
+            "∞ of each trait's residual on the traits that correlate with it,"
+        )
     return text + " was itself referred to the null distribution."
 
 

@@ -73,6 +73,8 @@ def results_table(
         table["Error of log₁₀\u00a0p"] = numbers(
             rows["log10_se"].mask(rows["bound"].fillna(True)), ".2f"
         )
+    if "panel" in rows:
+        table["Panel"] = texts(rows["panel"])
     if "gamma" in rows:
         table["γ"] = texts(rows["gamma"].replace("inf", "∞"))
     if "threshold" in rows:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
 
@@ -24,6 +25,7 @@ from daskgwas.reporting.explaining.explanation import (
     explain_row,
     write_explanation,
 )
+from daskgwas.reporting.explaining.winning_panels import WinningPanels
 from daskgwas.reporting.explaining.wording import p_statement
 from daskgwas.reporting.figures import ancestry, genome
 from daskgwas.reporting.figures.style import save_figure
@@ -67,6 +69,7 @@ _CAPTIONS = {
     "effects": "Effects on the leading traits. The intervals ignore selection.",
     "genotypes": "The leading traits by genotype, with medians, quartiles and means (diamonds).",
     "powers": "The p-value of each power that the adaptive test tried.",
+    "panel": "The traits that add most to the winning statistic.",
     "pcs": "The principal components of the genotypes, which are among the covariates.",
 }
 
@@ -111,6 +114,10 @@ class _Report:
     executor: Executor = field(default_factory=lambda: ThreadPoolExecutor(1))
     genes: Genes | None = None
     warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def panels(self) -> WinningPanels:
+        return WinningPanels(self.store)
 
     def threshold(self, scan: Associations) -> float:
         return self.options.significance or scan.default_threshold
@@ -305,7 +312,7 @@ def _locus(report: _Report, locus: pd.Series) -> LocusPart:
     name, threshold = f"locus-{locus['locus']}", report.threshold(scan)
     label = row_labels(store, [row]).iloc[0]
     logger.info(f"Explaining {label}")
-    explanation = explain_row(store, row, ExplainOptions().permutations)
+    explanation = explain_row(store, row, ExplainOptions().permutations, report.panels)
     saved = write_explanation(explanation, report.folder / name)
     pictures = {
         kind: Picture.of(image, _CAPTIONS[kind], report.executor) for kind, image in saved.items()
