@@ -259,3 +259,14 @@ def test_components_span_those_of_plink2():
     explained = np.square(np.linalg.qr(study.cohort.design)[0].T @ theirs).sum(axis=0)
     assert (explained[:3] > 0.98).all()
     assert not any("structure" in finding.text for finding in study.findings)
+
+
+@needs_data
+def test_mice_are_densely_related_and_four_continents_are_not():
+    for name, size, model in (
+        ("mouse-hs/mouse_hs1940", 1940, "dense"),
+        ("1000g/world_thinned", 1092, "families"),
+    ):
+        traits = np.where(np.arange(size) % 4, np.nan, np.arange(size) % 7)[:, None]
+        study = prepare({"genotypes": DATA / f"{name}.bed", "traits": traits}, mixed_model=True)
+        assert study.shape.mixed_model == model

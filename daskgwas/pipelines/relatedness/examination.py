@@ -56,9 +56,19 @@ class Examination:
     ) -> tuple[Cohort, Genetics]:
         """Apply --unrelated and --pcs. `without` assembles the cohort less some genotype rows."""
         choices, findings, rows = self.options.adjustment, self.findings, cohort.genotype_rows
+        estimated = given is None
         if given and choices.mixed_model:
             model_choice.refuse_unfit(given, len(rows))
+        if estimated and choices.allow_relatives and len(rows) > _SLOW_SEARCH:
+            findings.warn(
+                "relatives", "Relatives were not looked for, because of --allow-relatives."
+            )
+            given = Kinship(Pairs.join(), None)
         sample, error, kinship = self._kinship(rows, given)
+        dense = choices.mixed_model and model_choice.is_dense(kinship, sample)
+        # The dense model rests on no cutoff.
+        if not (given or dense):
+            relatives.describe_estimate(kinship, sample.n_variants, error, choices, findings)
         surplus = rows[self._judge(kinship, cohort)]
         if choices.unrelated and len(surplus):
             cohort = without(surplus)
@@ -66,13 +76,11 @@ class Examination:
         sample, related = sample[kept], np.isin(cohort.genotype_rows, surplus)
         found = Relatedness(
             kinship.cutoff,
-            given is None,
+            estimated,
             kinship.pairs.among(kept),
             len(rows) - len(kept),
-            n_doubtful=len(kinship.doubtful.among(kept)),
+            n_doubtful=0 if dense else len(kinship.doubtful.among(kept)),
         )
-        modelled = choices.mixed_model and len(found.pairs) > 0
-        dense = modelled and model_choice.is_dense(kinship, len(rows))
         size = min(_MOST_VARIANTS, _MOST_CALLS // len(kept))
         larger = sample
         if (dense or choices.pcs) and size > N_VARIANTS:
@@ -87,7 +95,7 @@ class Examination:
             cohort = pcs.with_components(cohort, components)
         if dense:
             found, relationships = model_choice.dense_model(found, kinship, larger, findings)
-        elif modelled:
+        elif choices.mixed_model and len(found.pairs):
             found = model_choice.family_model(
                 found, kinship, cohort, self.options.methods.scale, findings
             )
@@ -101,23 +109,14 @@ class Examination:
     def _kinship(
         self, rows: Integers, given: Kinship | None
     ) -> tuple[GenotypeSample, float, Kinship]:
-        choices = self.options.adjustment
         read = partial(_read, self.genotypes, rows, N_VARIANTS)
-        if not given and choices.allow_relatives and len(rows) > _SLOW_SEARCH:
-            text = "Relatives were not looked for, because of --allow-relatives."
-            self.findings.warn("relatives", text)
-            given = Kinship(Pairs.join(), None)
         if given:
             sample = read()
             return sample, kinship_error(sample), given
         from daskgwas.pipelines.relatedness.kinship_search import kinship_graph
 
         with computing(*self._place(len(rows))) as compute:
-            ((sample, error, kinship),) = compute(kinship_graph(read, len(rows)))
-        relatives.describe_estimate(kinship, sample.n_variants, error, choices, self.findings)
-        if choices.mixed_model:
-            model_choice.refuse_unfit(kinship, len(rows))
-        return sample, error, kinship
+            return compute(kinship_graph(read, len(rows)))[0]
 
     def _place(self, n_samples: int) -> tuple[ClusterOptions, Any]:
         """Job arrays and previews have no workers yet, and `check` submits no job."""

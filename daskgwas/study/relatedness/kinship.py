@@ -85,17 +85,40 @@ def kinship_error(sample: GenotypeSample) -> float:
     """
     if sample.n_variants < _FEWEST_VARIANTS:
         return np.inf
-    dosages = sample[spread(len(sample), 200)].dosages()
-    # The runs are so long that little LD joins the halves.
-    odd = np.arange(sample.n_variants) * 8 // sample.n_variants % 2 == 1
-    halves = (_Tile.of(dosages[:, half]) for half in (odd, ~odd))
-    first, second = (half.kinship(half) for half in halves)
-    differences = (first - second)[np.triu_indices(len(dosages), 1)]
+    first, second = _by_halves(sample[spread(len(sample), 200)])
+    differences = (first - second)[np.triu_indices(len(first), 1)]
     differences = np.abs(differences[np.isfinite(differences)])
     if not len(differences):
         return np.inf
     # The 90th centile of |Z| is 1.645. Few pairs can agree by luck, hence the floor.
     return max(float(np.quantile(differences, 0.9)) / 1.645 / 2, 0.8 * sample.n_variants**-0.5)
+
+
+def uncounted_relatives(sample: GenotypeSample, pairs: Pairs) -> float:
+    """Estimate each person's relatives beyond the pairs, in second-degree equivalents.
+
+    In a colony they are many, and each too distant to stand out. Pairs that look related on one
+    half of the genome then do on the other too, which neither noise nor ancestry brings about.
+    """
+    if sample.n_variants < _FEWEST_VARIANTS:
+        return 0.0
+    people = spread(len(sample), 400)
+    counted = pairs.among(people)
+    others = np.triu(counted.matrix(counted.kinship, len(people)).toarray() == 0)
+    first, second = (half[others] for half in _by_halves(sample[people]))
+    again = np.concatenate([second[first > SECOND_DEGREE], first[second > SECOND_DEGREE]])
+    again = again[np.isfinite(again)]
+    if len(again) < len(people) or again.mean() < SECOND_DEGREE / 4:
+        return 0.0
+    return float(again.sum() / SECOND_DEGREE / (2 * others.sum()) * len(sample))
+
+
+def _by_halves(sample: GenotypeSample) -> list[Floats]:
+    """Return everyone's kinship on each half of the genome."""
+    # The runs are so long that little LD joins the halves.
+    odd = np.arange(sample.n_variants) * 8 // sample.n_variants % 2 == 1
+    halves = (_Tile.of(sample.dosages()[:, half]) for half in (odd, ~odd))
+    return [half.kinship(half) for half in halves]
 
 
 def beyond_noise(error: float, n_samples: int, n_false: float = 0.01) -> float:

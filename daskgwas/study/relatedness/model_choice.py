@@ -16,28 +16,42 @@ from daskgwas.study.cohort import Cohort
 from daskgwas.study.limits import refuse_past_limit
 from daskgwas.study.relatedness.ancestry import some_traits
 from daskgwas.study.relatedness.genotype_sample import GenotypeSample
-from daskgwas.study.relatedness.kinship import Kinship
+from daskgwas.study.relatedness.kinship import Kinship, uncounted_relatives
 
-LARGEST_FAMILY = 1000
-
+_LARGEST_FAMILY = 1000
+# With more uncounted relatives each, chains of them would join most people.
+_MOST_UNCOUNTED = 2
 # Leaving out distant relatives, and the noise of estimates, take an eigenvalue a little below 0.
 _LOWEST_EIGENVALUE = -0.25
 _FEWEST_VARIANTS = 1000
 _SMALLEST_CHROMOSOME, _LARGEST_CHROMOSOME = 0.005, 0.6
 
 
-def is_dense(kinship: Kinship, n_samples: int) -> bool:
-    """Say whether one family holds most of the people, or too many for a sparse matrix."""
-    largest = np.bincount(kinship.pairs.families(n_samples)).max()
-    return bool(not kinship.complete or largest > min(LARGEST_FAMILY, n_samples / 2))
-
-
 def refuse_unfit(kinship: Kinship, n_samples: int) -> None:
-    """Refuse a kinship that neither model can take."""
-    if is_dense(kinship, n_samples):
+    """Refuse a kinship that neither model can take. It needs no genotypes, so it can come first."""
+    if _has_large_family(kinship, n_samples):
         refuse_past_limit("densely related people", n_samples)
     if kinship.matrix is not None:
         _refuse_indefinite(kinship.source, kinship.matrix, "the analysed people")
+
+
+def is_dense(kinship: Kinship, sample: GenotypeSample) -> bool:
+    """Say whether the relatives, counted or not, are too interwoven for separate families."""
+    dense = len(kinship.pairs) > 0 and (
+        _has_large_family(kinship, len(sample))
+        or (
+            sample.n_variants >= _FEWEST_VARIANTS
+            and uncounted_relatives(sample, kinship.pairs) > _MOST_UNCOUNTED
+        )
+    )
+    if dense:
+        refuse_past_limit("densely related people", len(sample))
+    return dense
+
+
+def _has_large_family(kinship: Kinship, n_samples: int) -> bool:
+    largest = np.bincount(kinship.pairs.families(n_samples)).max()
+    return bool(not kinship.complete or largest > min(_LARGEST_FAMILY, n_samples / 2))
 
 
 def family_model(
@@ -80,7 +94,7 @@ def family_model(
 def dense_model(
     found: Relatedness, kinship: Kinship, sample: GenotypeSample, findings: Findings
 ) -> tuple[Relatedness, Relationships]:
-    text = "The mixed model is that for densely related samples, since one family holds so many."
+    text = "The mixed model is that for densely related samples, since families are not separate."
     names, counts = np.unique(sample.chromosomes.astype(str), return_counts=True)
     shares, left_out = counts / max(1, sample.n_variants), ()
     if kinship.matrix is not None:
