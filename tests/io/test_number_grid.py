@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pytest
 
@@ -81,6 +83,23 @@ def test_codes_above_whole_numbers_are_labels_and_a_matrix_of_counts_has_none(re
 @pytest.mark.parametrize("first", ["-1.5,0.7,1.8", "7,3,12"])
 def test_a_missing_first_value_makes_no_header(read, first):
     assert read(f",{first}\n{text()}").values.shape == (16, 4)
+
+
+def test_columns_numbered_above_whole_numbers(read):
+    grid = read("0,1,2\n5,6,9\n7,3,4\n8,2,5\n1,9,6\n4,4,7\n")
+    assert grid.values.shape == (5, 3) and grid.column_labels == ("0", "1", "2")
+
+
+def test_any_text_gives_a_grid_or_a_message(read):
+    rng = np.random.default_rng(2)
+    pieces = [*'012,,,;\t  \n\n\n#"', "0.5", "A", "time", "NA", "inf", "sep=;\n"]
+    for _ in range(500):
+        with contextlib.suppress(InputError):
+            grid = read("".join(rng.choice(pieces, rng.integers(1, 30))))
+            for size, labels in zip(
+                grid.values.shape, (grid.row_labels, grid.column_labels), strict=True
+            ):
+                assert labels is None or len(labels) == size
 
 
 def test_missing_and_infinite_cells_keep_their_rows(read):

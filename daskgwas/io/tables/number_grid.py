@@ -49,6 +49,7 @@ def read_grid(path: Path) -> Grid:
         raise InputError(f"{path} holds no numbers. Copy or make it again.")
     numbers, cells = _rectangle(rows, path)
     style = number_style(["\t".join(row) for row in cells[1:] or cells], delimiter)
+    header: list[str] | None
     if _has_header(cells, style):
         header, cells, numbers = cells[0], cells[1:], numbers[1:]
     else:
@@ -85,7 +86,7 @@ def _rectangle(rows: list[Row], path: Path) -> tuple[list[int], list[list[str]]]
 
 def _has_header(cells: list[list[str]], style: NumberStyle) -> bool:
     """Whether the first row is words, or numbers that name or count the columns."""
-    if len(cells) < 2:
+    if min(len(cells), len(cells[0])) < 2:
         return False
     first = cells[0]
     words = [place for place, cell in enumerate(first) if _is_word(cell)]
@@ -101,12 +102,13 @@ def _has_header(cells: list[list[str]], style: NumberStyle) -> bool:
         if first[0].strip() or np.isinf(side).all() or _rises(side) or set(side) == set(top):
             return True
     extra_rows = len(cells) - len(first)
-    if extra_rows and _counts(top[:, None])[0] and not any(map(_rises, below)):
+    counting = _counts(np.column_stack([top, *below]))
+    if extra_rows and counting[0] and not counting[1:].any():
         return True
     # Region codes read as a time point would swamp every correlation.
     rest = np.concatenate(below)
     rest = rest[np.isfinite(rest) & (rest != 0)]
-    fractional = 2 * np.count_nonzero(rest % 1) > len(rest)
+    fractional = 2 * int(np.count_nonzero(rest % 1)) > len(rest)
     return are_codes and not corner and (fractional or (extra_rows == 1 and not start))
 
 
@@ -160,7 +162,7 @@ def _counts(columns: Floats) -> Booleans:
 
 
 def _rises(values: Floats) -> Booleans:
-    return (values[1:] > values[:-1]).all(axis=0)
+    return np.asarray((values[1:] > values[:-1]).all(axis=0))
 
 
 def _are_whole(values: Floats) -> bool:

@@ -139,8 +139,9 @@ def _suspects(values: Floats, file: str, names: Sequence[str]) -> Iterator[tuple
         return values[np.isfinite(values[:, column]), column]
 
     for ends in (lows, highs):
-        for end in np.unique(ends[np.abs(ends) >= 1]):
-            for column in np.flatnonzero(ends == end) if looks_like_code(f"{end:.12g}") else ():
+        candidates = np.unique(ends[np.abs(ends) >= 1]).tolist()
+        for end in (end for end in candidates if looks_like_code(f"{end:.12g}")):
+            for column in np.flatnonzero(ends == end).tolist():
                 if _is_far(end, observed(column)):
                     yield column, [end]
     for column in np.flatnonzero((lows < 0) & (lows == lows.round())).tolist():

@@ -106,7 +106,7 @@ def _report_gross_outliers(source: JoinedTraits, survey: TraitSurvey, findings: 
         gross[traits["extreme"][trait]] = True
         pairs = zip(values[gross, 0], source.people[gross], strict=True)
         listed = examples((f"{value:.7g} for {name}" for value, name in pairs), _WORST_LISTED)
-        others = span(np.nanmin(values[~gross]), np.nanmax(values[~gross]))
+        others = span(*np.nanquantile(values[~gross], [0, 1]))
         lines.append((source.names[trait], f"{listed}, and otherwise {others}"))
     if lines:
         findings.warn(
