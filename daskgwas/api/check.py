@@ -8,6 +8,7 @@ from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.sets import SetMethodOptions, SetOptions
 from daskgwas.options.study import STUDY_GROUPS, StudyOptions
+from daskgwas.options.trait_groups import TraitGroupOptions
 from daskgwas.pipelines.planning.checking import check_cluster, check_scan, check_sets
 from daskgwas.reporting.check_report import CheckReport
 
@@ -54,10 +55,13 @@ def run_check(client: Any, **keywords: Any) -> tuple[CheckReport, list[str]]:
     about_cluster = check_cluster(cluster, client)
     of_sets = {name: keywords.pop(name) for name in _OF_SETS if name in keywords}
     objections: list[str] = []
-    groups = [*STUDY_GROUPS, SetOptions, SetMethodOptions, ClusterOptions]
+    trait_groups = TraitGroupOptions.take(keywords)
+    groups = [*STUDY_GROUPS, SetOptions, SetMethodOptions, TraitGroupOptions, ClusterOptions]
     if any(value is not None and value is not False for value in of_sets.values()):
         from daskgwas.pipelines.sets.preparation import SetScanOptions
 
+        if trait_groups.trait_groups:
+            raise InputError("A scan of sets takes no --trait-groups. Use --trait-columns.")
         keywords |= of_sets
         set_options = SetScanOptions.take(keywords)
         refuse_unknown(keywords, groups)
@@ -65,7 +69,7 @@ def run_check(client: Any, **keywords: Any) -> tuple[CheckReport, list[str]]:
     else:
         options = StudyOptions.take(keywords)
         refuse_unknown(keywords, groups)
-        study, cost = check_scan(options, cluster, client, objections)
+        study, cost = check_scan(options, trait_groups, cluster, client, objections)
     study.findings.add(*about_cluster)
     cohort = study.cohort
     names = list(cohort.trait_table["name"])

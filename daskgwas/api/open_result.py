@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def open_result(path: str | Path, chunks: Any = None) -> "xr.Dataset":
+def open_result(path: str | Path, chunks: Any = None, group: str | None = None) -> "xr.Dataset":
     """Open a finished scan.
 
     Parameters
@@ -22,6 +22,8 @@ def open_result(path: str | Path, chunks: Any = None) -> "xr.Dataset":
     chunks
         As in `xarray.open_dataset`: "auto", a number of rows, or {} for the store's own chunks,
         gives Dask arrays. By default each column is a NumPy array, read when it is first used.
+    group
+        A group of `trait_groups`, whose outcome then has the usual names.
 
     Returns
     -------
@@ -37,9 +39,10 @@ def open_result(path: str | Path, chunks: Any = None) -> "xr.Dataset":
     >>> print(by_id.sel(variant_id=lead)["status"].item())
     ok
     """
+    from daskgwas.reporting.opening import select_group
     from daskgwas.stores.result_dataset import result_dataset
 
-    return result_dataset(ResultStore(Path(path)), chunks)
+    return result_dataset(select_group(ResultStore(Path(path)), group), chunks)
 
 
 def result_path(out: str | Path | None) -> Path:

@@ -8,8 +8,14 @@ from daskgwas.methods.chosen import ChosenTests
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import STUDY_GROUPS, StudyOptions
+from daskgwas.options.trait_groups import TraitGroupOptions
 from daskgwas.pipelines.planning.cost import review_cost
 from daskgwas.pipelines.planning.preparation import prepare_study
+from daskgwas.pipelines.planning.trait_groups import (
+    groups_identity,
+    review_trait_groups,
+    with_trait_groups,
+)
 from daskgwas.pipelines.result_run import Plan, run_plan
 from daskgwas.pipelines.scan.pipeline import scan_stages
 
@@ -66,12 +72,17 @@ def scan(
 def run_scan(out: Path, client: Any, force: bool, **keywords: Any) -> bool:
     """Run a scan without opening its result, and say whether it is complete."""
     options, cluster = StudyOptions.take(keywords), ClusterOptions.take(keywords)
-    refuse_unknown(keywords, [*STUDY_GROUPS, ClusterOptions])
+    groups = TraitGroupOptions.take(keywords)
+    refuse_unknown(keywords, [*STUDY_GROUPS, TraitGroupOptions, ClusterOptions])
     ChosenTests(options.methods).require_known()
-    study = prepare_study(options, cluster, client, None if force else out)
+    study = with_trait_groups(
+        prepare_study(options, cluster, client, None if force else out), groups
+    )
     for warning in study.chosen.review(study.shape):
         study.findings.warn("tests", warning)
+    review_trait_groups(study)
     review_cost(study, cluster, client)
     stages = partial(scan_stages, cluster.chunk_size)
-    plan = Plan(study, study.genotypes.filter, stages, options.describe(), {})
+    described = options.describe() | groups.describe()
+    plan = Plan(study, study.genotypes.filter, stages, described, groups_identity(study))
     return run_plan(plan, out, cluster, client, force)

@@ -10,7 +10,7 @@ from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.caching import loaded
 from daskgwas.methods.base import Outcome, StudyData, VariantBlock
 from daskgwas.methods.chosen import ChosenTests
-from daskgwas.methods.resampling.base import Battery, ResampledTest, batteries
+from daskgwas.methods.resampling.base import Battery, ResampledTest, banded, batteries
 from daskgwas.methods.resampling.paper_nulls import PaperTest
 from daskgwas.methods.resampling.transforms import largest_deviation, panel_tile
 from daskgwas.models.adjustment import TraitTile
@@ -37,14 +37,17 @@ class Scored:
     columns
         The result columns that need no null.
     strata, statistics
-        For each battery's model: each variant's stratum or `UNTESTED`, and (variants, candidates).
+        By each battery's name: each variant's stratum or `UNTESTED`, and (variants, candidates).
         A paper's null computes its statistics later.
+    group_columns
+        Each group of traits' `columns`.
     """
 
     testable: Booleans
     columns: dict[str, Any]
     strata: dict[str, Integers]
     statistics: dict[str, Floats]
+    group_columns: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class Analysis:
         What each transform's columns were divided by.
     relatives
         The mixed model. The tiles, the residuals and `basis` are then in its whitened rows.
+    trait_groups
+        The analysis of each group of traits alone. This one scores them too, with its own fits.
     """
 
     chosen: ChosenTests
@@ -74,6 +79,7 @@ class Analysis:
     tiles: Mapping[str, Sequence[Floats]]
     units: Mapping[str, float] = field(default_factory=dict)
     relatives: MixedModel | None = None
+    trait_groups: Sequence["Analysis"] = ()
 
     @classmethod
     def in_memory(
@@ -118,21 +124,28 @@ class Analysis:
     @loaded
     def batteries(self) -> list[Battery]:
         empty = [name for name, tiles in self.tiles.items() if not tiles]
-        return batteries(self.chosen.resampling, self.options, empty)
+        of_groups = banded([group.batteries for group in self.trait_groups])
+        return batteries(self.chosen.resampling, self.options, empty) + of_groups
 
     @loaded
     def tests(self) -> dict[str, ResampledTest]:
         """The resampling tests by name."""
         return {test.name: test for battery in self.batteries for test in battery.tests}
 
-    def battery(self, model: str) -> Battery:
-        return next(battery for battery in self.batteries if battery.model == model)
+    def battery(self, name: str) -> Battery:
+        return next(battery for battery in self.batteries if battery.name == name)
 
-    def panels(self, model: str) -> list[Panel]:
+    def panels(self, name: str) -> list[Panel]:
         """Return a battery's panels. A test's are at its own `panels` among them."""
-        return [Panel(self.tiles[each.name], powers) for each, powers in self.battery(model).panels]
+        battery = self.battery(name)
+        if groups := [self.trait_groups[number] for number in battery.band]:
+            return [panel for group in groups for panel in group.panels(battery.model)]
+        return [Panel(self.tiles[each.name], powers) for each, powers in battery.panels]
 
     def panels_of(self, test: ResampledTest) -> list[Panel]:
+        if test.group is not None:
+            group = self.trait_groups[test.group]
+            return group.panels_of(group.tests[test.method.name])
         shared = self.panels(test.method.model)
         return [shared[place] for place in test.panels]
 
@@ -151,13 +164,17 @@ class Analysis:
         """Return what the null of these (variants, samples) unit residuals is made from."""
         return Exchange(members, self.basis, self.groups)
 
-    def score(self, block: VariantBlock) -> Scored:
-        """Run the analytic tests, and compute the statistics of the others."""
+    def score(self, block: VariantBlock, testable: Booleans | None = None) -> Scored:
+        """Run the analytic tests, and compute the statistics of the others.
+
+        `testable` is found out, unless it is known.
+        """
         outcomes = {
             prefix: test(block.whitened(model))
             for prefix, (model, test) in self._analytic_tests.items()
         }
-        testable = self._testable(block, list(outcomes.values()))
+        if testable is None:
+            testable = self._testable(block, list(outcomes.values()))
         scored = Scored(testable, {}, {}, {})
         for prefix, outcome in outcomes.items():
             for name, values in outcome.columns.items():
@@ -165,7 +182,9 @@ class Analysis:
         if testable.any():
             kept = block if testable.all() else block[testable]
             for battery in self.batteries:
-                self._score_battery(battery, kept, scored)
+                if not battery.band:
+                    self._score_battery(battery, kept, scored)
+            self._score_groups(kept, scored)
         return scored
 
     def own_p_value(
@@ -175,6 +194,9 @@ class Analysis:
 
         Also returns their excess, which ranks bounds, and whether it took splitting.
         """
+        if test.group is not None:
+            group = self.trait_groups[test.group]
+            return group.own_p_value(group.tests[test.method.name], variant, observed, key)
         block = self.block(variant)
         if self.chosen.scheme.as_published:
             return *self._paper_tests[test.name].p_value(block.genotypes, key), False
@@ -196,8 +218,20 @@ class Analysis:
             elif test.method.from_candidate:
                 own = scored.statistics[model][:, test.columns[0]].astype(float)
                 own *= self.units[test.candidates[0].transform.name]
-                df = len(self.basis) - self.basis.shape[1]
+                basis = (block.relatives or block).basis
+                df = len(basis) - basis.shape[1]
                 scored.columns[f"{test.prefix}_stat"] = test.method.from_candidate(own, df)
+
+    def _score_groups(self, block: VariantBlock, scored: Scored) -> None:
+        every = np.ones(len(block.genotypes), dtype=bool)
+        found = [group.score(block.for_other_traits(), every) for group in self.trait_groups]
+        scored.group_columns.extend(each.columns for each in found)
+        for battery in self.batteries:
+            if battery.band:
+                scored.strata[battery.name] = scored.strata[battery.model]
+            if battery.band and scored.statistics:
+                own = [found[number].statistics[battery.model] for number in battery.band]
+                scored.statistics[battery.name] = np.hstack(own)
 
     def _testable(self, block: VariantBlock, outcomes: list[Outcome]) -> Booleans:
         if self.batteries or self.options.coding != "additive":
@@ -228,7 +262,7 @@ class Analysis:
         return {
             name: test.method.statistic(self._resampled_traits, self.options)
             for name, test in self.tests.items()
-            if test.method.statistic
+            if test.method.statistic and test.group is None
         }
 
     @loaded
@@ -237,4 +271,5 @@ class Analysis:
             test.name: PaperTest(battery, test, self._resampled_traits, self.groups, self.options)
             for battery in self.batteries
             for test in battery.tests
+            if test.group is None
         }

@@ -86,6 +86,13 @@ class VariantBlock(Sharing):
         self.genotypes = genotypes
         self.basis = basis
         self.relatives = relatives
+        self._residuals = Sharing()
+
+    def for_other_traits(self) -> "VariantBlock":
+        """Return a block that shares these residuals, and no fit that involves the traits."""
+        other = VariantBlock(self.genotypes, self.basis, self.relatives)
+        other._residuals = self._residuals
+        return other
 
     def __getitem__(self, variants: Booleans) -> "VariantBlock":
         return VariantBlock(self.genotypes[variants], self.basis, self.relatives)
@@ -95,7 +102,7 @@ class VariantBlock(Sharing):
         from daskgwas.models.residuals import genotype_residuals
 
         fit = partial(genotype_residuals, self.genotypes, self.basis, model, self.relatives)
-        return self.shared((genotype_residuals, model), fit)
+        return self._residuals.shared(model, fit)
 
     def whitened(self, model: str) -> "VariantBlock":
         """Return the block as linear tests take it: with relatives, residuals stand for dosages."""

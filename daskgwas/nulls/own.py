@@ -29,6 +29,21 @@ def draws_to_make(needed: float, n_candidates: int, options: MethodOptions) -> f
     return 0 if follows else needed
 
 
+def shared_draws_to_make(
+    needs: Sequence[float], n_candidates: Sequence[int], n_draws: int, options: MethodOptions
+) -> float:
+    """Return the cheapest size for the tables of many tests that all take the same draws.
+
+    A further draw costs every test, and each test that is left in need costs a tail curve.
+    """
+    if not options.splits_tails:
+        return max(needs)
+    sizes = np.clip([n_draws, *needs], n_draws, options.most_draws)
+    curves = np.array([table_limit(count, options) for count in n_candidates])
+    costs = sizes * len(needs) + (np.array(needs) > sizes[:, None]) @ curves
+    return float(sizes[costs.argmin()])
+
+
 def next_size(n_draws: int, needed: float, max_draws: int) -> int:
     """Return the size of a table's next round, or `n_draws` if it is final."""
     if needed <= n_draws:

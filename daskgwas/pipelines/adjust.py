@@ -12,7 +12,7 @@ from daskgwas.pipelines.mixing import mixing_stages
 from daskgwas.pipelines.relatedness.decomposition import decomposition_stage
 from daskgwas.pipelines.result_run import add_findings
 from daskgwas.pipelines.tiles import TileIndex, panel_name, save_tiles, tile_index
-from daskgwas.pipelines.workspace import Run
+from daskgwas.pipelines.workspace import GroupRun, Run
 from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.runtime.work_files import load_arrays, save_arrays
 from daskgwas.stores import layout
@@ -22,15 +22,19 @@ def adjust_stages(run: Run, transforms: Sequence[Transform]) -> Steps[TileIndex]
     """Store the sample weights, if any test uses them, and the transforms for `stored_tiles`."""
     n_tiles, decompose = len(run.study.tiles), decomposition_stage(run)
     n_models = max(1, decompose.n_tasks)
-    measure = Stage("measure-traits", run.work, partial(_measure, run), n_tiles)
-    yield measure, decompose
+    stage = partial(Stage, work=run.work, branch=run.branch)
+    measure = stage("measure-traits", task=partial(_measure, run), n_tasks=n_tiles)
+    # The groups of traits come after the whole, and take its mixed models.
+    yield measure if isinstance(run, GroupRun) else (measure, decompose)
     _report_explained(run, [name for tile in measure.summaries() for name in tile["explained"]])
 
-    weigh = Stage("weigh-samples", run.work, partial(_weigh, run), int(bool(run.chosen.weighted)))
+    weigh = stage(
+        "weigh-samples", task=partial(_weigh, run), n_tasks=int(bool(run.chosen.weighted))
+    )
     built = dict.fromkeys(each.mixing.source if each.mixing else each for each in transforms)
     by_tile = [transform for transform in built if not transform.whole]
     whole = [transform for transform in built if transform.whole]
-    after_weights = partial(Stage, work=run.work, needs=(weigh,))
+    after_weights = partial(stage, needs=(weigh,))
     stages = (
         after_weights(
             "adjust",
@@ -66,8 +70,10 @@ def _measure(run: Run, number: int) -> Summary:
 def _report_explained(run: Run, names: list[str]) -> None:
     text = f"The covariates leave no variance in {examples(names)}"
     if len(names) == len(run.study.trait_table):
+        if isinstance(run, GroupRun):
+            text += f", which is all of the group {run.name!r} of --trait-groups"
         raise InputError(f"{text}. Is a trait among the covariates? Use --covariate-columns.")
-    if names:
+    if names and not isinstance(run, GroupRun):
         add_findings(run, Finding("traits", f"{text}, which therefore add nothing.", warning=True))
 
 
@@ -76,7 +82,7 @@ def _weigh(run: Run, _: int) -> None:
     moments = (RowMoments(**load_arrays(_moments_file(run, number))) for number in numbers)
     weights = sample_weights(moments, run.basis)
     study = layout.open_store(run.path, "result", mode="r+", unfinished=True)["study"]
-    layout.write_array(study, "sample_weight", ["sample"], weights)
+    layout.write_array(study, run.study.weights_array, ["sample"], weights)
 
 
 def _adjust_tile(run: Run, transforms: Sequence[Transform], number: int) -> Summary:

@@ -59,11 +59,13 @@ def mixing_stages(
     if not mixers:
         return {}
     jobs = [(m, n) for m in mixers for n in range(1 if m.mixing.narrow else len(m.source))]
-    mix = Stage("mix-traits", run.work, partial(_mix, jobs), len(jobs))
+    mix = Stage("mix-traits", run.work, partial(_mix, jobs), len(jobs), branch=run.branch)
     yield mix
     index = tile_index([mix])
     uneven = [mixer for mixer in mixers if mixer.evens and index[mixer.name]]
-    even = Stage("weigh-panels", run.work, partial(_even, uneven, index), len(uneven))
+    even = Stage(
+        "weigh-panels", run.work, partial(_even, uneven, index), len(uneven), branch=run.branch
+    )
     yield even
     return index | tile_index([even])
 

@@ -15,6 +15,7 @@ from daskgwas.options.base import flag_name
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.pipelines.planning.cost import is_small
 from daskgwas.pipelines.planning.preparation import PreparedStudy
+from daskgwas.pipelines.scan.group_summaries import group_summaries
 from daskgwas.pipelines.verify import require_intact, verified
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.resuming import claimed_store, differences, refuse_changes
@@ -22,7 +23,7 @@ from daskgwas.runtime.runner import ready_to_run, remove_partial_files, run_pipe
 from daskgwas.runtime.stage import Steps, Summary
 from daskgwas.stores import layout
 from daskgwas.stores.cifti_template import write_template
-from daskgwas.stores.study import write_study
+from daskgwas.stores.study import write_study, write_trait_groups
 from daskgwas.study.genotypes.variant_qc import VariantFilter
 from daskgwas.study.traits.cifti_maps import find_template
 
@@ -118,6 +119,7 @@ class Plan:
         )
         self.study.keep(root["study"])
         write_template(root.store.root, find_template(self.study.options.cohort.traits))
+        write_trait_groups(root["study"], self.study.trait_groups)
         return {
             "trait_origins": cohort.traits.origins,
             "build": genotypes.build,
@@ -130,7 +132,8 @@ class Plan:
         run = Run(out, study.options.methods, study.source(copy), self.variant_filter, trait_memory)
         root = layout.open_store(out, "result", mode="r+", unfinished=True)
         root["study"].attrs["genotypes"] = run.genotypes.describe(out)
-        return (yield from verified(partial(self.stages, run), run.path, run.work))
+        summary = yield from verified(partial(self.stages, run), run.path, run.work)
+        return summary | (yield from group_summaries(run))
 
 
 def run_plan(
@@ -168,7 +171,7 @@ def _can_resume(out: Path, plan: ResultPlan, stored: dict[str, Any]) -> bool:
     layout.open_store(out, "result", unfinished=True)
     changed = differences(stored["inputs"], plan.inputs)
     absent = sorted(stored["inputs"].keys() - plan.inputs.keys())
-    changed += [name for name in absent if name in ("--pcs", "--mixed-model")]
+    changed += [name for name in absent if name in ("--pcs", "--mixed-model", "--trait-groups")]
     if set(absent) - set(changed):
         changed.append("the kind of scan")
     if not stored["complete"] and stored["versions"]["daskgwas"] != daskgwas.__version__:

@@ -13,6 +13,7 @@ from daskgwas.errors import examples
 from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.stores.layout import DamagedStore
 from daskgwas.stores.result import ResultStore
+from daskgwas.stores.result_groups import GroupColumns
 
 logger = logging.getLogger(__name__)
 
@@ -63,11 +64,12 @@ def _damaged_chunks(result: ResultStore, chunks: Iterable[int]) -> list[int]:
         f"{test.replace('-', '_')}_candidates_neglog10p/c.{{}}.0"
         for test in result.attrs["candidates"]
     ]
-    return [
-        chunk
-        for chunk in chunks
-        if not all(_is_intact(result.path / file.format(chunk)) for file in files)
-    ]
+
+    def paths(chunk: int) -> list[Path]:
+        own = [result.path / file.format(chunk) for file in files]
+        return own + GroupColumns(result).files(chunk)
+
+    return [chunk for chunk in chunks if not all(map(_is_intact, paths(chunk)))]
 
 
 def _is_intact(path: Path) -> bool:

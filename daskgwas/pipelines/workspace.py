@@ -70,9 +70,18 @@ class Run(Resident):
         """Holds what only the run needs, and is removed at its end."""
         return self.work / "scratch"
 
+    @property
+    def branch(self) -> str:
+        """Tells its stages from those of the same name that the groups of traits have."""
+        return ""
+
     @loaded
     def study(self) -> StoredStudy:
         return StoredStudy(self.path / "study")
+
+    def group_runs(self) -> list["GroupRun"]:
+        shared = self.path, self.options, self.genotypes, self.variant_filter, self.trait_memory
+        return [GroupRun(*shared, self, number) for number in range(len(self.study.trait_groups))]
 
     @loaded
     def chosen(self) -> ChosenTests:
@@ -92,3 +101,31 @@ class Run(Resident):
             self.study.sample_weights if weighted else None,
             self.study.edge_regions[start:stop],
         )
+
+
+@dataclass(frozen=True, eq=False)
+class GroupRun(Run):
+    """The part of a run that weighs and transforms one group of the traits."""
+
+    whole: Run
+    number: int
+
+    @property
+    def name(self) -> str:
+        return list(self.whole.study.trait_groups)[self.number]
+
+    @property
+    def branch(self) -> str:
+        return f"group-{self.number}"
+
+    @property
+    def scratch(self) -> Path:
+        return self.whole.scratch / "groups" / str(self.number)
+
+    @loaded
+    def study(self) -> StoredStudy:
+        return self.whole.study.of_group(self.number)
+
+    @loaded
+    def basis(self) -> Floats:
+        return self.whole.basis

@@ -15,17 +15,20 @@ from daskgwas.io.genotypes.chromosomes import UNPLACED, chromosome_key
 from daskgwas.reporting.associations import Associations
 from daskgwas.reporting.columns import prefix
 from daskgwas.stores.result import ResultStore
+from daskgwas.stores.result_groups import GroupResult
 from daskgwas.study.column_lists import ColumnIndex
 from daskgwas.study.genotypes.variant_selection import VariantNames
+from daskgwas.study.traits.trait_groups import both_ways
 
 NAMING_COLUMNS = ("chromosome", "position", "variant_id", "effect_allele", "other_allele")
 _OWN_TABLE = "To write a table of your own, use dataset[columns].to_dataframe()."
 
 
-def open_store(result: Any, every_column: bool = False) -> ResultStore:
+def open_store(result: Any, every_column: bool = False, group: str | None = None) -> ResultStore:
     """Return the finished store behind a path, or behind a dataset that still agrees with it.
 
-    With `every_column`, the dataset must also have the store's columns and no others.
+    With `every_column`, the dataset must also have the store's columns and no others. `group`
+    chooses the outcome of one group of traits.
     """
     is_path = isinstance(result, str | os.PathLike)
     path = result if is_path else getattr(result, "encoding", {}).get("source")
@@ -37,7 +40,8 @@ def open_store(result: Any, every_column: bool = False) -> ResultStore:
     store = ResultStore(Path(path))
     unit, n_rows = store.unit, store.n_rows
     if is_path:
-        return store
+        return select_group(store, group)
+    store = select_group(store, result.encoding.get("trait_group"))
     from daskgwas.stores.result_dataset import edited_variables, result_dataset
 
     stored = result_dataset(store)
@@ -48,11 +52,23 @@ def open_store(result: Any, every_column: bool = False) -> ResultStore:
     elif every_column and (odd := (set(result.variables) ^ set(stored.variables)) - {unit}):
         difference = f"adds or drops {examples(sorted(map(str, odd)))}, compared with"
     else:
-        return store
+        return select_group(store, group)
     raise InputError(
         f"This dataset {difference} {path}, and the stored result is what would be read. "
         f"Give that path. {_OWN_TABLE}"
     )
+
+
+def select_group(store: ResultStore, group: str | None) -> ResultStore:
+    """Return the outcome of a group of traits, or the store as it is if none is named."""
+    if group is None:
+        return store
+    if not (names := list(store.attrs["summary"].get("groups", ()))):
+        raise InputError(f"{store.path} has no groups of traits. Scan with --trait-groups.")
+    index = both_ways(names)
+    if len(found := index.select([str(group)], "--group", "group")) > 1:
+        raise InputError(f"--group takes one group, and {group!r} matches {examples(found)}.")
+    return GroupResult(store.path, number=names.index(found[0]))
 
 
 def find_variant(store: ResultStore, name: str) -> int:

@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -139,7 +140,7 @@ def read_array(path: Path, *ranges: slice) -> Any:
 
     Zarr reads an absent chunk as missing values without a word, so each is looked for first.
     """
-    try:
+    with reading(path):
         array = zarr.open_array(str(path), mode="r", zarr_format=3)
         ranges += (slice(None),) * (array.ndim - len(ranges))
         spans = [wanted.indices(size) for wanted, size in zip(ranges, array.shape, strict=True)]
@@ -150,12 +151,19 @@ def read_array(path: Path, *ranges: slice) -> Any:
         for numbers in itertools.product(*chunks):
             path.joinpath(".".join(["c", *map(str, numbers)])).stat()
         values = array[ranges]
+    return values.astype(object) if values.dtype.kind == "T" else values
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Report any failure to read the array in a folder as damage."""
+    try:
+        yield
     except (FileNotFoundError, KeyError, ValueError, RuntimeError) as error:
         raise DamagedStore(
             f"{path} is damaged: a part of it is absent or fails its checksum. Copy the store "
             "again, or run the command that made it with --force."
         ) from error
-    return values.astype(object) if values.dtype.kind == "T" else values
 
 
 def write_range(path: Path, start: int, values: Any, axis: int = 0) -> None:

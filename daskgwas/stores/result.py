@@ -94,6 +94,11 @@ class ResultStore:
         return self.attrs.get("sites", [])
 
     @property
+    def group(self) -> str | None:
+        """The group of traits whose outcome this is, or None for all the traits."""
+        return None
+
+    @property
     def n_samples(self) -> int:
         return sum(site["n_samples"] for site in self.sites) or len(self.study.design)
 

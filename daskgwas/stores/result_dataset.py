@@ -15,6 +15,7 @@ from xarray.core.indexing import IndexingSupport, LazilyIndexedArray, explicit_i
 
 from daskgwas.io.exports.tsv import p_values
 from daskgwas.stores.result import ResultStore
+from daskgwas.stores.result_groups import GroupResult
 
 _ROWS_AT_ONCE = 2**20
 
@@ -42,8 +43,11 @@ class _Column(BackendArray):
 
 
 class _ResultBackend(BackendEntrypoint):
-    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
-        result = ResultStore(Path(filename_or_obj))
+    def open_dataset(
+        self, filename_or_obj: Any, *, drop_variables: Any = None, number: int | None = None
+    ) -> xr.Dataset:
+        path = Path(filename_or_obj)
+        result = ResultStore(path) if number is None else GroupResult(path, number=number)
 
         def variable(name: str, *more: str, convert: Any = np.asarray) -> xr.Variable:
             lazy = LazilyIndexedArray(_Column(result, name, convert))
@@ -62,6 +66,8 @@ class _ResultBackend(BackendEntrypoint):
         shown = ("tests", "options", "versions", "summary", "findings")
         dataset = xr.Dataset(variables, coordinates, {name: result.attrs[name] for name in shown})
         dataset.encoding["source"] = str(result.path)
+        if result.group is not None:
+            dataset.encoding["trait_group"] = dataset.attrs["group"] = result.group
         return dataset
 
 
@@ -69,7 +75,11 @@ def result_dataset(result: ResultStore, chunks: Any = None) -> xr.Dataset:
     if chunks == "auto":
         # Dask cannot size chunks of text.
         chunks = {result.unit: max(1, _ROWS_AT_ONCE // result.chunk_size) * result.chunk_size}
-    return xr.open_dataset(Path(result.path).absolute(), engine=_ResultBackend, chunks=chunks)
+    path, number = (
+        Path(result.path).absolute(),
+        result.number if isinstance(result, GroupResult) else None,
+    )
+    return xr.open_dataset(path, engine=_ResultBackend, chunks=chunks, number=number)
 
 
 def edited_variables(dataset: xr.Dataset, stored: xr.Dataset) -> list[str]:

@@ -1,6 +1,6 @@
 """The study as analysed, kept in the `study` group of a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -62,6 +62,15 @@ def write_study(
         array[:, start : start + width] = read_traits(start, min(start + width, shape[1]))
 
 
+def write_trait_groups(study: Any, groups: Mapping[str, Integers]) -> None:
+    """Store each group's places among the traits, end to end."""
+    if groups:
+        stored = study.create_group("trait_groups")
+        layout.write_array(stored, "group", ["group"], list(groups))
+        layout.write_array(stored, "n_traits", ["group"], list(map(len, groups.values())))
+        layout.write_array(stored, "trait", ["member"], np.concatenate(list(groups.values())))
+
+
 @dataclass(frozen=True)
 class StoredStudy:
     """The analysed people, in the order of the genotypes, with their covariates and traits."""
@@ -89,7 +98,22 @@ class StoredStudy:
     @property
     def sample_weights(self) -> Floats | None:
         """What each sample's adjusted traits were multiplied by, if any test used weights."""
-        return self._optional("sample_weight")
+        return self._optional(self.weights_array)
+
+    @property
+    def weights_array(self) -> str:
+        return "sample_weight"
+
+    @cached_property
+    def trait_groups(self) -> dict[str, Integers]:
+        """Each group's places among the traits, under --trait-groups."""
+        if (names := self._optional("trait_groups/group")) is None:
+            return {}
+        ends = self._read("trait_groups/n_traits").cumsum()[:-1]
+        return dict(zip(names, np.split(self._read("trait_groups/trait"), ends), strict=True))
+
+    def of_group(self, number: int) -> "GroupStudy":
+        return GroupStudy(self.path, self, number)
 
     @cached_property
     def trait_table(self) -> pd.DataFrame:
@@ -164,3 +188,39 @@ class StoredStudy:
 
     def _optional(self, name: str) -> Any:
         return self._read(name) if (self.path / name).is_dir() else None
+
+
+@dataclass(frozen=True)
+class GroupStudy(StoredStudy):
+    """The same people with one group's traits, and sample weights of its own."""
+
+    whole: StoredStudy
+    number: int
+
+    @cached_property
+    def places(self) -> Integers:
+        """Of its traits among all."""
+        return list(self.whole.trait_groups.values())[self.number]
+
+    @property
+    def weights_array(self) -> str:
+        return f"trait_groups/sample_weight_{self.number}"
+
+    @cached_property
+    def design(self) -> Floats:
+        return self.whole.design
+
+    @cached_property
+    def trait_groups(self) -> dict[str, Integers]:
+        return {}
+
+    @cached_property
+    def trait_table(self) -> pd.DataFrame:
+        return self.whole.trait_table.iloc[self.places].reset_index(drop=True)
+
+    def values(self, start: int = 0, stop: int | None = None) -> Floats:
+        wanted, parts = self.places[start:stop], []
+        for first, last in self.whole.tiles:
+            if len(inside := wanted[(first <= wanted) & (wanted < last)]):
+                parts.append(self.whole.values(first, last).take(inside - first, axis=1))
+        return np.hstack(parts)

@@ -12,7 +12,7 @@ from numcodecs import CRC32C, Blosc, VLenUTF8
 from daskgwas.arrays import Texts
 from daskgwas.stores.whole_files import whole_file
 
-_CODECS = (VLenUTF8(), Blosc("zstd", clevel=1, shuffle=Blosc.NOSHUFFLE), CRC32C(location="end"))
+TEXT_CODECS = (VLenUTF8(), Blosc("zstd", clevel=1, shuffle=Blosc.NOSHUFFLE), CRC32C(location="end"))
 
 
 def write_text(folder: Path, start: int, values: Texts, chunk_size: int) -> None:
@@ -21,7 +21,7 @@ def write_text(folder: Path, start: int, values: Texts, chunk_size: int) -> None
         content = values[first : first + chunk_size]
         if len(content) < chunk_size:
             content = np.concatenate([content, np.full(chunk_size - len(content), "", object)])
-        for codec in _CODECS:
+        for codec in TEXT_CODECS:
             content = codec.encode(content)
         with whole_file(folder / f"c.{(start + first) // chunk_size}") as partial:
             partial.write_bytes(bytes(content))
@@ -32,7 +32,7 @@ def read_text(folder: Path, start: int, stop: int, chunk_size: int) -> Texts:
     parts = [np.empty(0, object)]
     for first in range(start - start % chunk_size, stop, chunk_size):
         content = np.fromfile(folder / f"c.{first // chunk_size}", np.uint8)
-        for codec in reversed(_CODECS):
+        for codec in reversed(TEXT_CODECS):
             content = codec.decode(content)
         parts.append(content[max(0, start - first) : stop - first])
     return np.concatenate(parts)

@@ -10,12 +10,13 @@ from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.methods import MethodOptions
 from daskgwas.options.sets import SetMethodOptions, SetOptions
 from daskgwas.options.study import STUDY_GROUPS
+from daskgwas.options.trait_groups import TraitGroupOptions
 
 
 @click.command(cls=ScanCommand)
 @click.option("--out", metavar="RESULT", help="Accepted as in scan. Nothing is written.")
 @click.option("--force", is_flag=True, hidden=True)
-@flags(*STUDY_GROUPS)
+@flags(*STUDY_GROUPS, TraitGroupOptions)
 @flags(SetMethodOptions, leave_out=[entry.name for entry in fields(MethodOptions)])
 @flags(SetOptions, ClusterOptions)
 def command(**options: Any) -> None:

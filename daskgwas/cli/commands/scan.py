@@ -6,6 +6,7 @@ import click
 from daskgwas.cli.flags import GroupedCommand, flags, force_flag
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import STUDY_GROUPS
+from daskgwas.options.trait_groups import TraitGroupOptions
 
 
 class ScanCommand(GroupedCommand):
@@ -26,7 +27,7 @@ class ScanCommand(GroupedCommand):
 @click.command(cls=ScanCommand)
 @click.option("--out", required=True, metavar="RESULT", help="The result store to write.")
 @force_flag
-@flags(*STUDY_GROUPS, ClusterOptions)
+@flags(*STUDY_GROUPS, TraitGroupOptions, ClusterOptions)
 def command(out: str, force: bool, **options: Any) -> None:
     """Test every variant against all the traits at once.
 

@@ -1,7 +1,8 @@
 """What a resampling test is, and how the tests of one scan share their scores and draws."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from daskgwas.models.adjustment import TraitTile
 
 DRAWN_COLUMNS = {"log10_se": np.float32, "bound": bool, "null": str, "rank_score": np.float64}
+# So many groups of traits share a battery, which bounds the memory of its tasks.
+_MOST_IN_A_BAND = 32
 
 
 @dataclass(frozen=True)
@@ -91,16 +94,19 @@ class ResampledTest:
     ----------
     panels, columns
         The places of its panels among the battery's, and of its candidates among the statistics.
+    group
+        The number of the group of traits that it tests, or None for all the traits.
     """
 
     method: ResamplingMethod
     candidates: Sequence[Candidate]
     panels: Sequence[int]
     columns: Integers
+    group: int | None = None
 
     @property
     def name(self) -> str:
-        return self.method.name
+        return self.method.name if self.group is None else f"{self.method.name}@{self.group}"
 
     @property
     def prefix(self) -> str:
@@ -121,12 +127,18 @@ class ResampledTest:
 class Battery:
     """The tests of one genotype model, which share their fits, scores and draws.
 
-    `panels` holds the transform and the powers of each distinct one.
+    `panels` holds the transform and the powers of each distinct one. `band` numbers the groups of
+    traits that it tests, and is empty if it tests all the traits.
     """
 
     model: str
     panels: list[tuple[Transform, tuple[float, ...]]] = field(default_factory=list)
     tests: list[ResampledTest] = field(default_factory=list)
+    band: range = range(0)
+
+    @property
+    def name(self) -> str:
+        return f"{self.model}@{self.band.start}" if self.band else self.model
 
     @property
     def n_candidates(self) -> int:
@@ -154,3 +166,24 @@ def batteries(
         kept = [each for each in method.candidates(options) if each.transform.name not in empty]
         grouped[method.model].add(method, kept)
     return list(grouped.values())
+
+
+def band_size(n_groups: int) -> int:
+    """Return how many groups of traits share a battery."""
+    return math.ceil(n_groups / math.ceil(n_groups / _MOST_IN_A_BAND)) if n_groups else 1
+
+
+def banded(of_groups: Sequence[Sequence[Battery]]) -> list[Battery]:
+    """Join the batteries of the groups of traits, a band of groups at a time."""
+    joined, size = [], band_size(len(of_groups))
+    for first in range(0, len(of_groups), size):
+        band = range(len(of_groups))[first : first + size]
+        for alike in zip(*of_groups[first : first + size], strict=True):
+            joined.append(battery := Battery(alike[0].model, band=band))
+            for group, own in zip(band, alike, strict=True):
+                for test in own.tests:
+                    panels = [len(battery.panels) + place for place in test.panels]
+                    columns = battery.n_candidates + test.columns
+                    battery.tests.append(replace(test, panels=panels, columns=columns, group=group))
+                battery.panels.extend(own.panels)
+    return joined

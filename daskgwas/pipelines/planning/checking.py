@@ -10,9 +10,11 @@ from daskgwas.methods.chosen import ChosenTests
 from daskgwas.nulls.schemes.gaussian import GAUSSIAN_MINOR_ALLELES, GAUSSIAN_SAMPLES
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import StudyOptions
+from daskgwas.options.trait_groups import TraitGroupOptions
 from daskgwas.pipelines.planning import memory
 from daskgwas.pipelines.planning.cost import Cost, scan_cost, set_cost, warn_of_own_draws
 from daskgwas.pipelines.planning.preparation import PreparedStudy, prepare_study
+from daskgwas.pipelines.planning.trait_groups import review_trait_groups, with_trait_groups
 from daskgwas.runtime.progress import duration
 from daskgwas.runtime.runner import ready_to_run
 from daskgwas.stores.genotype_source import GenotypeSource
@@ -38,11 +40,16 @@ def check_cluster(cluster: ClusterOptions, client: Any) -> list[Finding]:
 
 
 def check_scan(
-    options: StudyOptions, cluster: ClusterOptions, client: Any, objections: list[str]
+    options: StudyOptions,
+    groups: TraitGroupOptions,
+    cluster: ClusterOptions,
+    client: Any,
+    objections: list[str],
 ) -> Checked:
     """Add to `objections` whatever would stop the scan. Without a scan to run there is no cost."""
     ChosenTests(options.methods).require_known()
     study = prepare_study(options, cluster, client, objections=objections)
+    study = with_trait_groups(study, groups)
     n_variants, n_tested = _count_variants(study, study.genotypes.filter, objections)
     n_before = len(objections)
     for method in study.chosen.methods:
@@ -52,6 +59,9 @@ def check_scan(
                 study.findings.warn("tests", warning)
             if not warnings:
                 study.findings.note("tests", f"{method.name} suits this study.")
+    if len(objections) == n_before:
+        with _objecting(objections):
+            review_trait_groups(study)
     if study.chosen.resampling:
         _advise_null(study)
     with _objecting(objections):

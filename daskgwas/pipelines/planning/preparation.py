@@ -1,6 +1,6 @@
 """From a scan's options to the study that it analyses. Nothing is written here."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,8 @@ class PreparedStudy:
     ----------
     genetics
         None for a study that was taken back from its result, which has them.
+    trait_groups
+        Each group's places among the traits, by its name.
     """
 
     options: StudyOptions
@@ -43,6 +45,7 @@ class PreparedStudy:
     findings: Findings
     record: Record
     genetics: Genetics | None = None
+    trait_groups: dict[str, Integers] = field(default_factory=dict)
 
     @property
     def shape(self) -> StudyShape:

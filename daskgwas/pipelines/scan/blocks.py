@@ -11,6 +11,7 @@ _FEWEST_QUICK_TASKS = 4
 _FEW_TRAITS = 64
 _MOST_TASKS = 8192
 _USUAL_CHUNK = 16_384
+_GROUP_ROWS_PER_TASK = 2**21
 # About eight seconds of one core.
 _PRODUCTS_PER_TASK = 2**38
 
@@ -32,6 +33,7 @@ def chunk_size(
     own_draws: int = 0,
     wanted: int | None = None,
     quick: bool = False,
+    n_groups: int = 0,
 ) -> int:
     """Return the variants of one task: whole blocks, enough tasks to share, and few files.
 
@@ -44,6 +46,8 @@ def chunk_size(
         shareable = max(n_variants // fewest, 1 if own_draws else 4096)
         usual = min(_USUAL_CHUNK, affordable, shareable)
         wanted = max(usual, min(n_variants // _MOST_TASKS, 4 * _USUAL_CHUNK), 1)
+        # A task holds the statistics of every group of traits.
+        wanted = min(wanted, _GROUP_ROWS_PER_TASK // max(1, n_groups))
         wanted = 1 << (wanted.bit_length() - 1)
     return -(-wanted // block) * block
 

@@ -1,4 +1,7 @@
-"""Keep the compact nulls in the result: each test's tables, and its tail curves."""
+"""Keep the compact nulls in the result: each test's tables, and its tail curves.
+
+Those of the groups of traits would be too many files.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -22,7 +25,8 @@ def keep_nulls(nulls: PooledNulls, strata: Sequence[Stratum], _: int) -> None:
     root = layout.open_store(nulls.scan.run.path, "result", mode="r+", unfinished=True)
     kept = root.create_group("nulls", overwrite=True)
     for test in nulls.scan.analysis.tests.values():
-        if not (own := [stratum for stratum in strata if stratum.model == test.method.model]):
+        own = [stratum for stratum in strata if stratum.battery == test.method.model]
+        if not own or test.group is not None:
             continue
         group = kept.create_group(test.prefix)
         _keep_tables(nulls, test, own, group)

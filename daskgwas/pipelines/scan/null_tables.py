@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.nulls.own import draws_to_make, next_size
+from daskgwas.nulls.own import draws_to_make, next_size, shared_draws_to_make
 from daskgwas.nulls.schemes import rings
 from daskgwas.nulls.schemes.base import stream_key
 from daskgwas.nulls.tables.null_table import NullTable, stratum_draws_needed, summarise
@@ -32,6 +31,7 @@ class Stratum:
     `unresolved` names the tests whose smallest p-values are left to a tail curve.
     """
 
+    battery: str
     model: str
     number: int
     census: Census
@@ -40,7 +40,7 @@ class Stratum:
 
     @property
     def name(self) -> str:
-        return f"{self.model}-{self.number}"
+        return f"{self.battery}-{self.number}"
 
     @property
     def n_draws(self) -> int:
@@ -88,12 +88,12 @@ def _grow(scan: Scan, stratum: Stratum) -> Steps[Stratum]:
 
 def _find_strata(scan: Scan) -> list[Stratum]:
     strata = []
-    for model in sorted({method.model for method in scan.run.chosen.resampling}):
+    for battery in scan.analysis.batteries:
         merged: dict[int, Census] = {}
         for chunk in range(scan.result.n_chunks):
-            for number, census in load_census(scan, chunk, model).items():
+            for number, census in load_census(scan, chunk, battery.name).items():
                 merged[number] = merge([merged[number], census]) if number in merged else census
-        strata += [Stratum(model, number, merged[number]) for number in sorted(merged)]
+        strata += [Stratum(battery.name, battery.model, n, merged[n]) for n in sorted(merged)]
     return strata
 
 
@@ -117,7 +117,12 @@ def _first_size(scan: Scan, stratum: Stratum) -> int:
 
 def _batch_ends(scan: Scan, stratum: Stratum, size: int) -> list[int]:
     """Cut the new draws into tasks of about a second. The cuts depend on the study alone."""
-    products = len(scan.run.basis) * (len(scan.run.study.trait_table) + 200)
+    study, battery = scan.run.study, scan.analysis.battery(stratum.battery)
+    width = len(study.trait_table) + 200
+    if battery.band:
+        sizes = [len(traits) for traits in study.trait_groups.values()]
+        width = sum(sizes[group] for group in battery.band) + 25 * battery.n_candidates
+    products = len(scan.run.basis) * width
     batch = 1024 * int(np.clip(2**35 // products // 1024, 2, 256))
     if len(scan.run.basis) >= rings.FEWEST_SAMPLES:
         batch = max(batch, rings.DRAWS_PER_DEAL)
@@ -141,23 +146,35 @@ def _draw(scan: Scan, stratum: Stratum, first: int, index: int) -> None:
     key = stream_key(analysis.options.seed, stratum.model, stratum.number)
     exchange, panels = (
         analysis.exchange(load_members(scan, stratum)),
-        analysis.panels(stratum.model),
+        analysis.panels(stratum.battery),
     )
     draws = analysis.chosen.scheme.draw(exchange, panels, key, *stratum.ends[batch : batch + 2])
-    save_arrays(_draws_file(scan, stratum, batch), draws=draws)
+    tests = analysis.battery(stratum.battery).tests
+    by_test = {f"{test.name}/draws": draws.T[test.columns] for test in tests}
+    save_arrays(_draws_file(scan, stratum, batch), **by_test)
+
+
+def _load_draws(scan: Scan, stratum: Stratum, test: str) -> Floats:
+    """Read one test's (draws, candidates). A whole battery's may not fit in memory."""
+    batches = []
+    for batch in range(len(stratum.ends) - 1):
+        file, remake = _draws_file(scan, stratum, batch), partial(_draw, scan, stratum, 0, batch)
+        batches.append(load_or_remake(file, remake, f"{test}/")["draws"])
+    return np.hstack(batches).T
 
 
 def _summarise(scan: Scan, stratum: Stratum, _: int) -> Summary:
-    draws = np.empty((len(stratum.census.largest), stratum.n_draws), dtype=np.float32)
-    for batch, (start, stop) in enumerate(pairwise(stratum.ends)):
-        remake = partial(_draw, scan, stratum, 0, batch)
-        draws[:, start:stop] = load_or_remake(_draws_file(scan, stratum, batch), remake)["draws"].T
-    options, aim, unresolved = scan.run.options, 0.0, []
-    for test in scan.analysis.battery(stratum.model).tests:
-        table = summarise(draws[test.columns].T, test.families)
+    options, battery = scan.run.options, scan.analysis.battery(stratum.battery)
+    needs = []
+    for test in battery.tests:
+        table = summarise(_load_draws(scan, stratum, test.name), test.families)
         save_arrays(_table_file(scan, test.name, stratum.number), **vars(table))
-        needed = stratum_draws_needed(table, stratum.census.largest[test.columns])
-        aim = max(aim, draws_to_make(needed, len(test.columns), options))
-        if needed > table.n_draws and options.splits_tails:
-            unresolved.append(test.name)
+        needs.append(stratum_draws_needed(table, stratum.census.largest[test.columns]))
+    widths = [len(test.columns) for test in battery.tests]
+    if battery.band:
+        aim = shared_draws_to_make(needs, widths, stratum.n_draws, options)
+    else:
+        aim = max(map(partial(draws_to_make, options=options), needs, widths))
+    lacking = zip(battery.tests, np.array(needs) > stratum.n_draws, strict=True)
+    unresolved = [test.name for test, lacks in lacking if lacks and options.splits_tails]
     return {"needed": aim, "unresolved": unresolved}

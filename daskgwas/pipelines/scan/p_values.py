@@ -16,14 +16,16 @@ from daskgwas.pipelines.scan.score import Scores, load_scores
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.pipelines.summary import summarise_tests
 from daskgwas.runtime.stage import Summary
+from daskgwas.stores.result_groups import GroupColumns
 
 
 def p_values_chunk(scan: Scan, pooled: PooledNulls | None, chunk: int) -> Summary:
     """Without `pooled` nulls, each variant takes its own draws."""
     columns: dict[str, Any] = {}
-    start = scan.result.chunk_rows(chunk)[0]
+    start, groups = scan.result.chunk_rows(chunk)[0], GroupColumns(scan.result)
     for battery in scan.analysis.batteries:
-        scores = load_scores(scan, chunk, battery.model)
+        scores = load_scores(scan, chunk, battery.name)
+        of_groups: dict[int, dict[str, Any]] = {group: {} for group in battery.band}
         for test in battery.tests:
             if pooled is None:
                 found = _from_own_draws(scan, chunk, test, scores)
@@ -31,7 +33,12 @@ def p_values_chunk(scan: Scan, pooled: PooledNulls | None, chunk: int) -> Summar
                 rows = np.flatnonzero(scores.tested)
                 statistics = scores.statistics[rows][:, test.columns]
                 found = pooled.p_values(test.name, start + rows, scores.strata[rows], statistics)
-            columns |= resampling_columns(test, scores.tested, *found)
+            own = resampling_columns(test, scores.tested, *found)
+            if test.group is None:
+                columns |= own
+            else:
+                of_groups[test.group] |= groups.widened(own, test.method.name, test.labels)
+        groups.write(battery.band.start, chunk, list(of_groups.values()))
     scan.result.write_rows(start, columns)
     return {"tests": summarise_tests(scan.run.chosen.resampling, columns, start)}
 

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any
 
 from daskgwas.errors import InputError
-from daskgwas.methods.resampling.base import batteries
+from daskgwas.methods.resampling.base import ResampledTest, band_size, batteries
 from daskgwas.pipelines.adjust import adjust_stages
 from daskgwas.pipelines.columns import prefixed
 from daskgwas.pipelines.scan.blocks import chunk_size
@@ -16,23 +16,27 @@ from daskgwas.pipelines.scan.null_tables import null_stages
 from daskgwas.pipelines.scan.p_values import p_values_chunk
 from daskgwas.pipelines.scan.refine import refine_stages
 from daskgwas.pipelines.scan.score import score_chunk
-from daskgwas.pipelines.scan.workspace import Scan
+from daskgwas.pipelines.scan.workspace import GroupedScan, Scan
 from daskgwas.pipelines.summary import merge_summaries
 from daskgwas.pipelines.tiles import TileIndex
 from daskgwas.pipelines.workspace import Run
-from daskgwas.runtime.stage import Stage, Steps, Summary
+from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
 from daskgwas.stores import layout
 from daskgwas.stores.result import VARIANT_COLUMNS, ResultStore, lay_out_rows
+from daskgwas.stores.result_groups import lay_out_groups
 from daskgwas.study.genotypes.variant_qc import describe_status
 
 
 def scan_stages(wanted_chunk: int | None, run: Run) -> Steps[Summary]:
     tile_index = yield from adjust_stages(run, run.chosen.transforms)
-    chosen = run.chosen
+    chosen, groups = run.chosen, run.group_runs()
+    indexes = yield from side_by_side([adjust_stages(own, chosen.transforms) for own in groups])
+    for group, index in zip(groups, indexes, strict=True):
+        _resampled_tests(run, index, f" in the group {group.name!r}")
     shape = run.genotypes.n_variants, len(run.basis), len(run.study.trait_table)
-    chunk = chunk_size(*shape, chosen.own_draws, wanted_chunk, chosen.closed_form)
+    chunk = chunk_size(*shape, chosen.own_draws, wanted_chunk, chosen.closed_form, len(groups))
     result = lay_out(run, tile_index, VARIANT_COLUMNS, shape[0], chunk)
-    return (yield from testing_stages(Scan(run, tile_index, result, score_chunk)))
+    return (yield from testing_stages(GroupedScan(run, tile_index, result, score_chunk, indexes)))
 
 
 def testing_stages(scan: Scan) -> Steps[Summary]:
@@ -65,22 +69,30 @@ def lay_out(
     root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
     if "n_rows" in root.attrs:
         return ResultStore(run.path, unfinished=True)
-    chosen, empty = run.chosen, sorted(name for name, tiles in tile_index.items() if not tiles)
-    tests = [
-        test for each in batteries(chosen.resampling, run.options, empty) for test in each.tests
-    ]
+    columns: dict[str, Any] = {}
+    for method in run.chosen.methods:
+        columns |= prefixed(method.prefix, method.columns(run.options))
+    tests = _resampled_tests(run, tile_index)
+    labels = {test.name: test.labels for test in tests if test.method.adaptive}
+    described = lay_out_rows(root, "variants", n_rows, chunk, {**naming, **columns}, labels)
+    if groups := list(run.study.trait_groups):
+        shape = band_size(len(groups)), chunk, n_rows
+        described |= lay_out_groups(root, groups, shape, columns, labels)
+    root.update_attributes(described)
+    return ResultStore(run.path, unfinished=True)
+
+
+def _resampled_tests(run: Run, tile_index: TileIndex, where: str = "") -> list[ResampledTest]:
+    empty = sorted(name for name, tiles in tile_index.items() if not tiles)
+    found = batteries(run.chosen.resampling, run.options, empty)
+    tests = [test for battery in found for test in battery.tests]
     for test in tests:
         if not test.candidates:
             raise InputError(
-                f"No edge passes the --thresholds in enough people, so {test.name} has "
+                f"No edge{where} passes the --thresholds in enough people, so {test.name} has "
                 f"nothing to test ({', '.join(empty)}). Add lower ones."
             )
-    columns = dict(naming)
-    for method in chosen.methods:
-        columns |= prefixed(method.prefix, method.columns(run.options))
-    labels = {test.name: test.labels for test in tests if test.method.adaptive}
-    root.update_attributes(lay_out_rows(root, "variants", n_rows, chunk, columns, labels))
-    return ResultStore(run.path, unfinished=True)
+    return tests
 
 
 def _later_work(scan: Scan) -> float:

@@ -35,7 +35,14 @@ class PooledNulls(Resident):
         return cache(partial(load_layers, self.scan))
 
     def tails_of(self, kind: str, test: str) -> dict[int, Tail]:
-        return {tail.number: tail for tail in self.tails if (tail.kind, tail.test) == (kind, test)}
+        return self._by_test.get((kind, test), {})
+
+    @loaded
+    def _by_test(self) -> dict[tuple[str, str], dict[int, Tail]]:
+        found: dict[tuple[str, str], dict[int, Tail]] = {}
+        for tail in self.tails:
+            found.setdefault((tail.kind, tail.test), {})[tail.number] = tail
+        return found
 
     def p_values(
         self, test: str, rows: Integers, strata: Integers, statistics: Floats

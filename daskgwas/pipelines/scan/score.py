@@ -23,6 +23,7 @@ from daskgwas.pipelines.summary import summarise_tests
 from daskgwas.runtime.stage import Summary
 from daskgwas.runtime.work_files import load_or_remake, save_arrays
 from daskgwas.stores.result import VARIANT_COLUMNS
+from daskgwas.stores.result_groups import GroupColumns
 
 
 @dataclass(frozen=True)
@@ -57,12 +58,17 @@ def score_chunk(scan: Scan, chunk: int) -> Summary:
     run, analysis = scan.run, scan.analysis
     start, stop = scan.result.chunk_rows(chunk)
     variants = run.genotypes.variants(start, stop)
+    of_tests = scored_columns(run.chosen)
     columns = {
         name: variants[name].to_numpy() if name in variants else blank(dtype, stop - start)
-        for name, dtype in (VARIANT_COLUMNS | scored_columns(run.chosen)).items()
+        for name, dtype in (VARIANT_COLUMNS | of_tests).items()
     }
+    of_groups = [
+        {name: blank(dtype, stop - start) for name, dtype in of_tests.items()}
+        for _ in analysis.trait_groups
+    ]
     keys = variant_keys(variants, run.options.seed) if analysis.batteries else np.empty(0, int)
-    scores = {battery.model: Scores.untested(battery, keys) for battery in analysis.batteries}
+    scores = {battery.name: Scores.untested(battery, keys) for battery in analysis.batteries}
     models = run.study.model_numbers(variants["chromosome"].to_numpy())
     load = lru_cache(2)(scan.analysis_for)
 
@@ -78,9 +84,10 @@ def score_chunk(scan: Scan, chunk: int) -> Summary:
                 load(number) if number else analysis,
             )
             scored = own.score(own.block(genotypes if chosen.all() else genotypes[chosen]))
-            _record(scored, place.start + np.flatnonzero(chosen), columns, scores)
+            _record(scored, place.start + np.flatnonzero(chosen), [columns, *of_groups], scores)
 
     scan.result.write_rows(start, columns)
+    GroupColumns(scan.result).write(0, chunk, of_groups)
     if scores:
         save_scores(scan, chunk, scores)
     return {
@@ -90,15 +97,17 @@ def score_chunk(scan: Scan, chunk: int) -> Summary:
 
 
 def _record(
-    scored: Scored, rows: Integers, columns: dict[str, Any], scores: dict[str, Scores]
+    scored: Scored, rows: Integers, columns: list[dict[str, Any]], scores: dict[str, Scores]
 ) -> None:
-    columns["status"][rows[~scored.testable]] = NOTHING_LEFT
+    """`columns` has those of all the traits, and then each group's."""
+    columns[0]["status"][rows[~scored.testable]] = NOTHING_LEFT
     rows = rows[scored.testable]
-    for name, values in scored.columns.items():
-        columns[name][rows] = values
-    for model, strata in scored.strata.items():
-        scores[model].strata[rows] = strata
-        scores[model].statistics[rows] = scored.statistics.get(model, 0)
+    for own, found in zip(columns, [scored.columns, *scored.group_columns], strict=False):
+        for name, values in found.items():
+            own[name][rows] = values
+    for battery, strata in scored.strata.items():
+        scores[battery].strata[rows] = strata
+        scores[battery].statistics[rows] = scored.statistics.get(battery, 0)
 
 
 def variant_keys(variants: pd.DataFrame, seed: int) -> Integers:
@@ -108,12 +117,12 @@ def variant_keys(variants: pd.DataFrame, seed: int) -> Integers:
     return pd.util.hash_array((names ^ np.uint64(stream_key(seed))) + places)
 
 
-def load_scores(scan: Scan, chunk: int, model: str) -> Scores:
-    return Scores(**_load(scan, chunk, f"{model}/scores/"))
+def load_scores(scan: Scan, chunk: int, battery: str) -> Scores:
+    return Scores(**_load(scan, chunk, f"{battery}/scores/"))
 
 
-def load_census(scan: Scan, chunk: int, model: str) -> dict[int, Census]:
-    arrays = _load(scan, chunk, f"{model}/census/")
+def load_census(scan: Scan, chunk: int, battery: str) -> dict[int, Census]:
+    arrays = _load(scan, chunk, f"{battery}/census/")
     ends = arrays["n_members"].cumsum()
     return {
         int(stratum): Census(int(count), largest, rows, keys)
@@ -147,7 +156,7 @@ def _file(scan: Scan, chunk: int) -> Path:
 def save_scores(scan: Scan, chunk: int, scores: dict[str, Scores]) -> None:
     arrays: dict[str, Any] = {}
     rows = np.arange(*scan.result.chunk_rows(chunk))
-    for model, found in scores.items():
+    for battery, found in scores.items():
         censuses = take_census(found.strata, found.statistics, rows, found.keys)
         each = censuses.values()
         census = {
@@ -158,8 +167,8 @@ def save_scores(scan: Scan, chunk: int, scores: dict[str, Scores]) -> None:
             "rows": np.concatenate([rows[:0], *(one.rows for one in each)]),
             "keys": np.concatenate([found.keys[:0], *(one.keys for one in each)]),
         }
-        arrays |= {f"{model}/scores/{name}": values for name, values in vars(found).items()}
-        arrays |= {f"{model}/census/{name}": values for name, values in census.items()}
+        arrays |= {f"{battery}/scores/{name}": values for name, values in vars(found).items()}
+        arrays |= {f"{battery}/census/{name}": values for name, values in census.items()}
     save_arrays(_file(scan, chunk), **arrays)
 
 

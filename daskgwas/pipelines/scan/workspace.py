@@ -1,7 +1,7 @@
 """What the tasks of a scan carry once its traits are adjusted and its rows laid out."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from daskgwas.arrays import Floats, Integers
@@ -41,3 +41,21 @@ class Scan(Resident):
     def residuals(self, rows: Integers, model: str) -> Floats:
         """Return some variants' unit residuals, as (variants, samples)."""
         return self.analysis.block(self.run.genotypes.take(rows)).residuals(model).unit
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedScan(Scan):
+    """A scan that also tests any groups of traits, each of which has its own tiles."""
+
+    group_indexes: Sequence[TileIndex]
+
+    def analysis_for(self, model: int) -> Analysis:
+        whole, groups = super().analysis_for(model), []
+        memory, earlier = self.run.trait_memory, self.tile_index
+        for run, index in zip(self.run.group_runs(), self.group_indexes, strict=True):
+            # Each takes what those before it leave of --trait-memory.
+            memory -= sum(tile["bytes"] for name in whole.tiles for tile in earlier[name]) / 2**20
+            tiles, earlier = stored_tiles(replace(run, trait_memory=memory), index, model), index
+            units = {name: common_scale(index[name]) for name in tiles}
+            groups.append(replace(whole, read_traits=run.traits, tiles=tiles, units=units))
+        return replace(whole, trait_groups=groups)

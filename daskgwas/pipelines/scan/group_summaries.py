@@ -1,0 +1,37 @@
+"""The headline figures of each group of traits, from its finished columns."""
+
+from functools import partial
+
+from daskgwas.pipelines.summary import merge_summaries, summarise_tests
+from daskgwas.pipelines.workspace import Run
+from daskgwas.runtime.stage import Stage, Steps, Summary
+from daskgwas.stores.result import ResultStore
+from daskgwas.stores.result_groups import GroupColumns
+
+
+def group_summaries(run: Run) -> Steps[Summary]:
+    """Return what the groups add to a result's summary. Each chunk's would swamp the driver."""
+    if not run.study.trait_groups:
+        return {}
+    columns = GroupColumns(ResultStore(run.path, unfinished=True))
+    stage = Stage("summarise-groups", run.work, partial(_summarise, run, columns), columns.n_bands)
+    yield stage
+    return {"groups": {name: own for band in stage.summaries() for name, own in band.items()}}
+
+
+def _summarise(run: Run, columns: GroupColumns, band: int) -> Summary:
+    groups, methods = run.study.trait_groups, run.chosen.methods
+    names = list(groups)[band * columns.band :][: columns.band]
+    ends = ("_neglog10p", "_rank_score", "_bound")
+    wanted = [m.prefix + end for m in methods for end in ends if m.prefix + end in columns.names]
+    chunks: dict[str, list[Summary]] = {name: [] for name in names}
+    for chunk in range(columns.result.n_chunks):
+        read = {name: columns.read(name, band, chunk) for name in wanted}
+        start = columns.result.chunk_rows(chunk)[0]
+        for place, summaries in enumerate(chunks.values()):
+            own = {name: values[place] for name, values in read.items()}
+            summaries.append({"tests": summarise_tests(methods, own, start)})
+    return {
+        name: {"n_traits": len(groups[name]), "tests": merge_summaries(summaries)["tests"]}
+        for name, summaries in chunks.items()
+    }

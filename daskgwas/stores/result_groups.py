@@ -1,0 +1,161 @@
+"""The outcomes of the groups of traits, kept in the `groups` group of a result.
+
+Each of the tests' columns is one (group, variants) array, so the files do not grow with every
+group. A chunk holds one band of groups.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from daskgwas.arrays import Integers
+from daskgwas.stores import layout
+from daskgwas.stores.column_chunks import read_chunk, write_chunk
+from daskgwas.stores.result import ResultStore
+from daskgwas.stores.study import StoredStudy
+
+_CANDIDATES = "_candidates_neglog10p"
+
+
+def lay_out_groups(
+    root: Any,
+    names: Sequence[str],
+    shape: tuple[int, int, int],
+    columns: Mapping[str, Any],
+    candidates: Mapping[str, Sequence[str]],
+) -> dict[str, Any]:
+    """Create the arrays, and return the attribute that describes them.
+
+    `shape` is the groups of a band, the rows of a chunk, and all the rows. `columns` gives each
+    one's dtype, and `candidates` the labels of each adaptive test's.
+    """
+    group, (band, chunk, n_rows) = root.create_group("groups", overwrite=True), shape
+    axes, sizes = ["group", "variants"], [len(names), n_rows]
+    layout.write_array(group, "group", ["group"], list(names))
+    for name, dtype in columns.items():
+        # Seven digits are plenty, and there are many groups.
+        small = np.float32 if dtype is np.float64 else dtype
+        layout.create_array(group, name, axes, sizes, small, [band, chunk])
+    for test, labels in candidates.items():
+        name, width = test.replace("-", "_") + _CANDIDATES, len(labels)
+        axis = name.removesuffix("_neglog10p")
+        layout.write_array(group, axis, [axis], list(labels))
+        chunks = [band, chunk, width]
+        layout.create_array(group, name, [*axes, axis], [*sizes, width], np.float16, chunks)
+    return {"groups": {"band": band, "columns": list(columns)}}
+
+
+@dataclass(frozen=True)
+class GroupColumns:
+    """The arrays of all the groups of a result."""
+
+    result: ResultStore
+
+    @property
+    def names(self) -> list[str]:
+        """Of the arrays."""
+        if "groups" not in (attrs := self.result.attrs):
+            return []
+        tests = (test.replace("-", "_") for test in attrs["candidates"])
+        return [*attrs["groups"]["columns"], *(test + _CANDIDATES for test in tests)]
+
+    @property
+    def band(self) -> int:
+        return self.result.attrs["groups"]["band"]
+
+    @property
+    def n_bands(self) -> int:
+        return math.ceil(len(self.result.study.trait_groups) / self.band)
+
+    def files(self, chunk: int) -> list[Path]:
+        return [
+            self._folder(name) / (f"c.{band}.{chunk}" + ".0" * name.endswith(_CANDIDATES))
+            for name in self.names
+            for band in range(self.n_bands)
+        ]
+
+    def widened(self, columns: dict[str, Any], test: str, labels: list[str]) -> dict[str, Any]:
+        """Give a group's columns of a test every candidate, with NaN for those that it lacks."""
+        every = self.result.attrs["candidates"].get(test, labels)
+        if every == labels:
+            return columns
+        name = test.replace("-", "_") + _CANDIDATES
+        table = pd.DataFrame(columns[name], columns=labels).reindex(columns=every)
+        return columns | {name: table.to_numpy()}
+
+    def write(self, first: int, chunk: int, groups: Sequence[Mapping[str, Any]]) -> None:
+        """Write a chunk of some columns, for whole bands from the group `first`."""
+        for offset in range(0, len(groups), self.band) if groups else ():
+            for name in groups[0]:
+                values = np.stack([group[name] for group in groups[offset : offset + self.band]])
+                numbers = [(first + offset) // self.band, chunk, 0][: values.ndim]
+                write_chunk(self._folder(name), numbers, values)
+
+    def read(self, name: str, band: int, chunk: int) -> Any:
+        """Return a chunk of a column for a band, as (groups, rows)."""
+        start, stop = self.result.chunk_rows(chunk)
+        with layout.reading(self._folder(name)):
+            values = read_chunk(self._folder(name), [band, chunk])
+        return values[: len(self.result.study.trait_groups) - band * self.band, : stop - start]
+
+    def take(self, name: str, rows: Integers) -> Any:
+        """Return a column's (groups, rows), for scattered rows and every group."""
+        chunks, offsets = np.divmod(rows, self.result.chunk_size)
+        found = {}
+        for chunk in np.unique(chunks).tolist():
+            values = np.vstack([self.read(name, band, chunk) for band in range(self.n_bands)])
+            found |= {place: values[:, offsets[place]] for place in np.flatnonzero(chunks == chunk)}
+        return np.stack([found[place] for place in range(len(rows))], axis=1)
+
+    def _folder(self, name: str) -> Path:
+        return Path(self.result.path) / "groups" / name
+
+
+@dataclass(frozen=True)
+class GroupResult(ResultStore):
+    """One group's outcome, which reads as a scan of its traits alone would."""
+
+    number: int = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GroupResult, (Path(self.path).absolute(), self.unfinished, self.number)
+
+    @cached_property
+    def whole(self) -> ResultStore:
+        return ResultStore(self.path, self.unfinished)
+
+    @property
+    def group(self) -> str:
+        return list(self.whole.study.trait_groups)[self.number]
+
+    @cached_property
+    def attrs(self) -> dict[str, Any]:
+        attrs = self.whole.attrs
+        return attrs | {"summary": attrs["summary"] | attrs["summary"]["groups"][self.group]}
+
+    @cached_property
+    def study(self) -> StoredStudy:
+        return self.whole.study.of_group(self.number)
+
+    def column(self, name: str, start: int = 0, stop: int | None = None) -> Any:
+        columns = GroupColumns(self.whole)
+        if name not in columns.names:
+            return super().column(name, start, stop)
+        (band, place), size = divmod(self.number, columns.band), self.chunk_size
+        start, stop, _ = slice(start, stop).indices(self.n_rows)
+        first = min(start // size, self.n_chunks - 1)
+        chunks = range(first, max(first + 1, math.ceil(stop / size)))
+        # Without a copy, each piece would keep its whole band in memory.
+        values = np.concatenate([columns.read(name, band, each)[place].copy() for each in chunks])
+        values = values[start - first * size : max(start, stop) - first * size]
+        return values.astype(self.whole.column(name, 0, 0).dtype)
+
+    def candidates(self, test: str, rows: Integers) -> pd.DataFrame:
+        # A group may lack some panels, as one with a single trait does.
+        return super().candidates(test, rows).dropna(axis=1, how="all")
