@@ -3,10 +3,12 @@ import gzip
 import numpy as np
 import pandas as pd
 import pytest
+from bed_reader import open_bed
 from scipy.stats import chi2
 
 import daskgwas
 from daskgwas.errors import InputError
+from daskgwas.models.genotype_matrices import standardised
 from daskgwas.options.simulation import FamilyOptions
 from daskgwas.options.study import StudyOptions
 from daskgwas.pipelines.planning import preparation
@@ -243,6 +245,21 @@ def test_a_colony_takes_the_dense_model_without_the_tested_chromosome(colony, tm
     assert inflation(result["manova_p"]) < 1.5 and inflation(result["gee_aspu_p"]) < 1.5
     z = daskgwas.effects(result, variants=slice(0, None, 5))["z"]
     assert float((z**2).mean()) == pytest.approx(1, abs=0.1)
+
+
+def test_sets_and_variants_of_a_colony_take_the_same_model(colony, tmp_path):
+    sets = pd.DataFrame({"set": ["early", "late"], "variant": ["snp5", "snp3000"]})
+    options = colony | {"mixed_model": True, "trait_columns": "t0", "workers": 1}
+    options["extract"] = list(sets["variant"])
+    found = []
+    matrix = np.cov(standardised(open_bed(colony["genotypes"]).read()))
+    for kinship in (None, write_gcta(tmp_path / "k", matrix, ".grm.bin")):
+        single = daskgwas.scan(**options, kinship=kinship, test="average")["average_stat"]
+        by_set = daskgwas.scan_sets(**options, kinship=kinship, sets=sets, test="score")
+        t, df = single.values[[4, 2999]], N - 2
+        np.testing.assert_allclose(by_set["score_stat"], df * t**2 / (df - 1 + t**2), rtol=0.01)
+        found.append(t)
+    assert not np.allclose(*found, rtol=0.01)
 
 
 def test_too_many_densely_related_people_are_refused(colony, monkeypatch):

@@ -123,3 +123,16 @@ def test_a_refusal_comes_before_any_output(tmp_path, options, message):
     with pytest.raises(daskgwas.InputError, match=message):
         power(tmp_path / "out", table(30, 300), **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_twins_hold_the_level_and_cost_power(tmp_path):
+    traits = np.random.default_rng(0).normal(size=(200, 4))
+    options = {"test": "manova", "effect": 0.03, "affected": 1, "alpha": 0.001, "replicates": 80}
+
+    def rates(name, **families):
+        found = power(tmp_path / name, traits, **options, **families)
+        return found["power"].set_index(["effect", "alpha"])["rate"]
+
+    twins = rates("twins", identical_twins=1, heritability=0.8)
+    assert twins[0, 0.05] == pytest.approx(0.05, abs=0.01)
+    assert twins[0.03, 0.001] < rates("unrelated")[0.03, 0.001] - 0.2

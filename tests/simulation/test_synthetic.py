@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bed_reader import open_bed
 from click.testing import CliRunner
 
 import daskgwas
@@ -113,3 +114,18 @@ def test_a_replaced_study_leaves_no_genotypes_of_the_old_one(tmp_path):
     daskgwas.simulate("study", tmp_path, **settings)
     daskgwas.simulate("study", tmp_path, **settings, certainty=0.9, seed=1)
     assert [path.name for path in tmp_path.glob("genotypes.*")] == ["genotypes.vcf.gz"]
+
+
+def test_a_study_with_families_lists_the_kinship_that_its_genotypes_show(tmp_path):
+    files = daskgwas.simulate(
+        "study", tmp_path, samples=60, variants=6000, regions=6, identical_twins=0.2, siblings=0.4
+    )
+    pairs = pd.read_csv(files["kinship"], sep="\t")
+    with open_bed(files["genotypes"]) as bed:
+        calls = pd.DataFrame(bed.read(), bed.iid)
+    calls -= calls.mean()
+    shared = [np.corrcoef(calls.loc[a], calls.loc[b])[0, 1] for a, b, _ in pairs.to_numpy()]
+    assert pairs["KINSHIP"].value_counts().to_dict() == {0.25: 16, 0.5: 6}
+    np.testing.assert_allclose(shared, 2 * pairs["KINSHIP"], atol=0.2)
+    with pytest.raises(daskgwas.InputError, match=r"add up to 1\.2"):
+        daskgwas.simulate("study", tmp_path / "other", identical_twins=0.6, siblings=0.6)

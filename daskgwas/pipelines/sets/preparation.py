@@ -47,7 +47,8 @@ def review_study(study: PreparedStudy, options: SetMethodOptions) -> list[str]:
     """Return warnings about the tests of sets, or raise `InputError`."""
     chosen = study.chosen
     analytic = any(isinstance(method, OneTraitMethod) for method in chosen.methods)
-    traits = _survey(study.cohort) if analytic else DoubtfulTraits()
+    # A study that was taken back from its result has these warnings already.
+    traits = _survey(study.cohort) if analytic and study.genetics else DoubtfulTraits()
     warnings = review_set_tests(chosen, study.shape, traits)
     usual = SetMethodOptions()
     unused = [name for name in UNUSED_BY_SETS if getattr(options, name) != getattr(usual, name)]

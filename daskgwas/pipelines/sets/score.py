@@ -17,21 +17,21 @@ _CELLS_PER_BLOCK = 2**19
 
 
 def score_task(scan: SetScan, task: int) -> Summary:
-    battery, indices = scan.battery, scan.schedule.tasks[task]
+    indices, parts = scan.schedule.tasks[task], []
     variants = scan.describe_variants(indices.tolist())
-    cells = scan.sizes[indices] * max(len(scan.run.basis), len(battery.rows.labels))
-    parts = [
-        battery.test(scan.read_block(block.tolist(), variants))
-        for block in portions(indices, cells / _CELLS_PER_BLOCK)
-    ]
+    for alike in np.split(indices, np.flatnonzero(np.diff(scan.models[indices])) + 1):
+        battery = scan.battery_for(scan.models[alike[0]])
+        cells = scan.sizes[alike] * max(len(scan.run.basis), len(scan.rows.labels))
+        for block in portions(alike, cells / _CELLS_PER_BLOCK):
+            parts.append(battery.test(scan.read_block(block.tolist(), variants)))
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     save_arrays(_file(scan, task), **arrays)
-    statuses = [arrays[f"{method.name}/status"] for method in battery.rows.methods]
+    statuses = [arrays[f"{method.name}/status"] for method in scan.rows.methods]
     reasons = np.where(statuses[0], statuses[0], arrays["status"])
     return {
         "tested": any((status == CODES["ok"]).any() for status in statuses),
         "reasons": np.bincount(reasons.ravel(), minlength=len(CODES)).tolist(),
-        "open": {m.name: _open_rows(scan, arrays, m.name, indices) for m in battery.rows.permuted},
+        "open": {m.name: _open_rows(scan, arrays, m.name, indices) for m in scan.rows.permuted},
     }
 
 

@@ -55,7 +55,7 @@ def _choose_tails(scan: SetScan, unresolved: Sequence[Summary]) -> list[SetTail]
 
 def _draws(scan: SetScan, tail: SetTail) -> SetDraws:
     block = scan.read_block([tail.index], scan.describe_variants([tail.index]))
-    return scan.battery.draws(tail.method, tail.row, block.genotypes)
+    return scan.battery_for(scan.models[tail.index]).draws(tail.method, tail.row, block.genotypes)
 
 
 def _first_run(scan: SetScan, tail: SetTail, repeat: int) -> None:

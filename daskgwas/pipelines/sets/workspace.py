@@ -47,6 +47,16 @@ class SetScan(Scan):
         return SetBattery.of(self.analysis, self.options, self.rows)
 
     @loaded
+    def models(self) -> Integers:
+        """The number of each set's mixed model: that of its first chromosome."""
+        return self.run.study.model_numbers(self.sets.chromosome)
+
+    def battery_for(self, model: int) -> SetBattery:
+        if not model:
+            return self.battery
+        return SetBattery.of(self.analysis_for(model), self.options, self.rows)
+
+    @loaded
     def schedule(self) -> Schedule:
         traits, n_samples = self.run.study.trait_table, len(self.run.basis)
         alone = traits["kind"].isin(["binary", "ordinal"]) | (traits["n_observed"] < n_samples)
