@@ -74,10 +74,11 @@ def computing(options: ClusterOptions, client: Any = None) -> Iterator[Callable[
         raise InputError("This command takes neither --job-array nor --dry-run. Leave it out.")
     ready_to_run(options, client)
     if client is None and not (options.cluster or options.scheduler):
-        import dask
+        import dask.threaded
 
         with one_blas_thread():
-            yield partial(dask.compute, scheduler="threads", num_workers=options.workers)
+            # Given the scheduler by name, Dask would import distributed, which is slow.
+            yield partial(dask.compute, scheduler=dask.threaded.get, num_workers=options.workers)
         return
     with ExitStack() as stack:
         stack.enter_context(exit_on_signals())

@@ -1,5 +1,7 @@
 import errno
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -64,3 +66,13 @@ def test_a_dry_run_or_a_faulty_cluster_file_removes_nothing(scan, local_scan, ca
     with pytest.raises(InputError, match="Cluster file"):
         scan.run(cluster="absent.yaml", force=True)
     scan.assert_matches_the_local_scan()
+
+
+def test_a_small_scan_does_not_import_distributed_however_many_workers(scan):
+    inputs = {name: str(path) for name, path in scan.inputs.items()}
+    program = (
+        "import sys; from pathlib import Path; from daskgwas.api.scan import run_scan\n"
+        f"run_scan(Path({str(scan.out)!r}), None, False, **{inputs}, test='manova', workers=16)\n"
+        "assert 'distributed' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True, cwd=ROOT)
