@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from daskgwas.api.import_genotypes import import_genotypes
     from daskgwas.api.import_traits import import_traits
     from daskgwas.api.loci import loci
+    from daskgwas.api.meta import meta
     from daskgwas.api.open_result import open_result
     from daskgwas.api.plot import plot
+    from daskgwas.api.replicate import replicate
     from daskgwas.api.report import report
     from daskgwas.api.scan import scan
     from daskgwas.api.scan_sets import scan_sets
@@ -43,8 +45,10 @@ __all__ = [
     "import_genotypes",
     "import_traits",
     "loci",
+    "meta",
     "open_result",
     "plot",
+    "replicate",
     "report",
     "scan",
     "scan_sets",

@@ -3,10 +3,11 @@
 import logging
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from daskgwas.errors import InputError
-from daskgwas.io.exports.output import check_output
+from daskgwas.io.exports.output import STANDARD_OUTPUT, check_output
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.results import ExportOptions
@@ -15,6 +16,7 @@ from daskgwas.reporting.columns import choose_test, require_variants
 from daskgwas.reporting.exports.exporting import export_components, export_table
 from daskgwas.reporting.exports.summary_statistics import SummaryFile, export_test
 from daskgwas.reporting.opening import open_store
+from daskgwas.stores.result import ResultStore
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +45,8 @@ def export(
         Gzipped if its name ends in ".gz". "-" is standard output.
     format
         "tsv", "parquet", "gwas-ssf", "fuma" or "locuszoom". By default "parquet" for a name
-        ending in ".parquet", and otherwise "tsv". "pcs" writes each person's principal components.
+        ending in ".parquet", and otherwise "tsv". "pcs" writes each person's principal components,
+        and "scores" a store for `meta`, from the scores that `test` used.
     test
         Write this test alone. By default TSV and Parquet hold all, and the others the first.
     trait
@@ -85,7 +88,9 @@ def export(
             raise InputError("--format pcs writes a row for each person. Omit the other options.")
         check_output(file, force)
         return export_components(store, file)
-    if options.trait:
+    if format == "scores":
+        _export_scores(store, file, options, cluster, client, force)
+    elif options.trait:
         from daskgwas.reporting.exports.trait_statistics import export_traits, plan_trait_files
         from daskgwas.runtime.runner import computing
 
@@ -97,8 +102,8 @@ def export(
             export_traits(store, files, options, compute)
     elif options.scale or client is not None or cluster != ClusterOptions():
         raise InputError(
-            "--scale and the cluster options apply to the effects of --trait. Add that, or leave "
-            "them out."
+            "--scale applies to the effects of --trait, and the cluster options to those and to "
+            "--format scores. Leave them out."
         )
     elif format in ("tsv", "parquet"):
         check_output(file, force)
@@ -111,3 +116,26 @@ def export(
         export_test(SummaryFile.plan(store, [file], format, options, force)[0], test)
     for text in caveats(store):
         logger.warning(text)
+
+
+def _export_scores(
+    store: ResultStore,
+    file: str,
+    options: ExportOptions,
+    cluster: ClusterOptions,
+    client: Any,
+    force: bool,
+) -> None:
+    from daskgwas.pipelines.meta.scanned import ScannedStudy
+    from daskgwas.pipelines.meta.score_export import export_scores
+
+    require_variants(store, "--format scores")
+    if store.sites:
+        raise InputError(f"{store.path} is a meta-analysis. Give meta its sites' own stores.")
+    if options != ExportOptions(format="scores", test=options.test) or file == STANDARD_OUTPUT:
+        raise InputError(
+            "--format scores writes a folder with every variant and trait of the scan. Name one, "
+            "and leave out --trait, --scale, --max-p and --build."
+        )
+    scanned = ScannedStudy(store, choose_test(store, options.test))
+    export_scores(scanned, caveats(store), Path(file), cluster, client, force)

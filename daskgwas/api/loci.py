@@ -9,9 +9,9 @@ import pandas as pd
 from daskgwas.io.exports.output import check_output
 from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.options.base import refuse_unknown
-from daskgwas.options.results import LociOptions
+from daskgwas.options.results import LinkageOptions, LociOptions
 from daskgwas.reporting.columns import choose_test, require_variants
-from daskgwas.reporting.loci import find_loci, lead_z_scores, load_genes
+from daskgwas.reporting.loci import find_loci, lead_z_scores, load_genes, open_linkage
 from daskgwas.reporting.opening import open_store, read_associations
 
 logger = logging.getLogger(__name__)
@@ -44,6 +44,8 @@ def loci(
     clump_p1, clump_p2, clump_r2, clump_kb : float
         As in PLINK: the largest p-value of a lead (1e-4) and of its other variants (0.01), their
         lowest r² with it (0.5), and their greatest distance from it (250).
+    genotypes : path
+        Take LD from these, as a meta-analysis must.
     merge : bool
         Give one row for each region, as FUMA defines them. The four limits above are then 5e-8,
         0.05, 0.6 and 1,000 by default.
@@ -61,15 +63,16 @@ def loci(
     >>> daskgwas.loci(result).loc[0, "variant_id"] == lead
     True
     """
-    chosen = LociOptions.take(options)
-    refuse_unknown(options, [LociOptions])
+    chosen, linkage = LociOptions.take(options), LinkageOptions.take(options)
+    refuse_unknown(options, [LociOptions, LinkageOptions])
     store = open_store(result)
     require_variants(store, "clumping")
     if file is not None:
-        check_output(os.fspath(file), force, chosen.genes)
+        check_output(os.fspath(file), force, chosen.genes, *linkage.genotypes)
     scan = read_associations(store, choose_test(store, chosen.test))
     genes, _ = load_genes(chosen.genes, store, scan)
-    table = find_loci(store, store.genotypes(), scan, chosen, genes)
+    with open_linkage(store, scan, chosen, linkage.genotypes) as source:
+        table = find_loci(store, source, scan, chosen, genes)
     if table.empty:
         logger.info(f"No locus reaches p = {chosen.limits.p1:g}. Raise --clump-p1 to list more.")
     if z_scores:

@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError, suggestion
-from daskgwas.options.results import ExplainOptions, ReportOptions
+from daskgwas.options.results import ExplainOptions, LinkageOptions, LociOptions, ReportOptions
 from daskgwas.reporting.associations import Associations
 from daskgwas.reporting.columns import choose_test, require_variants
 from daskgwas.reporting.explaining.explanation import FIGURES, draw_figure, explain_row
 from daskgwas.reporting.figures import genome
-from daskgwas.reporting.loci import load_genes
+from daskgwas.reporting.loci import load_genes, open_linkage
 from daskgwas.reporting.opening import find_variant, open_store, read_associations
 from daskgwas.reporting.page.overview import manhattan_figure, regional_figure
 from daskgwas.stores.result import ResultStore
@@ -26,6 +26,7 @@ def plot(
     test: str | None = None,
     variant: str | None = None,
     genes: Any = None,
+    genotypes: Any = None,
     significance: float | None = None,
 ) -> "Figure":
     """Draw one of the report's figures.
@@ -43,6 +44,8 @@ def plot(
         An ID or "CHR:POSITION". By default the strongest.
     genes
         A gene table, for the labels of "manhattan" and the track of "locus".
+    genotypes
+        For the LD of "locus", which a meta-analysis lacks.
     significance
         Where the dashed line goes. By default 5e-8, or for sets 0.05 over their number.
 
@@ -74,10 +77,14 @@ def plot(
     if not len(rows):
         raise InputError(f"{scan.test} has no p-value in {store.path}. Name a variant to draw.")
     if kind == "locus":
-        return regional_figure(store, scan, int(rows[0]), threshold, gene_table)
+        with open_linkage(
+            store, scan, LociOptions(), LinkageOptions.take({"genotypes": genotypes}).genotypes
+        ) as source:
+            return regional_figure(store, source, scan, int(rows[0]), threshold, gene_table)
     figure = draw_figure(explain_row(store, int(rows[0]), ExplainOptions().permutations), kind)
     if figure is None:
-        needs = "an adaptive test's p-value" if kind == "powers" else "traits that are edges"
+        lacking = {"powers": "an adaptive test's p-value", "genotypes": "the people of a scan"}
+        needs = lacking.get(kind, "traits that are edges")
         raise InputError(f"The plot {kind!r} needs {needs}. Try 'effects'.")
     return figure
 

@@ -8,7 +8,7 @@ from typing import Any
 from daskgwas.errors import InputError
 from daskgwas.io.exports.output import check_folder, check_output
 from daskgwas.options.base import refuse_unknown
-from daskgwas.options.results import LociOptions, ReportOptions
+from daskgwas.options.results import LinkageOptions, LociOptions, ReportOptions
 from daskgwas.reporting.opening import open_store
 from daskgwas.reporting.page.report import files_folder, write_report
 
@@ -33,7 +33,7 @@ def report(
         The threshold. By default 5e-8, or for sets 0.05 over their number.
     top : int
         How many loci to explain. By default up to five that are significant, or the strongest.
-    test, genes, clump_p1, clump_p2, clump_r2, clump_kb, lead_r2, merge_kb
+    test, genes, genotypes, clump_p1, clump_p2, clump_r2, clump_kb, lead_r2, merge_kb
         As in `loci` with `merge`.
 
     Returns
@@ -47,12 +47,13 @@ def report(
     'report.html'
     """
     contents, clumping = ReportOptions.take(options), LociOptions.take(options)
-    refuse_unknown(options, [ReportOptions, LociOptions])
+    linkage = LinkageOptions.take(options)
+    refuse_unknown(options, [ReportOptions, LociOptions, LinkageOptions])
     store, page = open_store(result), Path(file)
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page, and {file} is not. Give a name ending in .html.")
     check_output(page, force)
     check_folder(files_folder(page), force)
-    write_report(store, page, contents, clumping)
+    write_report(store, page, contents, clumping, linkage.genotypes)
     logger.info(f"Wrote {page}, with its figures and tables in {files_folder(page)}")
     return page

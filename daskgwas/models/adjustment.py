@@ -100,6 +100,11 @@ class TraitTile:
         return self._adjustment[0]
 
     @property
+    def units(self) -> Floats:
+        """What one unit of each column of X is in the trait's own units."""
+        return 1 / np.where(self._adjustment[1] > 0, self._adjustment[1], np.inf)
+
+    @property
     def ranked_and_weighted(self) -> Floats:
         """What analytic tests take: `traits`, unless they are to be ranked or weighted."""
         if self.weights is None and self.scale != "rank":

@@ -15,8 +15,9 @@ class ExportOptions(OptionGroup):
     format: str | None = option(
         None,
         "text",
-        "Default: parquet for a name ending in .parquet, otherwise tsv. pcs writes those of --pcs.",
-        choices=("tsv", "parquet", "gwas-ssf", "fuma", "locuszoom", "pcs"),
+        "Default: parquet for a name ending in .parquet, otherwise tsv. pcs writes those of --pcs, "
+        "and scores a store for meta.",
+        choices=("tsv", "parquet", "gwas-ssf", "fuma", "locuszoom", "pcs", "scores"),
     )
     test: str | None = option(
         None, "text", "Write this test alone. Default: all, or the first where one fits.", "NAME"
@@ -102,6 +103,15 @@ class LociOptions(OptionGroup):
         given = {name: getattr(self, f"clump_{name}") for name in vars(PLINK_LIMITS)}
         usual = FUMA_LIMITS if self.merge else PLINK_LIMITS
         return replace(usual, **{name: value for name, value in given.items() if value is not None})
+
+
+@dataclass(frozen=True)
+class LinkageOptions(OptionGroup):
+    """LD"""
+
+    genotypes: tuple[Any, ...] = option(
+        (), "inputs", "Genotypes for LD, which a meta-analysis lacks. Default: the scan's.", "PATH"
+    )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from daskgwas.study.wording import counted
 
 def caveats(store: ResultStore) -> list[str]:
     """Return the warnings that every export repeats, and keeps where its format has room."""
+    if store.sites:
+        return [f.text for f in store.findings if f.warning and f.topic == "relatives"]
     warned = any(finding.warning and finding.topic == "relatives" for finding in store.findings)
     texts = [f"Relatives may make these p-values too small. {relatives_text(store)}"] * warned
     if store.attrs["options"].get("shuffle"):

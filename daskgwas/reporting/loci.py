@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ import pandas as pd
 from daskgwas.arrays import Integers
 from daskgwas.errors import examples
 from daskgwas.io.genes import Genes, read_genes
+from daskgwas.models.genotypes import Genotypes
 from daskgwas.options.results import LociOptions
 from daskgwas.pipelines.effects.fitting import EffectFitter
 from daskgwas.reporting.associations import Associations, reaches
 from daskgwas.reporting.columns import columns_of, for_users, outcome_of, variant_labels
-from daskgwas.stores.genotype_source import GenotypeSource
 from daskgwas.stores.result import ResultStore
-from daskgwas.study.genotypes.clumping import Clump, clump, merged_loci
+from daskgwas.study.genotypes.clumping import Clump, LinkageSource, clump, merged_loci
 from daskgwas.study.wording import counted
 
 logger = logging.getLogger(__name__)
@@ -43,9 +44,28 @@ def load_genes(
     return genes, warnings
 
 
+class Unlinked:
+    """Stands for genotypes where there are none, so that loci are merged by distance alone."""
+
+    def take(self, variants: Integers) -> Genotypes:
+        return Genotypes(np.full((len(variants), 1), np.nan))
+
+
+def open_linkage(
+    store: ResultStore, scan: Associations, options: LociOptions, genotypes: Sequence[Any]
+) -> AbstractContextManager[LinkageSource]:
+    """Open these genotypes for the LD of a result's variants, or else the scan's own."""
+    if not genotypes:
+        return nullcontext(store.genotypes())
+    from daskgwas.pipelines.meta.reference import open_reference
+
+    strong = np.flatnonzero(reaches(scan.neglog10p, options.limits.p1) & (scan.positions > 0))
+    return open_reference(store, genotypes, strong)
+
+
 def find_loci(
     store: ResultStore,
-    source: GenotypeSource,
+    source: LinkageSource,
     scan: Associations,
     options: LociOptions,
     genes: Genes | None = None,

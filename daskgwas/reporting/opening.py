@@ -76,8 +76,11 @@ def find_variant(store: ResultStore, name: str) -> int:
     return int(find_variants(store, str(name))[0])
 
 
-def find_variants(store: ResultStore, variants: Any) -> Integers:
-    """Return the rows of some names, in their order; or of row numbers, a slice or a mask."""
+def find_variants(store: ResultStore, variants: Any, absent_ok: bool = False) -> Integers:
+    """Return the rows of some names, in their order; or of row numbers, a slice or a mask.
+
+    With `absent_ok`, a name that the result lacks has the row -1.
+    """
     if isinstance(variants, slice):
         return np.arange(*variants.indices(store.n_rows))
     given = np.atleast_1d(sorted(variants) if isinstance(variants, set) else variants)
@@ -94,6 +97,8 @@ def find_variants(store: ResultStore, variants: Any) -> Integers:
     # Most IDs name one row, and need no search.
     single = found["variant_id"].drop_duplicates(keep=False)
     row_of = dict(zip(single, single.index, strict=True))
+    if absent_ok:
+        row_of |= dict.fromkeys(set(texts).difference(names.matched(found)), -1)
     return np.array([row_of[t] if t in row_of else _only_row(store, found, t) for t in texts], int)
 
 

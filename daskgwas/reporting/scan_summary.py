@@ -23,10 +23,11 @@ def scan_summary(result: ResultStore) -> str:
             "sets," if result.n_rows == summary["n_sets"] else "rows (one for each set and trait),"
         )
     covariates = examples(result.study.design_names[1:], 8) or "none"
+    sites = examples((site["name"] for site in result.sites), 8)
     lines = [
         f"Tested {summary['n_tested']:,} of {result.n_rows:,} {unit} against {traits} in "
         f"{summary['n_samples']:,} people.",
-        f"Covariates: {covariates}.",
+        f"Sites: {sites}." if sites else f"Covariates: {covariates}.",
     ]
     for status, count in summary["statuses"].items():
         if status != OK:

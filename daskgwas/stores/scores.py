@@ -82,10 +82,10 @@ def estimated_size(n_rows: int, n_tested: int, rank: int, n_traits: int) -> tupl
 def write_trait_tables(root: Any, traits: pd.DataFrame, regions: pd.DataFrame | None) -> Any:
     """Start a `study` group without people, and return it."""
     group = root.create_group("study", overwrite=True)
-    for dimension, table in (("trait", traits), ("region", regions)):
-        for column in () if table is None else table:
-            name = layout.array_name(dimension, column)
-            layout.write_array(group, name, [dimension], table[column])
+    tables = {"trait": traits} | ({} if regions is None else {"region": regions})
+    for dimension, table in tables.items():
+        for column, values in table.items():
+            layout.write_array(group, layout.array_name(dimension, column), [dimension], values)
     return group
 
 

@@ -10,9 +10,7 @@ from daskgwas.options.results import ExportOptions
 @click.command("export", cls=GroupedCommand)
 @click.argument("result")
 @click.argument("file")
-@flags(
-    ExportOptions, ClusterOptions, leave_out=("job_array", "dry_run", "chunk_size", "trait_memory")
-)
+@flags(ExportOptions, ClusterOptions, leave_out=("chunk_size", "trait_memory"))
 @force_flag
 def command(result: str, file: str, **options: Any) -> None:
     """Write a result as a table, or for other programs.

@@ -3,19 +3,19 @@ from typing import Any
 import click
 
 from daskgwas.cli.flags import GroupedCommand, flags, force_flag
-from daskgwas.options.results import LociOptions
+from daskgwas.options.results import LinkageOptions, LociOptions
 
 
 @click.command("loci", cls=GroupedCommand)
 @click.argument("result")
 @click.argument("file", default="-")
-@flags(LociOptions)
+@flags(LociOptions, LinkageOptions)
 @click.option("--z-scores", is_flag=True, help="Add each lead's z-score on every trait.")
 @force_flag
 def command(result: str, file: str, **options: Any) -> None:
     """Clump a result's variants into loci.
 
-    LD comes from the study's own genotypes. Without FILE, the table goes to standard output.
+    Without FILE, the table goes to standard output.
     """
     from daskgwas.api.loci import loci
 

@@ -3,13 +3,13 @@ from typing import Any
 import click
 
 from daskgwas.cli.flags import GroupedCommand, flags, force_flag
-from daskgwas.options.results import LociOptions, ReportOptions
+from daskgwas.options.results import LinkageOptions, LociOptions, ReportOptions
 
 
 @click.command("report", cls=GroupedCommand)
 @click.argument("result")
 @click.argument("file", metavar="FILE.html")
-@flags(ReportOptions, LociOptions, leave_out=["merge"])
+@flags(ReportOptions, LociOptions, LinkageOptions, leave_out=["merge"])
 @force_flag
 def command(result: str, file: str, **options: Any) -> None:
     """Write one HTML page about a result, which works offline.

@@ -32,19 +32,20 @@ class ClosedForms:
     """The tests of variants that the same sites have.
 
     `factor` is those sites' stacked factors, as (rows, traits), and `df` the sum of their degrees
-    of freedom. Each test takes weighted coordinates, as (variants, rows).
+    of freedom. Each test takes weighted coordinates, as (variants, rows), and the lengths of the
+    genotype residuals over all the sites.
     """
 
     def __init__(self, factor: Floats, df: int) -> None:
         self._factor, self._df = factor[:, factor.any(axis=0)], df
 
-    def average(self, vectors: Floats) -> Answer:
+    def average(self, vectors: Floats, lengths: Floats) -> Answer:
         mean = self._factor.mean(axis=1)
         r = vectors @ mean / np.linalg.norm(mean)
         t = r * np.sqrt((self._df - 1) / np.maximum(1 - r * r, _ROUNDING))
         return t, t_neglog10p(t, self._df - 1)
 
-    def manova(self, vectors: Floats) -> Answer:
+    def manova(self, vectors: Floats, lengths: Floats) -> Answer:
         share, rank = self._explained(vectors)
         wilks, left = (
             np.maximum(1 - share, _ROUNDING),
@@ -52,38 +53,38 @@ class ClosedForms:
         )
         return share / wilks * left / rank, wilks_neglog10p(wilks, rank, left)
 
-    def score(self, vectors: Floats) -> Answer:
+    def score(self, vectors: Floats, lengths: Floats) -> Answer:
         share, rank = self._explained(vectors)
         stat = share * (self._df if self._df > rank else np.nan)
         return stat, chi2_neglog10p(stat, rank)
 
-    def ssu(self, vectors: Floats) -> Answer:
-        stat = self._squared_scores(vectors)
-        return stat, weighted_chi2_neglog10p(stat, self._eigenvalues)
+    def ssu(self, vectors: Floats, lengths: Floats) -> Answer:
+        stat, weights = self._squared_scores(vectors, lengths)
+        return stat, weighted_chi2_neglog10p(stat, weights)
 
-    def usat(self, vectors: Floats) -> Answer:
+    def usat(self, vectors: Floats, lengths: Floats) -> Answer:
         rank = len(self._eigenvalues)
         if rank >= self._df:
-            return self.manova(vectors)
-        manova = chi2_quantile(self.manova(vectors)[1], rank)
-        eigenvalues = np.tile(self._eigenvalues, (len(vectors), 1))
-        mixtures = usat.mixture_neglog10p(manova, self._squared_scores(vectors), eigenvalues, False)
+            return self.manova(vectors, lengths)
+        manova = chi2_quantile(self.manova(vectors, lengths)[1], rank)
+        ssu, eigenvalues = self._squared_scores(vectors, lengths)
+        mixtures = usat.mixture_neglog10p(manova, ssu, eigenvalues, False)
         strongest = mixtures.max(axis=1)
         return strongest, usat.smallest_neglog10p(strongest, eigenvalues, False)
 
-    def minp(self, vectors: Floats) -> Answer:
+    def minp(self, vectors: Floats, lengths: Floats) -> Answer:
         best = self._t_tests(np.abs(vectors @ self._unit).max(axis=1))
         return best, np.maximum(best - np.log10(self._unit.shape[1]), 0)
 
-    def fisher(self, vectors: Floats) -> Answer:
+    def fisher(self, vectors: Floats, lengths: Floats) -> Answer:
         stat = 2 * LOG_10 * self._t_tests(vectors @ self._unit).sum(axis=1)
         return stat, chi2_neglog10p(stat, 2 * self._unit.shape[1])
 
-    def tates(self, vectors: Floats) -> Answer:
+    def tates(self, vectors: Floats, lengths: Floats) -> Answer:
         each = self._t_tests(vectors @ self._unit)
         return each.max(axis=1), self._tates.neglog10p(each)
 
-    def uminp(self, vectors: Floats) -> Answer:
+    def uminp(self, vectors: Floats, lengths: Floats) -> Answer:
         stat = self._df * np.square(vectors @ self._unit).max(axis=1)
         return stat, self._largest.neglog10p(np.sqrt(stat))
 
@@ -93,10 +94,11 @@ class ClosedForms:
     def _explained(self, vectors: Floats) -> tuple[Floats, int]:
         return np.square(vectors @ self._basis).sum(axis=1), self._basis.shape[1]
 
-    def _squared_scores(self, vectors: Floats) -> Floats:
-        """On the scale of traits whose mean variance is 1, as `_eigenvalues` are."""
+    def _squared_scores(self, vectors: Floats, lengths: Floats) -> tuple[Floats, Floats]:
+        """Return SSU's statistic on the paper's scale, and the weights of its chi-squares."""
+        scales = (lengths * self._df / np.square(self._factor).sum(axis=0).mean()) ** 2
         squares = np.square(vectors @ self._factor).sum(axis=1)
-        return squares * self._df / np.square(self._factor).sum(axis=0).mean()
+        return squares * scales, np.outer(scales / self._df, self._eigenvalues)
 
     @cached_property
     def _unit(self) -> Floats:
@@ -112,8 +114,7 @@ class ClosedForms:
 
     @cached_property
     def _eigenvalues(self) -> Floats:
-        values = np.linalg.eigvalsh(self._axes @ self._axes.T)
-        return values * self._factor.shape[1] / values.sum()
+        return np.linalg.eigvalsh(self._axes @ self._axes.T)
 
     @cached_property
     def _tates(self) -> Tates:
@@ -124,7 +125,7 @@ class ClosedForms:
         return MaxNormalTail(self._unit.T @ self._unit)
 
 
-CLOSED_FORMS: dict[str, Callable[[ClosedForms, Floats], Answer]] = {
+CLOSED_FORMS: dict[str, Callable[[ClosedForms, Floats, Floats], Answer]] = {
     "average": ClosedForms.average,
     "fisher": ClosedForms.fisher,
     "gee-score": ClosedForms.score,

@@ -81,7 +81,9 @@ class SitesScheme(NullScheme):
         spheres = Spheres(self.stacking, exchange.members[0])
         return lambda start, count: spheres.draw(count, np.random.default_rng([key, start]))
 
-    def moving(self, exchange: Exchange, panels: Sequence[Panel], run: int) -> list[ScoreNull]:
+    def moving(
+        self, exchange: Exchange, panels: Sequence[Panel], run: int, rng: np.random.Generator
+    ) -> list[ScoreNull]:
         radii = exchange.members[0]
         return [ScoreNull(Spheres(self.stacking, radii), panel, exchange.basis) for panel in panels]
 

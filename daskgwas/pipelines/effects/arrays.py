@@ -56,7 +56,7 @@ def effect_tables(
 
 def _axes(store: ResultStore, rows: Integers | None, traits: Integers) -> tuple[Any, Any]:
     width = min(len(traits), _WIDTH)
-    most = max(1, min(_HEIGHT, _EFFECTS // width, _GENOTYPES // len(store.study.design)))
+    most = max(1, min(_HEIGHT, _EFFECTS // width, _GENOTYPES // store.n_samples))
     # Powers of two meet the edges of the genotypes' chunks.
     height = 1 << (most.bit_length() - 1)
     down = da.arange(store.n_rows, chunks=height) if rows is None else da.from_array(rows, height)

@@ -14,6 +14,7 @@ from daskgwas.models.fits.least_squares import Effects, least_squares, observed_
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.mixed.effects import mixed_effects
 from daskgwas.models.mixed.model import MixedModel
+from daskgwas.pipelines.effects.from_scores import ScoreEffects
 from daskgwas.stores.genotype_source import GenotypeSource
 from daskgwas.stores.result import ResultStore
 
@@ -38,6 +39,9 @@ class EffectFitter:
         """Fit these rows of the result, whatever their status, to these traits or to all."""
         study = self.store.study
         traits = np.arange(len(study.trait_table)) if traits is None else traits
+        if self.store.sites:
+            combined, frequency = self._from_scores.fit(rows, traits)
+            return TraitEffects(**vars(combined), frequency=frequency)
         shape = (len(rows), len(traits))
         kinds = (float, float, int, int, float)
         effects = TraitEffects(*(np.empty(shape, kind) for kind in kinds))
@@ -62,6 +66,10 @@ class EffectFitter:
             numbers = study.model_numbers(self.store.take_column("chromosome", rows))
         for number in np.unique(numbers).tolist():
             yield np.flatnonzero(numbers == number), study.mixed_model(number)
+
+    @cached_property
+    def _from_scores(self) -> ScoreEffects:
+        return ScoreEffects(self.store, self.scale)
 
     @cached_property
     def _genotypes(self) -> GenotypeSource:

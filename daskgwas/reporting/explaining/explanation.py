@@ -1,5 +1,6 @@
 """What drives one variant's association: traits, powers, regions and networks."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,8 +15,9 @@ from daskgwas.io.exports.output import staged, text_output
 from daskgwas.io.exports.tsv import p_values, write_tsv
 from daskgwas.models.adjustment import regress_out
 from daskgwas.models.design import orthonormal_basis
-from daskgwas.nulls.max_t import TraitNull, permute_variant
+from daskgwas.nulls.max_t import permute_variant
 from daskgwas.pipelines.effects.fitting import EffectFitter
+from daskgwas.pipelines.effects.from_scores import ScoreEffects
 from daskgwas.reporting.columns import for_users, outcome_of, variant_label
 from daskgwas.reporting.explaining import wording
 from daskgwas.reporting.explaining.networks import Connectome
@@ -28,6 +30,7 @@ from daskgwas.reporting.explaining.trait_effects import (
 from daskgwas.reporting.explaining.winning_panels import WinningPanels
 from daskgwas.stores.cifti_template import read_template
 from daskgwas.stores.result import ResultStore
+from daskgwas.stores.study import StoredStudy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +63,7 @@ class Explanation:
     matrix: pd.DataFrame | None
     panel: pd.DataFrame | None
     _store: ResultStore = field(compare=False)
-    _dosages: Floats
+    _dosages: Floats | None
     _connectome: Connectome | None
     _n_permutations: int
 
@@ -74,7 +77,7 @@ class Explanation:
             *wording.panel_texts(self.panel),
             wording.networks_text(self.networks),
             wording.regions_text(self.regions),
-            wording.units_text(self._store.study),
+            wording.units_text(self._store),
             wording.WINNERS_CURSE,
         ]
         return [paragraph for paragraph in paragraphs if paragraph]
@@ -94,8 +97,10 @@ def explain_row(
     """Explanations of several variants are quicker if they share `panels`."""
     study = store.study
     variant = for_users(store.take(np.array([row]))).iloc[0]
-    dosages = store.genotypes().take(np.array([row])).dosages[0].astype(float)
-    if np.isnan(dosages).all():
+    dosages = (
+        None if store.sites else store.genotypes().take(np.array([row])).dosages[0].astype(float)
+    )
+    if not variant["n"] if dosages is None else np.isnan(dosages).all():
         raise InputError(
             f"The result has no genotypes for {variant_label(variant)} (status: "
             f"{variant['status']}). Choose another variant, or run a scan that includes it."
@@ -108,7 +113,19 @@ def explain_row(
             f"{variant['status']}). Choose another variant."
         )
     connectome = Connectome.of(study)
-    null = _permute(store, variant["chromosome"], dosages, connectome, n_permutations)
+    membership = connectome.membership if connectome else np.zeros((len(study.trait_table), 0))
+    # Every variant gets the same permutations, so its place in the file changes nothing.
+    draws = (
+        membership,
+        n_permutations,
+        np.random.SeedSequence([store.attrs["options"]["seed"], *b"explain"]),
+    )
+    if dosages is None:
+        combined = ScoreEffects(store)
+        null, deviations = combined.trait_null(row, *draws), combined.deviations()
+    else:
+        whitened = _for_permuting(study, variant["chromosome"], dosages)
+        null, deviations = permute_variant(*whitened, *draws, study.groups), trait_deviations(study)
 
     traits = pd.DataFrame(
         effect_columns(
@@ -119,7 +136,7 @@ def explain_row(
     traits.insert(1, "effect_allele", variant["effect_allele"])
     traits.insert(traits.columns.get_loc("p"), "z", effects.z[0])
     traits = traits.assign(**corrected_columns(traits["neglog10p"].to_numpy(), null.strongest))
-    traits["df"], traits["trait_sd"] = effects.df[0].clip(0), trait_deviations(study)
+    traits["df"], traits["trait_sd"] = effects.df[0].clip(0), deviations
     regions = networks = matrix = None
     if connectome:
         traits = traits.join(connectome.edge_names())
@@ -133,25 +150,16 @@ def explain_row(
     return Explanation(variant, *tables, panel, store, dosages, connectome, n_permutations)
 
 
-def _permute(
-    store: ResultStore, chromosome: str, dosages: Floats, connectome: Connectome | None, count: int
-) -> TraitNull:
-    study = store.study
+def _for_permuting(
+    study: StoredStudy, chromosome: str, dosages: Floats
+) -> tuple[Floats, Iterable[Floats], Floats]:
+    """Return the dosages, the traits' tiles and the basis, whitened if there are relatives."""
     tiles, basis = (study.traits(*tile) for tile in study.tiles), orthonormal_basis(study.design)
     if relatives := study.mixed_model(study.model_numbers(np.array([chromosome]))[0]):
         adjust = partial(regress_out, basis=basis)
         tiles = (relatives.whiten_traits(adjust(tile)) for tile in tiles)
         dosages, basis = relatives.whiten_genotypes(adjust(dosages[:, None]).T)[0], relatives.basis
-    return permute_variant(
-        dosages,
-        tiles,
-        basis,
-        connectome.membership if connectome else np.zeros((len(study.trait_table), 0)),
-        count,
-        # Every variant gets the same permutations, so its place in the file changes nothing.
-        np.random.SeedSequence([store.attrs["options"]["seed"], *b"explain"]),
-        study.groups,
-    )
+    return dosages, tiles, basis
 
 
 def _powers(store: ResultStore, row: int) -> pd.DataFrame | None:
@@ -198,6 +206,8 @@ def draw_figure(explanation: Explanation, name: str) -> "Figure | None":
         return plain.effects(traits, label, allele)
     if name == "genotypes":
         study, dosages = explanation._store.study, explanation._dosages
+        if dosages is None:
+            return None
         leading = traits.dropna(subset="beta")["trait"].head(_LEADING_TRAITS)
         values = {text: without_covariates(study, at, dosages) for at, text in leading.items()}
         return plain.by_genotype(values, dosages, (variant["other_allele"], allele), label)

@@ -7,7 +7,7 @@ import pandas as pd
 from daskgwas.errors import examples
 from daskgwas.io.exports.tsv import p_text
 from daskgwas.reporting.columns import variant_label
-from daskgwas.stores.study import StoredStudy
+from daskgwas.stores.result import ResultStore
 from daskgwas.study.wording import counted
 
 WINNERS_CURSE = (
@@ -181,17 +181,21 @@ def regions_text(regions: pd.DataFrame | None) -> str:
     return f"The edges of {counted(len(hits), 'region')} are significant together: {named}."
 
 
-def estimator(study: StoredStudy) -> str:
-    """Name how a study's effects are estimated."""
+def estimator(store: ResultStore) -> str:
+    """Name how a result's effects are estimated."""
+    if store.sites:
+        return "inverse-variance weighting of the sites' scores"
+    study = store.study
     modelled = study.relatedness and study.relatedness.model
     return "the scan's mixed model" if modelled else "ordinary least squares"
 
 
-def units_text(study: StoredStudy) -> str:
-    kinds = set(study.trait_table["kind"])
+def units_text(store: ResultStore) -> str:
+    kinds = set(store.study.trait_table["kind"])
     text = (
-        f"Effects are slopes by {estimator(study)}, for one copy of the effect allele, in each "
-        "trait's own units, given the scan's covariates and without sample weights. Each z is "
+        f"Effects are slopes by {estimator(store)}, for one copy of the effect allele, in each "
+        "trait's own units, given the scan's covariates"
+        f"{'' if store.sites else ' and without sample weights'}. Each z is "
         "a slope over its standard error: a t statistic with df degrees of freedom."
     )
     if "correlation" in kinds:

@@ -95,7 +95,7 @@ class SummaryFile:
             fields = {
                 "genome_assembly": self.build or "NR",
                 "trait_description": [subject],
-                "samples": [{"sample_size": int(n_samples or len(study.design))}],
+                "samples": [{"sample_size": int(n_samples or self.store.n_samples)}],
                 "adjusted_covariates": study.design_names[1:],
                 "analysis_software": f"daskgwas {daskgwas.__version__}",
                 "author_notes": " ".join([note, *caveats(self.store)]),

@@ -66,7 +66,7 @@ def export_traits(
                     write(table if shared else table[block["trait"].to_numpy() == trait])
             for output in outputs:
                 output.review()
-    method = estimator(store.study).capitalize()
+    method = estimator(store).capitalize()
     for trait in store.study.trait_table.iloc[traits].itertuples():
         own = "Fisher's z" if trait.kind == "correlation" else "the trait's own units"
         units = _UNITS.get("unit" if trait.kind == "binary" and scale == "rank" else scale, own)

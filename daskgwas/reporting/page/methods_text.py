@@ -9,6 +9,7 @@ from typing import Any
 from daskgwas.errors import examples
 from daskgwas.methods.chosen import ChosenTests
 from daskgwas.options.base import flag_name
+from daskgwas.options.cohorts import NOT_FOR_META
 from daskgwas.options.methods import MethodOptions
 from daskgwas.options.results import LociOptions
 from daskgwas.options.variants import VariantOptions
@@ -17,6 +18,7 @@ from daskgwas.reporting.columns import describe_test, prefix
 from daskgwas.reporting.explaining.networks import Connectome
 from daskgwas.reporting.explaining.wording import estimator
 from daskgwas.reporting.page.genetics_text import genetics_sentences
+from daskgwas.reporting.page.meta_text import meta_sentences
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.variant_qc import thresholds_of
 from daskgwas.study.wording import counted
@@ -68,6 +70,7 @@ _NULLS = {
     "again and rescaled",
     "gaussian": "draws from a multivariate normal distribution with the covariance of the adjusted "
     "traits",
+    "sites": "draws of each site's scores, as a random direction of its residuals gives them",
     "paper-permutation": "permutations of the unadjusted traits, separately for each {unit}",
     "paper-simulation": "draws from a multivariate normal distribution with each {unit}'s own "
     "score covariance",
@@ -91,22 +94,33 @@ def methods_paragraph(
     threshold: float,
     clumping: LociOptions | None,
     permutations: int | None,
+    linkage: str | None = "the analysed samples",
 ) -> str:
-    """Describe a scan. `clumping` and `permutations` are None where the report has no such part."""
+    """Describe a scan. `clumping` and `permutations` are None where the report has no such part.
+
+    `linkage` names where LD came from, if from anywhere.
+    """
     options = store.attrs["options"]
+    if store.sites:
+        study = [*meta_sentences(store), *_connectome(store)]
+    else:
+        study = [*_study(store, options), *_variants(store, options), *_traits(store, options)]
     sentences = [
-        *_study(store, options),
-        *_variants(store, options),
-        *_traits(store, options),
+        *study,
         *_tests(store, options),
         *_nulls(store, options),
         f"The threshold of significance was p ≤ {threshold:.2g}"
         + (" for each test." if len(store.tests) > 1 else "."),
     ]
-    if clumping:
+    if clumping and not linkage:
+        sentences.append(
+            f"Variants with p ≤ {clumping.limits.p1:g} under {clumping.test} formed one locus "
+            f"where they lay within {clumping.merge_kb:g} kb of one another."
+        )
+    elif clumping:
         limits = clumping.limits
         sentences.append(
-            "Loci were defined as in FUMA (Watanabe et al. 2017), on LD in the analysed samples: "
+            f"Loci were defined as in FUMA (Watanabe et al. 2017), on LD in {linkage}: "
             f"variants with p ≤ {limits.p1:g} under {clumping.test} that were independent at r² < "
             f"{limits.r2:g} took those within {limits.kb:g} kb that were linked to them and had "
             f"p ≤ {max(limits.p1, limits.p2):g}. These blocks were merged at r² ≥ "
@@ -115,8 +129,8 @@ def methods_paragraph(
     if permutations:
         sentences.append(
             "At the top loci, each trait was regressed on the lead variant and the covariates by "
-            f"{estimator(store.study)}, and the p-values were corrected over all traits by their "
-            f"minimum in {permutations:,} permutations."
+            f"{estimator(store)}, and the p-values were corrected over all traits by their "
+            f"minimum in {permutations:,} {'draws' if store.sites else 'permutations'}."
         )
     version = store.attrs["versions"]["daskgwas"]
     sentences.append(f"The analysis used daskgwas {version} with seed {options['seed']}.")
@@ -130,7 +144,11 @@ def references(paragraph: str) -> list[str]:
 def command_text(store: ResultStore) -> str:
     """Return the scan's command with every option that has a value, for a POSIX shell."""
     lines = ["daskgwas scan-sets" if store.unit == "sets" else "daskgwas scan"]
-    for name, value in (store.attrs["options"] | {"out": Path(store.path).resolve().name}).items():
+    options = store.attrs["options"]
+    if store.sites:
+        lines = ["daskgwas meta", *(shlex.quote(site["path"]) for site in store.sites)]
+        options = {name: value for name, value in options.items() if name not in NOT_FOR_META}
+    for name, value in (options | {"out": Path(store.path).resolve().name}).items():
         words = []
         for item in value if isinstance(value, list) else [value]:
             if item is not None and item is not False:
@@ -303,7 +321,7 @@ def _nulls(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
     tests = _resampling_tests(store)
     if not tests:
         return
-    null = _NULLS[options["null"]].format(unit=store.unit[:-1])
+    null = _NULLS["sites" if store.sites else options["null"]].format(unit=store.unit[:-1])
     if options.get("permute_within") and "permutation" in options["null"]:
         null += f", within groups of {_listed(options['permute_within'])}"
     yield f"P-values of {_listed(tests)} came from {null}."

@@ -11,7 +11,7 @@ from daskgwas.reporting.associations import Associations, reaches
 from daskgwas.reporting.columns import variant_labels
 from daskgwas.reporting.loci import nearest_genes
 from daskgwas.stores.result import ResultStore
-from daskgwas.study.genotypes.clumping import r2_with
+from daskgwas.study.genotypes.clumping import LinkageSource, r2_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +73,12 @@ def regional_window(scan: Associations, row: int) -> int:
 
 
 def regional_figure(
-    store: ResultStore, scan: Associations, row: int, threshold: float, genes: Genes | None
+    store: ResultStore,
+    source: LinkageSource,
+    scan: Associations,
+    row: int,
+    threshold: float,
+    genes: Genes | None,
 ) -> "Figure":
     from daskgwas.reporting.figures.regional import regional
 
@@ -91,5 +96,5 @@ def regional_figure(
             & (ranges["end"] >= position - window)
             & (ranges["start"] <= position + window)
         ]
-    r2 = r2_with(store.genotypes(), row, rows)
+    r2 = r2_with(source, row, rows)
     return regional(scan, row, name, rows, r2, window, threshold, in_view)

@@ -97,6 +97,11 @@ def _variant_cells(rows: pd.DataFrame, links: Mapping[int, str]) -> Table:
         "Effect/other": texts(f"{r.effect_allele:.12}/{r.other_allele:.12}" for r in _filled(rows)),
         "Frequency": numbers(rows["effect_allele_frequency"], ".3f"),
     }
+    if "n_sites" in rows:
+        table["Sites"] = numbers(rows["n_sites"])
+        table["Heterogeneity\u00a0p"] = p_cells(
+            rows["heterogeneity_neglog10p"].to_frame("neglog10p")
+        )
     if "start" in rows:
         table["Span"] = texts(f"{row.start}–{row.end}" for row in rows.itertuples())
         table["Variants"] = numbers(rows["n_variants"])

@@ -2,8 +2,9 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +19,7 @@ from daskgwas.io.exports.output import text_output
 from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.io.genes import Genes
 from daskgwas.options.results import PLINK_LIMITS, ExplainOptions, LociOptions, ReportOptions
+from daskgwas.pipelines.meta.sites import Sites
 from daskgwas.reporting.associations import Associations, inflation, reaches
 from daskgwas.reporting.columns import choose_test, columns_of, describe_test, for_users
 from daskgwas.reporting.explaining.explanation import (
@@ -29,7 +31,7 @@ from daskgwas.reporting.explaining.winning_panels import WinningPanels
 from daskgwas.reporting.explaining.wording import p_statement
 from daskgwas.reporting.figures import ancestry, genome
 from daskgwas.reporting.figures.style import save_figure
-from daskgwas.reporting.loci import describe_rows, find_loci, load_genes
+from daskgwas.reporting.loci import Unlinked, describe_rows, find_loci, load_genes, open_linkage
 from daskgwas.reporting.opening import read_associations
 from daskgwas.reporting.page import page_tables as tables
 from daskgwas.reporting.page.methods_text import command_text, methods_paragraph, references
@@ -43,6 +45,7 @@ from daskgwas.reporting.page.overview import (
 )
 from daskgwas.reporting.page.rendering import Picture, render_page
 from daskgwas.stores.result import ResultStore
+from daskgwas.study.genotypes.clumping import LinkageSource
 from daskgwas.study.wording import counted
 
 logger = logging.getLogger(__name__)
@@ -131,23 +134,32 @@ def files_folder(file: Path) -> Path:
 
 
 def write_report(
-    store: ResultStore, file: Path, options: ReportOptions, clumping: LociOptions
+    store: ResultStore,
+    file: Path,
+    options: ReportOptions,
+    clumping: LociOptions,
+    genotypes: Sequence[Any],
 ) -> None:
     scan = read_associations(store, choose_test(store, clumping.test))
     report = _Report(store, files_folder(file), options, scan)
     lead_p = clumping.clump_p1 or _lead_threshold(scan, report.threshold(scan))
     clumping = replace(clumping, test=scan.test, merge=True, clump_p1=lead_p)
-    loci = _loci(report, clumping)
-
-    _clear(report.folder)
-    tests, comparison = _tests(report)
     details: dict[int, LocusPart] = {}
-    if loci is not None:
-        write_tsv(report.folder / "loci.tsv", loci)
-        details = {row: _locus(report, loci.loc[row]) for row in _top_loci(report, loci)}
+    with _linkage(report, clumping, genotypes) as source:
+        loci = None if source is None else find_loci(store, source, scan, clumping, report.genes)
+        _clear(report.folder)
+        tests, comparison = _tests(report)
+        if source is not None and loci is not None:
+            write_tsv(report.folder / "loci.tsv", loci)
+            details = {
+                row: _locus(report, source, loci.loc[row]) for row in _top_loci(report, loci)
+            }
     permutations = ExplainOptions().permutations if details else None
+    linkage = (
+        "the given genotypes" if genotypes else None if store.sites else "the analysed samples"
+    )
     methods = methods_paragraph(
-        store, tests[0].threshold, None if loci is None else clumping, permutations
+        store, tests[0].threshold, None if loci is None else clumping, permutations, linkage
     )
     components = store.study.principal_components
     page = render_page(
@@ -200,18 +212,30 @@ def _hits(
     }
 
 
-def _loci(report: _Report, clumping: LociOptions) -> pd.DataFrame | None:
-    """Clump the variants. Without the genotypes there are no loci, but the rest still holds."""
-    if report.store.unit != "variants":
-        return None
-    report.genes, report.warnings = load_genes(clumping.genes, report.store, report.scan)
+def _linkage(
+    report: _Report, clumping: LociOptions, genotypes: Sequence[Any]
+) -> AbstractContextManager[LinkageSource | None]:
+    """Without a scan's genotypes there are no loci, but the rest still holds."""
+    store = report.store
+    if store.unit != "variants":
+        return nullcontext()
+    report.genes, report.warnings = load_genes(clumping.genes, store, report.scan)
     try:
-        source = report.store.genotypes()
+        if not store.sites:
+            store.genotypes()
+        else:
+            Sites.of(store)
     except InputError as error:
         report.warnings.append(f"This report has no loci or explanations. {error}")
         logger.warning(report.warnings[-1])
-        return None
-    return find_loci(report.store, source, report.scan, clumping, report.genes)
+        return nullcontext()
+    if genotypes or not store.sites:
+        return open_linkage(store, report.scan, clumping, genotypes)
+    report.warnings.append(
+        "Without --genotypes for their LD, loci are merged by distance alone, and have no "
+        "regional plots."
+    )
+    return nullcontext(Unlinked())
 
 
 def _clear(folder: Path) -> None:
@@ -307,7 +331,7 @@ def _top_loci(report: _Report, loci: pd.DataFrame) -> list[int]:
     return separate_peaks(scan, leads, count, 2 * regional_window(scan, leads[0]))
 
 
-def _locus(report: _Report, locus: pd.Series) -> LocusPart:
+def _locus(report: _Report, source: LinkageSource, locus: pd.Series) -> LocusPart:
     store, scan, row = report.store, report.scan, int(locus.name)
     name, threshold = f"locus-{locus['locus']}", report.threshold(scan)
     label = row_labels(store, [row]).iloc[0]
@@ -317,8 +341,8 @@ def _locus(report: _Report, locus: pd.Series) -> LocusPart:
     pictures = {
         kind: Picture.of(image, _CAPTIONS[kind], report.executor) for kind, image in saved.items()
     }
-    if scan.positions[row] > 0:
-        figure = regional_figure(store, scan, row, threshold, report.genes)
+    if scan.positions[row] > 0 and not isinstance(source, Unlinked):
+        figure = regional_figure(store, source, scan, row, threshold, report.genes)
         pictures["locus"] = report.picture(figure, "locus", f"{name}/locus")
     near = f" near {locus['nearest_gene']}" if pd.notna(locus.get("nearest_gene")) else ""
     networks, outcome = explanation.networks, p_statement(scan.neglog10p[row], scan.bound[row])
@@ -336,7 +360,7 @@ def _locus(report: _Report, locus: pd.Series) -> LocusPart:
 def _headline(report: _Report, tests: list[TestPart], loci: pd.DataFrame | None) -> dict[str, str]:
     store, n_traits, test = report.store, len(report.store.study.trait_table), tests[0]
     counts = {
-        "samples": len(store.study.design),
+        "samples": store.n_samples,
         "trait" if n_traits == 1 else "traits": n_traits,
         "variants tested" if store.unit == "variants" else "tests of sets": test.n_tested,
     }

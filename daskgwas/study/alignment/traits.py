@@ -1,6 +1,6 @@
 """Match traits between cohorts, and refuse cohorts that cannot be compared."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +25,7 @@ class CohortOutline:
     scale: str
     trait_table: pd.DataFrame
     regions: pd.DataFrame | None
+    measure: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ def match_traits(cohorts: Sequence[CohortOutline], findings: Findings) -> TraitM
     species = {cohort.name: f"{cohort.chr_set} autosomes" for cohort in cohorts}
     _require_one("chromosomes (--chr-set)", species, "Choose one --chr-set")
     _require_one("scalings (--scale)", {c.name: c.scale for c in cohorts}, "Choose one --scale")
+    _require_one("connectivity", {c.name: c.measure for c in cohorts}, "Import with one --measure")
     regions = _one_atlas([cohort for cohort in cohorts if cohort.regions is not None])
     own_keys = [trait_keys(cohort.trait_table, cohort.regions) for cohort in cohorts]
     tables = [
@@ -85,7 +87,7 @@ def trait_keys(traits: pd.DataFrame, regions: pd.DataFrame | None) -> pd.Index:
     return keys if keys.is_unique else pd.Index(traits["name"], object)
 
 
-def _require_one(what: str, values: dict[str, str | None], remedy: str) -> None:
+def _require_one(what: str, values: Mapping[str, str | None], remedy: str) -> None:
     known = {value: name for name, value in values.items() if value}
     if len(known) > 1:
         listed = ", ".join(f"{name} has {value}" for value, name in known.items())

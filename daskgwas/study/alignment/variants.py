@@ -80,7 +80,7 @@ def match_variants(cohorts: Sequence[pd.DataFrame], same_strand: bool = False) -
         labels,
         signs * np.take_along_axis(signs, first[:, None], axis=1),
         statuses,
-        spread(repeated, False).any(axis=1),
+        spread(repeated, False).sum(axis=1) > 0,
     )
 
 

@@ -1,15 +1,21 @@
 """Group associated variants into loci by their linkage disequilibrium."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.models.genotypes import Genotypes
 from daskgwas.statistics.linkage import linkage_r2
-from daskgwas.stores.genotype_source import GenotypeSource
 
 _BATCH_VALUES = 2**22
+
+
+class LinkageSource(Protocol):
+    def take(self, variants: Integers) -> Genotypes:
+        """Read some of a result's variants. One without calls is linked to no other."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,7 @@ class MergedLocus(Clump):
     leads: Integers
 
 
-def r2_with(source: GenotypeSource, lead: int, rows: Integers) -> Floats:
+def r2_with(source: LinkageSource, lead: int, rows: Integers) -> Floats:
     """Return each variant's r² with the lead, in the analysed people."""
     # The first batch brings the lead along, which saves a read of the same chunk.
     first = source.take(np.append(lead, rows[:255])).dosages
@@ -40,7 +46,7 @@ def r2_with(source: GenotypeSource, lead: int, rows: Integers) -> Floats:
 
 
 def clump(
-    source: GenotypeSource,
+    source: LinkageSource,
     rows: Integers,
     chromosomes: Integers,
     positions: Integers,
@@ -71,7 +77,7 @@ def clump(
 
 
 def merged_loci(
-    source: GenotypeSource,
+    source: LinkageSource,
     rows: Integers,
     chromosomes: Integers,
     positions: Integers,
@@ -101,7 +107,7 @@ def merged_loci(
             free[blocks[variant]], independent[variant] = False, True
             unplaced = np.setdiff1d(unplaced, blocks[variant])
 
-    regions, leads = DisjointSet(blocks), set()
+    regions, leads = DisjointSet(blocks), set[int]()
     for variant in blocks:
         near = neighbours.of(variant)
         stronger = _linked(
@@ -156,6 +162,6 @@ class _Neighbours:
 
 
 def _linked(
-    source: GenotypeSource, rows: Integers, lead: int, near: Integers, min_r2: float
+    source: LinkageSource, rows: Integers, lead: int, near: Integers, min_r2: float
 ) -> Integers:
     return near[r2_with(source, rows[lead], rows[near]) >= min_r2 - 1e-12] if len(near) else near

@@ -34,6 +34,8 @@ REASONS = {
     "low_mac": "below --min-mac",
     "low_info": "below --min-info",
     "low_hwe_p": "below --min-hwe-p",
+    "ambiguous_strand": "A/T or C/G, with a strand that frequency cannot settle",
+    "too_few_sites": "below --min-sites",
 }
 _DEFAULTS = {"min_maf": 0.01, "min_mac": 10.0, "min_call_rate": 0.9, "min_info": 0.3}
 _THRESHOLDS = (*_DEFAULTS, "min_hwe_p")

@@ -1,0 +1,1 @@
+"""Several cohorts: score stores, their meta-analysis, and replication."""
