@@ -5,6 +5,7 @@ import pytest
 import daskgwas
 from daskgwas import InputError
 from daskgwas.io.genotypes.genotype_file import variant_table
+from daskgwas.study.genotypes import variant_survey
 from daskgwas.study.genotypes.variant_selection import VariantNames
 from tests.genotype_files import opened, read_whole
 from tests.shared_files import ROOT
@@ -47,6 +48,13 @@ def test_each_entry_and_region_that_matches_nothing_is_named():
     assert warnings[0].startswith("--region 2:5- holds no variant")
     assert "3 of 7 entries match no variant: 1:3000:C:T, 1:4001-4999, rs77." in warnings[1]
     assert "lists no variant" in opened(CASE / "g.bed", exclude=[]).findings.items[-1].text
+
+
+def test_only_check_reads_ahead_through_a_huge_file(monkeypatch):
+    monkeypatch.setattr(variant_survey, "lists_quickly", lambda parts: False)
+    assert "only daskgwas check" in left_and_warnings(exclude=["rs77"])[1][0]
+    report = daskgwas.check(CASE / "g.bed", CASE / "traits.tsv", exclude=["rs77"], test="average")
+    assert "matches no variant. It lists rs77" in " ".join(str(report).split())
 
 
 def test_ranges_agree_with_a_plain_search():

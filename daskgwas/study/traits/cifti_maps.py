@@ -52,7 +52,7 @@ def find_template(items: Sequence[Any]) -> CiftiTemplate | None:
     if paths := _map_files(items):
         first = _read_maps(paths[0])
         return CiftiTemplate.of(_measures(first, paths), first.places)
-    stores = [
+    stores: list[Any] = [
         getattr(item, "encoding", {}).get("source") if hasattr(item, "dims") else item
         for item in items
     ]
