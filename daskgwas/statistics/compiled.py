@@ -1,11 +1,14 @@
 """One way to compile a kernel: without the GIL, and cached where a cache can be written."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.extending import intrinsic
+
+from daskgwas.statistics.kernel_cache import KernelCache
 
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz", "arcp"}
@@ -13,11 +16,11 @@ _SETTINGS = {"nogil": True, "fastmath": _REORDER, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(cache=True, **_SETTINGS)(function)
-    except RuntimeError:
-        # Neither the package's folder nor the home folder can be written.
-        return numba.njit(**_SETTINGS)(function)
+    compiled = numba.njit(**_SETTINGS)(function)
+    # Neither the home folder nor the package's may be writable.
+    with suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
