@@ -11,7 +11,7 @@ from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls, r
 from daskgwas.nulls.splitting.panels import split_panels
 from daskgwas.nulls.splitting.runs import FLOOR, SplitRun
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
-from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, resolve, runs_needed
+from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, Round, next_round, resolve
 from daskgwas.nulls.tables.null_table import summarise
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 from tests.nulls.exact_tails import (
@@ -155,12 +155,13 @@ def test_a_statistic_that_no_permutation_changes_has_p_of_1(n_panels):
 def test_runs_that_disagree_ask_for_more_and_give_only_a_bound():
     tail = orthogonal_traits(80, 3, 2, [6])
     runs = runs_of(tail.nulls, tail.statistics * 1.3, FIRST_RUNS)
-    assert runs_needed(combine_runs(runs), tail.statistics, FIRST_RUNS) == FIRST_RUNS
+    first = Round(np.array([FIRST_RUNS]), tail.statistics[0])
+    assert next_round(combine_runs(runs), first, tail.statistics, crowded=False) is None
 
     runs[0] = SplitRun(runs[0].statistics * 1.2, runs[0].weights)
     curve = combine_runs(runs)
     found = curve.p_values(tail.statistics)
-    assert runs_needed(curve, tail.statistics, FIRST_RUNS) > FIRST_RUNS
+    assert next_round(curve, first, tail.statistics, crowded=False).n_runs > FIRST_RUNS
     assert found.bound[0] and found.neglog10p[0] < curve.estimates(tail.statistics).neglog10p[0]
 
 

@@ -101,3 +101,13 @@ def shuffle_steps(
             accepted[step, chain] = made[chain]
             kept[chain] ^= made[chain]
     return accepted
+
+
+@kernel
+def passing_share(by_candidate: Floats, levels: Floats) -> float:
+    """Return the share of the draws in (candidates, draws) that pass any candidate's level."""
+    passes = np.zeros(by_candidate.shape[1], dtype=np.bool_)
+    for candidate, level in enumerate(levels):
+        for draw in range(len(passes)):
+            passes[draw] |= by_candidate[candidate, draw] > level
+    return np.count_nonzero(passes) / len(passes)

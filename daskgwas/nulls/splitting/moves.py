@@ -59,23 +59,27 @@ class Shuffles:
     def propose(
         self, states: States, stride: float, rng: np.random.Generator
     ) -> tuple[Integers, States]:
-        subset = self._deal(stride, rng)
+        subset = self._subsets.deal(_subset_size(stride), rng)
         return subset, self._shuffled(states, subset, rng)
 
     def plan(
         self, count: int, n_chains: int, stride: float, rng: np.random.Generator
     ) -> tuple[Integers, Floats]:
         """Return the subsets of several steps, and the random numbers that will shuffle them."""
-        subsets = np.array([self._deal(stride, rng) for _ in range(count)])
+        size = min(_subset_size(stride), len(self.values))
+        together = min(count, len(self.values) // size)
+        dealt = [self._subsets.deal(together * size, rng) for _ in range(-(-count // together))]
+        subsets = np.concatenate(dealt).reshape(-1, size)[:count]
         return subsets, rng.random((count, n_chains, subsets.shape[1]))
-
-    def _deal(self, stride: float, rng: np.random.Generator) -> Integers:
-        return self._subsets.deal(max(3, round(stride)), rng)
 
     def _shuffled(self, states: States, subset: Integers, rng: np.random.Generator) -> States:
         from daskgwas.nulls.splitting.move_kernels import shuffled_subset
 
         return shuffled_subset(states, subset, self.groups, rng.random((len(states), len(subset))))
+
+
+def _subset_size(stride: float) -> int:
+    return max(3, round(stride))
 
 
 class Jitters:

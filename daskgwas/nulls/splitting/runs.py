@@ -19,6 +19,7 @@ from daskgwas.nulls.candidates import TIE_TOLERANCE
 FLOOR = 30.0
 
 _SURVIVING_SHARE = 0.25
+_FEWEST_CHAINS = 32
 _STATES_PER_CHAIN = 12
 _STEPS_PER_STATE = 4
 _TARGET_ACCEPTANCE = 0.35
@@ -82,13 +83,17 @@ class SplitRun:
 
 
 def split(
-    null: MovingNull, targets: Floats, rng: np.random.Generator, floor: float = FLOOR
+    null: MovingNull,
+    targets: Floats,
+    rng: np.random.Generator,
+    floor: float = FLOOR,
+    light: bool = False,
 ) -> SplitRun:
     """Split until the levels pass all of `targets`, reach the floor, or can rise no further.
 
     `targets` holds the observed statistics that need p-values, as (variants, candidates).
     """
-    splitting = Splitting(null, rng, floor)
+    splitting = Splitting(null, rng, floor, light=light)
     splitting.pass_targets(targets)
     return SplitRun(*splitting.draws())
 
@@ -112,11 +117,16 @@ class Splitting:
     """
 
     def __init__(
-        self, null: MovingNull, rng: np.random.Generator, floor: float, n_kept: int = 0
+        self,
+        null: MovingNull,
+        rng: np.random.Generator,
+        floor: float,
+        n_kept: int = 0,
+        light: bool = False,
     ) -> None:
-        """`n_kept` states of each level are kept for `sample`."""
+        """`n_kept` states of each level are kept for `sample`. A `light` run has fewer chains."""
         self._null, self._rng, self._floor, self._n_kept = null, rng, floor, n_kept
-        self._n_chains = _n_chains(null.n_candidates)
+        self._n_chains = _n_chains(null.n_candidates, light)
         self._levels = np.full(null.n_candidates, -1.0)
         self._shells: list[_Shell] = []
         self.mass = 1.0
@@ -177,9 +187,10 @@ class Splitting:
         return eligible[np.minimum(places.astype(np.intp), len(eligible) - 1)]
 
 
-def _n_chains(n_candidates: int) -> int:
+def _n_chains(n_candidates: int, light: bool) -> int:
     """Candidates overlap, so the population need not grow in proportion to their number."""
-    return 32 * round(2 * n_candidates ** (1 / 3))
+    full = 32 * round(2 * n_candidates ** (1 / 3))
+    return max(_FEWEST_CHAINS, full * 3 // 8) if light else full
 
 
 def _next_levels(statistics: Floats, levels: Floats) -> Floats:
@@ -187,15 +198,17 @@ def _next_levels(statistics: Floats, levels: Floats) -> Floats:
 
     A level never splits a tie.
     """
+    from daskgwas.nulls.splitting.move_kernels import passing_share
+
     n_draws = len(statistics)
     by_candidate = np.ascontiguousarray(statistics.T)
-    descending = np.sort(by_candidate, axis=1)[:, ::-1]
+    descending = np.sort(by_candidate, axis=1)[:, ::-1].astype(np.float64) * (1 + TIE_TOLERANCE)
 
     def passed_by(count: int) -> Floats:
-        return np.maximum(levels, descending[:, count].astype(np.float64) * (1 + TIE_TOLERANCE))
+        return np.maximum(levels, descending[:, count])
 
     def share(count: int) -> float:
-        return float((by_candidate > passed_by(count)[:, None]).any(axis=0).mean())
+        return passing_share(by_candidate, passed_by(count))
 
     count = bisect.bisect_right(range(n_draws - 1), _SURVIVING_SHARE, key=share) - 1
     # Where a large tie straddles the share, keep it for one more level if that is any progress.

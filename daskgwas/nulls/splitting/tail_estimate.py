@@ -38,13 +38,18 @@ def combine_runs(runs: Sequence[SplitRun], families: Integers | None = None) -> 
     for first, own in zip(firsts, by_panel, strict=True):
         weights = np.concatenate([run.weights for run in own]) / len(own)
         sources = np.repeat(np.arange(len(own)), [len(run.weights) for run in own])
-        depths = np.empty((own[0].statistics.shape[1], len(weights)), dtype=np.float32)
-        for column, row in enumerate(depths):
-            values = np.concatenate([run.statistics[:, column] for run in own])
-            place = first + column
-            quantiles[place], errors[place], row[:] = _tail(values, weights, sources, steps)
+        statistics = np.hstack([run.statistics.T for run in own])
+        orders = np.argsort(statistics, axis=1)
+        for place, (values, order) in enumerate(zip(statistics, orders, strict=True), first):
+            ascending = values[order].astype(np.float64), weights[order], sources[order]
+            quantiles[place], errors[place] = _tail(*ascending, steps)
     if len(by_panel) > 1:
         depths, weights = _joint_draws(by_panel, quantiles, panels)
+    else:
+        # Values in order are several times quicker to look up.
+        depths = np.empty_like(statistics)
+        in_order = _depths(np.take_along_axis(statistics, orders, 1).astype(np.float64), quantiles)
+        np.put_along_axis(depths, orders, in_order, 1)
     family_quantiles, union, overlap = _minima(depths, weights, families, steps)
     # With one panel the minima come from the same draws as the quantiles, and add no error.
     overlap *= len(by_panel) > 1
@@ -83,8 +88,7 @@ def _joint_draws(
     runs = [(panel, run, len(own)) for panel, own in enumerate(by_panel) for run in own]
     weights = np.concatenate([run.joint_weights / count for _, run, count in runs])
     sources = np.concatenate([np.full(len(run.joint_weights), panel) for panel, run, _ in runs])
-    lowered = np.vstack([run.joint_statistics for _, run, _ in runs]).T * (1 - TIE_TOLERANCE)
-    depths = np.array([depths_at(*pair) for pair in zip(lowered, quantiles, strict=True)])
+    depths = _depths(np.vstack([run.joint_statistics for _, run, _ in runs]).T, quantiles)
     log_densities = [
         np.log(10) * depths[panels == panel].max(axis=0) + np.log(len(own))
         for panel, own in enumerate(by_panel)
@@ -92,17 +96,19 @@ def _joint_draws(
     return depths, weights * softmax(log_densities, axis=0)[sources, np.arange(len(sources))]
 
 
+def _depths(statistics: Floats, quantiles: Floats) -> Floats:
+    """Return each draw's -log10 p under each candidate, as (candidates, draws)."""
+    lowered = statistics * (1 - TIE_TOLERANCE)
+    return np.array([depths_at(*pair) for pair in zip(lowered, quantiles, strict=True)])
+
+
 def _tail(
     values: Floats, weights: Floats, sources: Integers, steps: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return one candidate's quantiles, their errors, and the depth of each draw."""
-    order = np.argsort(values)
-    values, weights = values[order].astype(np.float64), weights[order]
+) -> tuple[Floats, Floats]:
+    """Return one candidate's quantiles and their errors, from its ascending values."""
     lowered = values * (1 - TIE_TOLERANCE)
     quantiles, first = _quantiles(values, lowered, weights, steps)
-    depths = np.empty(len(values))
-    depths[order] = depths_at(lowered, quantiles)
-    return quantiles, _errors(_tails_by_run(first, weights, sources[order])), depths
+    return quantiles, _errors(_tails_by_run(first, weights, sources))
 
 
 def _depth_null(depths: Floats, weights: Floats, steps: Floats) -> tuple[Floats, Floats]:

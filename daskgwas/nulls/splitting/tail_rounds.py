@@ -97,16 +97,10 @@ def resolve(
     made, needed = 0, FIRST_RUNS
     while needed > made:
         runs += [each for index in range(made, needed) for each in run(index)]
-        curve = combine_runs(runs, families)
-        made, needed = needed, runs_needed(curve, targets, needed)
+        curve, made = combine_runs(runs, families), needed
+        last = Round(np.full(curve.panels.max() + 1, made), targets.max(axis=0))
+        needed = (next_round(curve, last, targets, crowded=False) or last).n_runs.max()
     return curve
-
-
-def runs_needed(curve: TailCurve, targets: Floats, n_runs: int) -> int:
-    """Return how many runs would give `targets` the promised precision: `n_runs` if they do."""
-    found = curve.estimates(targets)
-    shortfall = (found.log10_se / promised_error(found.neglog10p))[~found.bound].max(initial=0)
-    return _more_runs(n_runs, shortfall, MOST_RUNS)
 
 
 def _runs_for(
@@ -132,5 +126,10 @@ def _more_runs(n_runs: int, shortfall: float, most: int) -> int:
 def _probes(curve: TailCurve, reach: Floats) -> Floats:
     """Return statistics in which one candidate at a time stands out, at a range of depths."""
     quantiles = np.array([curve.statistics_at(depth) for depth in np.arange(1, 5.5, 0.05)])
-    single = np.minimum(quantiles, reach)[:, None, :] * np.eye(len(reach))
+    return single_candidates(quantiles, reach)
+
+
+def single_candidates(statistics: Floats, reach: Floats) -> Floats:
+    """Turn each of (rows, candidates) statistics, cut to `reach`, into a row of its own."""
+    single = np.minimum(statistics, reach)[:, None, :] * np.eye(len(reach))
     return single.reshape(-1, len(reach))

@@ -5,6 +5,7 @@ An adaptive test takes the smallest count within each family of candidates, refe
 minimum among the draws, and repeats that over the families.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,14 +76,17 @@ class NullTable:
         candidates = np.log10((self.n_draws + 1) / (counts + 1))
         return PValues(np.log10(1 / p), error, bound, candidates, winner)
 
+    def at_ranks(self, ranks: Sequence[float]) -> Floats:
+        """Return the statistics that so many draws reach, as (ranks, candidates)."""
+        return self.quantiles.take(np.searchsorted(self.ranks, ranks), axis=1, mode="clip").T
+
     def excess(self, statistics: Floats) -> Floats:
-        places = np.searchsorted(self.ranks, [self.n_draws / 2, self.n_draws / 100])
-        return excess(statistics, *self.quantiles[:, places].T)
+        return excess(statistics, *self.at_ranks([self.n_draws / 2, self.n_draws / 100]))
 
     def near_end(self, statistics: Floats, p: float) -> Booleans:
         """Say which variants have a candidate that few draws reach, or with a p-value below `p`."""
-        place = np.searchsorted(self.ranks, min(max(_FEW_DRAWS, p * self.n_draws), self.n_draws))
-        return np.asarray((statistics > self.quantiles[:, place]).any(axis=1))
+        end = self.at_ranks([max(_FEW_DRAWS, p * self.n_draws)])
+        return np.asarray((statistics > end).any(axis=1))
 
     def _refer(self, count: Floats, cumulative: Floats) -> Floats:
         """Count the draws whose own smallest count is smaller than an observed one.

@@ -11,6 +11,7 @@ import numpy as np
 
 from daskgwas.arrays import Floats
 from daskgwas.methods.resampling.base import ResampledTest
+from daskgwas.nulls.splitting.neighbours import Between
 from daskgwas.nulls.splitting.tail_curve import STEP
 from daskgwas.pipelines.scan.null_tables import Stratum, load_members
 from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
@@ -48,6 +49,9 @@ def _keep_tables(
     records = [analysis.chosen.scheme.record(exchange) for exchange in exchanges]
     for name in records[0]:
         write(name, ["stratum"], [record[name] for record in records])
+    places = [nulls.shared.get((test.name, each.number), (-1, -1, np.nan)) for each in strata]
+    for name, values in zip(Between._fields, zip(*places, strict=True), strict=True):
+        write(f"tail_{name}", ["stratum"], values)
     write("candidate", ["candidate"], test.labels)
     for field, middle in (
         ("ranks", []),

@@ -1,7 +1,7 @@
 """The finished nulls of a scan whose variants share them, and the p-values that they give."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache, partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from daskgwas.arrays import Floats, Integers, Texts
 from daskgwas.caching import loaded
 from daskgwas.nulls.candidates import TIGHTEST_ERROR, PValues
+from daskgwas.nulls.splitting.neighbours import Between, interpolated
 from daskgwas.nulls.splitting.tail_rounds import Layer, layered_p_values
 from daskgwas.nulls.tables.null_table import NullTable
 from daskgwas.pipelines.columns import null_labels
@@ -20,10 +21,14 @@ from daskgwas.pipelines.workspace import Resident
 
 @dataclass(frozen=True, eq=False)
 class PooledNulls(Resident):
-    """Every stratum's table, and the tails that are finished so far."""
+    """Every stratum's table, and the tails that are finished so far.
+
+    `shared` places each test's other strata between the curves of two anchors.
+    """
 
     scan: Scan
     tails: Sequence[Tail] = ()
+    shared: Mapping[tuple[str, int], Between] = field(default_factory=dict)
 
     @loaded
     def table(self) -> Callable[[str, int], NullTable]:
@@ -44,6 +49,11 @@ class PooledNulls(Resident):
             found.setdefault((tail.kind, tail.test), {})[tail.number] = tail
         return found
 
+    def interpolate(self, test: str, place: Between, statistics: Floats) -> PValues:
+        curves = self.tails_of(STRATUM, test)
+        low, high = (layered_p_values(self.layers(curves[n]), statistics) for n in place[:2])
+        return interpolated(low, high, place.share)
+
     def p_values(
         self, test: str, rows: Integers, strata: Integers, statistics: Floats
     ) -> tuple[PValues, Floats, Texts]:
@@ -58,15 +68,19 @@ class PooledNulls(Resident):
             found = table.p_values(statistics[inside])
             p_values.assign(inside, found)
             excess[inside] = table.excess(statistics[inside])
+            thin = inside[found.bound | (found.log10_se > TIGHTEST_ERROR)]
             if stratum in curves:
-                thin = inside[found.bound | (found.log10_se > TIGHTEST_ERROR)]
-                layers = self.layers(curves[stratum])
-                p_values.assign(thin, layered_p_values(layers, statistics[thin]))
-                split[thin] = True
+                found = layered_p_values(self.layers(curves[stratum]), statistics[thin])
+            elif place := self.shared.get((test, stratum)):
+                found = self.interpolate(test, place, statistics[thin])
+            else:
+                continue
+            p_values.assign(thin, found)
+            split[thin] = True
         labels = null_labels(self.scan.run.chosen.scheme.label(pooled=True), split)
         own = self.tails_of(OWN, test)
-        for place in np.flatnonzero(np.isin(rows, list(own))):
-            layers = self.layers(own[rows[place]])
-            p_values.assign([place], layered_p_values(layers, statistics[[place]]))
-            labels[place] = "own-tail"
+        for lead in np.flatnonzero(np.isin(rows, list(own))):
+            layers = self.layers(own[rows[lead]])
+            p_values.assign([lead], layered_p_values(layers, statistics[[lead]]))
+            labels[lead] = "own-tail"
         return p_values, excess, labels

@@ -35,6 +35,8 @@ class Tail:
         Of its random streams.
     ends
         How many runs each panel has by the end of each round.
+    light
+        Whether its runs have fewer chains, which is enough for the promised precision.
     """
 
     kind: str
@@ -42,6 +44,7 @@ class Tail:
     number: int
     key: int
     ends: tuple[tuple[int, ...], ...]
+    light: bool = False
 
     def file(self, scan: Scan, name: str) -> Path:
         return scan.run.scratch / self.kind / f"{self.test}-{self.number}-{name}.npz"
@@ -61,13 +64,13 @@ def prepare_tail(scan: Scan, tail: Tail, members: Floats, targets: Floats, reach
     save_arrays(tail.file(scan, "reach-0"), reach=reach)
 
 
-def tail_stages(scan: Scan, tail: Tail) -> Steps[Tail]:
+def tail_stages(scan: Scan, tail: Tail, needs: tuple[Stage, ...] = ()) -> Steps[Tail]:
     """Add runs to a prepared tail until it is precise enough or has the most runs."""
     while True:
         number = len(tail.ends) - 1
         stage = partial(Stage, work=scan.run.work, branch=f"{tail.test}-{tail.number}.{number}")
         split = partial(_split, scan, tail, number)
-        runs = stage(tail.kind, task=split, n_tasks=len(tail.runs(number)))
+        runs = stage(tail.kind, task=split, n_tasks=len(tail.runs(number)), needs=needs)
         task = partial(_summarise, scan, tail)
         summarised = stage(f"{tail.kind}-summarise", task=task, n_tasks=1, needs=(runs,))
         yield summarised
@@ -95,7 +98,9 @@ def _split(scan: Scan, tail: Tail, number: int, task: int) -> None:
     panels = analysis.panels_of(analysis.tests[tail.test])
     rng = np.random.default_rng([tail.key, index, number])
     nulls = analysis.chosen.scheme.moving(exchange, panels, index, rng)
-    runs = split_panels(nulls, planned.reach[None], rng, chosen=chosen, depth=planned.depth)
+    runs = split_panels(
+        nulls, planned.reach[None], rng, chosen=chosen, depth=planned.depth, light=tail.light
+    )
     arrays = {
         f"{panel}/{name}": values
         for panel, each in zip(chosen, runs, strict=True)
