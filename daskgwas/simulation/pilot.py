@@ -1,13 +1,13 @@
 """A user's traits and covariates, as the source of simulated people."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from daskgwas.arrays import Booleans, Floats, Texts
+from daskgwas.arrays import Booleans, Floats, Integers, Texts
 from daskgwas.errors import InputError
 from daskgwas.io.genotypes.genotype_file import sample_table
 from daskgwas.io.tables.reading import is_path
@@ -49,12 +49,14 @@ class Pilot:
     traits: Floats
     kinds: Texts
     design: Floats
+    regions: Integers | None = None
 
     @classmethod
     def of(cls, cohort: Cohort) -> "Pilot":
         kinds = cohort.trait_table["kind"].to_numpy(str)
         tile = TraitTile(cohort.traits.read(0, len(kinds)), kinds, orthonormal_basis(cohort.design))
-        return cls(tile.traits, kinds, cohort.design)
+        regions = cohort.trait_table[["region_a", "region_b"]].to_numpy(int)
+        return cls(tile.traits, kinds, cohort.design, regions)
 
     @cached_property
     def deviations(self) -> Floats:
@@ -67,23 +69,23 @@ class Pilot:
         n_given = len(self.traits)
         if n_samples <= n_given:
             rows = np.sort(rng.choice(n_given, n_samples, replace=False))
-            return Pilot(self.traits[rows], self.kinds, self.design[rows])
+            return replace(self, traits=self.traits[rows], design=self.design[rows])
         rows = rng.permutation(np.resize(rng.permutation(n_given), n_samples))
         traits, kept = self.traits[rows], self._real_share
         change = np.sqrt(1 - kept) * self.deviations * rng.standard_normal(traits.shape)
         unbiased = np.sqrt(n_given / (n_given - self.design.shape[1]))
         change += (np.sqrt(kept) * unbiased - 1) * self._residuals[rows]
-        return Pilot(traits + change * self._continuous, self.kinds, self.design[rows])
+        return replace(self, traits=traits + change * self._continuous, design=self.design[rows])
 
     def related(self, families: Families) -> "Pilot":
         """Make relatives of these people, in their continuous traits."""
         change = families.resemble(self._residuals) - self._residuals
-        return Pilot(self.traits + change * self._continuous, self.kinds, self.design)
+        return replace(self, traits=self.traits + change * self._continuous)
 
     def tile(self, scale: str, shift: Floats | float = 0.0) -> TraitTile:
         values = self.traits + shift
         np.tanh(values, out=values, where=self.kinds == "correlation")
-        return TraitTile(values, self.kinds, self._basis, scale)
+        return TraitTile(values, self.kinds, self._basis, scale, regions=self.regions)
 
     @cached_property
     def _basis(self) -> Floats:
