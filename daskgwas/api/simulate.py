@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -107,7 +108,7 @@ def _power(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> Tab
         "--affected": [*effect.affected, *trials[0].pattern.eligible.tolist()],
     }
     pipeline = PowerStages(trials, question.effect, work)
-    store = partial(save_arrays, file, traits=pilot.traits, kinds=pilot.kinds, design=pilot.design)
+    store = partial(save_arrays, file, **asdict(pilot))
     if not run_job(pipeline, identity, out, cluster, client, force, store):
         return None
     tables = power_tables(pipeline)
