@@ -18,7 +18,9 @@ N_TRAITS, TESTS = 20, ("pom-aspu", "manova")
 
 
 def inflation(traits: pd.DataFrame, **options) -> str:
-    result = daskgwas.scan(WORLD, traits, test=TESTS, max_draws=10_000, refine=0, **options)
+    result = daskgwas.scan(
+        WORLD, traits, test=TESTS, max_draws=10_000, refine=0, workers=1, **options
+    )
     p_values = (result[f"{test.replace('-', '_')}_p"] for test in TESTS)
     factors = [chi2.isf(np.nanmedian(p), 1) / chi2.isf(0.5, 1) for p in p_values]
     return ", ".join(
