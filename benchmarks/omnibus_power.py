@@ -5,12 +5,13 @@ variant is tried with both signs and at four sizes, between which the statistics
 Tails come from splitting on the traits without an effect: a planted study's statistics are moved
 onto that null by matching the mean and spread of the same permutations in both.
 
-    python -m benchmarks.omnibus_power [--study NAME]... [--variants N] [--out TABLE]
+    python -m benchmarks.omnibus_power FOLDER [--study NAME]... [--variants N]
 """
 
 import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -31,10 +32,17 @@ from daskgwas.nulls.splitting.chains import permutation_nulls
 from daskgwas.nulls.splitting.panels import split_panels
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.options.methods import MethodOptions
+from daskgwas.reporting.figures import style
 
 TESTS = ("omnibus", "pom-aspu", "mostest", "minp")
 OPTIONS = MethodOptions(test=("omnibus", "mostest"))
 LABELS = [each.label for each in find_method("omnibus").candidates(OPTIONS)]
+TITLES = {
+    "freesurfer": "FreeSurfer\n1,026 people × 82",
+    "mice": "Mice\n1,733 × 22",
+    "edges-153": "Connectome\n187 × 153",
+    "edges-6670": "Connectome\n187 × 6,670",
+}
 LEVELS = (1e-4, 5e-8)
 FREQUENCY, CAP = 0.3, 10
 # Over the size at which some statistic first reaches 1e-4 in a pilot.
@@ -168,20 +176,49 @@ def measure(name: str, n_variants: int, seed: int) -> pd.DataFrame:
     return pd.concat(tables, names=["study", "shape", "level"])
 
 
+@style.styled
+def draw(table: pd.DataFrame) -> style.PaperFigure:
+    """Draw one level's ratios, which are indexed by study and shape."""
+    figure, shapes = style.PaperFigure(style.WIDE, 3.0), table.index.unique("shape")
+    studies = table.groupby("study", sort=False)
+    plots = figure.subplots(1, len(studies), sharey=True, squeeze=False)[0]
+    for axes, (name, own) in zip(plots, studies, strict=True):
+        y = shapes.get_indexer(own.index.get_level_values("shape"))
+        axes.hlines(y, 1, CAP, color=style.PALE, linewidth=0.6, zorder=0)
+        for number, (test, marker) in enumerate(zip(TESTS, "osD^", strict=True)):
+            look = {"s": 10, "marker": marker, "color": style.CATEGORIES[number], "label": test}
+            axes.scatter(own[test], y + 0.14 * (number - 1.5), linewidths=0, **look)
+        axes.set(xscale="log", xlim=(0.9, 1.15 * CAP), title=TITLES[name])
+        axes.set_xticks([1, 2, 5, CAP], ["1", "2", "5", f"≥{CAP}"])
+        axes.minorticks_off()
+    plots[0].set_yticks(range(len(shapes)), shapes)
+    plots[0].invert_yaxis()
+    figure.legend(*plots[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    label = "Squared effect for half power at 5e-8, over the best statistic's (lower is better)"
+    figure.supxlabel(label, size=7.5)
+    return figure
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="For the figure. Its tables are used again.")
     parser.add_argument("--study", action="append", choices=STUDIES)
-    parser.add_argument("--variants", type=int, default=10, help="For each shape.")
+    parser.add_argument("--variants", type=int, help="For each shape: 6, or 3 with 6,670 edges.")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--out", help="Write every statistic's ratio for every shape.")
     arguments = parser.parse_args()
-    names = arguments.study or STUDIES
-    table = pd.concat(measure(name, arguments.variants, arguments.seed) for name in names)
-    if arguments.out:
-        table.to_csv(arguments.out, sep="\t", float_format="%.3g")
-    print(table[[*TESTS, "best"]].round(2).to_string())
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    tables = []
+    for name in arguments.study or STUDIES:
+        n_variants = arguments.variants or (3 if name == "edges-6670" else 6)
+        file = arguments.folder / f"{name}-{n_variants}-{arguments.seed}.tsv"
+        if not file.exists():
+            measure(name, n_variants, arguments.seed).to_csv(file, sep="\t", float_format="%.3g")
+        tables.append(pd.read_csv(file, sep="\t", index_col=[0, 1, 2]))
+    table = pd.concat(tables)
+    print(table[[*TESTS, "best"]].to_string())
     ratios = table[list(TESTS)].groupby(["study", "level"], sort=False)
     print(ratios.agg([gmean, "mean", "max"]).round(2).to_string())
+    style.save_figure(draw(table.xs(LEVELS[-1], level="level")), arguments.folder / "power")
 
 
 if __name__ == "__main__":

@@ -45,6 +45,7 @@ def test_every_refusal_comes_at_once_after_the_report(example):
     result = command(example, "--test", "pom-aspu,manova,pom-aspu-sco", "--region", "X")
     assert result.exit_code == 2
     assert "pom-aspu suits" in result.stdout
+    assert "--test omnibus is recommended" in result.stdout
     for expected in ("No variant can be tested", "manova", "pom-aspu-sco"):
         assert expected in result.stderr
     with pytest.raises(InputError, match="manova") as error:

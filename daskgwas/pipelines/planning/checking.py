@@ -62,6 +62,7 @@ def check_scan(
     if len(objections) == n_before:
         with _objecting(objections):
             review_trait_groups(study)
+    _recommend_omnibus(study)
     if study.chosen.resampling:
         _advise_null(study)
     with _objecting(objections):
@@ -136,6 +137,22 @@ def _count_variants(
 def _threshold(status: str, variant_filter: VariantFilter) -> str:
     value = variant_filter.thresholds.get(status.replace("low_", "min_"))
     return f" {value:g}" if value else ""
+
+
+def _recommend_omnibus(study: PreparedStudy) -> None:
+    """The figures are those of benchmarks/omnibus_power.py."""
+    chosen = study.chosen
+    if (
+        study.shape.n_traits > 1
+        and "omnibus" not in chosen.options.test
+        and not chosen.scheme.as_published
+    ):
+        study.findings.note(
+            "tests",
+            "--test omnibus is recommended. It also finds effects that run against the traits' "
+            "correlation: on real traits, pom-aspu needed on average 2 to 5 times its squared "
+            "effect for the same power, and mostest 1 to 6 times.",
+        )
 
 
 def _advise_null(study: PreparedStudy) -> None:
