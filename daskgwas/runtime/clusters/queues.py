@@ -150,9 +150,9 @@ class BatchSystem:
     ) -> Iterator[list[str]]:
         command = command or [self.cancel_command]
         for server, names in _by_server(ids).items():
-            if server and server[0].startswith("@"):
-                server, names = (), [name + server[0] for name in names]
             flags = () if set(server) <= set(command) else server
+            if (suffix := "".join(server)).startswith("@"):
+                flags, names = (), [name + suffix for name in names]
             for first in range(0, len(names), _IDS_PER_COMMAND):
                 yield [*command, *flags, *names[first:][:_IDS_PER_COMMAND]]
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.models.genotypes import Genotypes
@@ -106,6 +105,9 @@ def merged_loci(
             blocks[variant] = np.union1d(_linked(source, rows, variant, near, min_r2), [variant])
             free[blocks[variant]], independent[variant] = False, True
             unplaced = np.setdiff1d(unplaced, blocks[variant])
+
+    # Imported late, since it brings scipy.spatial and every scan imports this module.
+    from scipy.cluster.hierarchy import DisjointSet
 
     regions, leads = DisjointSet(blocks), set[int]()
     for variant in blocks:
