@@ -234,7 +234,9 @@ class Analysis:
                 scored.statistics[battery.name] = np.hstack(own)
 
     def _testable(self, block: VariantBlock, outcomes: list[Outcome]) -> Booleans:
-        if self.batteries or self.options.coding != "additive":
+        if self.batteries:
+            return block.residuals(self.batteries[0].model).varies
+        if self.options.coding != "additive":
             return block.residuals("linear").testable
         # Residuals cost as much as a closed-form test, and a variant with a p-value has some.
         testable = np.isfinite(outcomes[0].neglog10p)

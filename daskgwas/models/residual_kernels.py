@@ -29,7 +29,7 @@ def _logistic(x: float) -> float:
 
 
 @kernel
-def _solve(matrix: Floats, vector: Floats) -> None:
+def solve(matrix: Floats, vector: Floats) -> None:
     """Solve in place from the lower triangle. A direction without information gets 0."""
     size = len(vector)
     for row in range(size):
@@ -88,7 +88,7 @@ def linear_residuals(dosages: Floats, covariates: Floats, out: Floats, kept: Flo
             slopes[row] = _dot(covariates, row, values)
         if n_called < n_samples:
             _called_gram(dosages[variant], covariates, gram)
-            _solve(gram, slopes)
+            solve(gram, slopes)
         for row in range(n_columns):
             _add_row(covariates, row, -slopes[row], values)
         after = 0.0
@@ -229,7 +229,7 @@ def _newton(
                 hessian[row, column] = _dot(covariates, column - 1, weighted)
         for row in range(size):
             step[row] = gradient[row]
-        _solve(hessian, step)
+        solve(hessian, step)
         change[:] = 0.0
         decrement = gradient[0] * step[0] + gradient[1] * step[1]
         for row in range(2, size):

@@ -24,7 +24,9 @@ _TILE_VALUES = 2**22
 
 def tile_width(n_samples: int) -> int:
     """Return how many traits are handled together. It depends on nothing else, as sums do on it."""
-    return int(np.clip(_TILE_VALUES // n_samples // 64 * 64, 64, 8960))
+    fitting = _TILE_VALUES // n_samples
+    # A product with fewer than 256 traits is slow, which is worth thrice the memory to avoid.
+    return int(np.clip(max(fitting, min(256, 3 * fitting)) // 64 * 64, 64, 8960))
 
 
 def write_study(

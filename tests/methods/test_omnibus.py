@@ -128,7 +128,7 @@ def test_tiles_on_disk_give_the_statistics_of_the_whole(connectome, tmp_path, mo
         seen.append((original(self, block), self))
         return seen[-1][0]
 
-    monkeypatch.setattr(study_store, "_TILE_VALUES", 64 * N)
+    monkeypatch.setattr(study_store, "_TILE_VALUES", 1)
     monkeypatch.setattr(Analysis, "score", recording)
     daskgwas.scan(**study, test="omnibus", **QUICK)
     ((scored, tiled),) = seen

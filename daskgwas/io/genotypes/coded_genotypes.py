@@ -115,12 +115,11 @@ def _code(values: Floats) -> Integers:
 
 
 def _decode(codes: Integers) -> Floats:
-    values = codes.astype(np.float32)
+    values = codes.astype(np.float32, order="C")
     if codes.dtype == np.int8:
         missing = codes == MISSING_CALL
     else:
         missing = codes == MISSING_DOSAGE
         values *= np.float32(1 / DOSAGE_UNIT)
-    if missing.any():
-        np.copyto(values, np.nan, where=missing)
+    values.put(np.flatnonzero(missing), np.nan)
     return values

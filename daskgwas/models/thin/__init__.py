@@ -1,0 +1,1 @@
+"""Fits of a block of variants on many people, as a few thin float32 products."""
