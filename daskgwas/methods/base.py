@@ -140,7 +140,8 @@ class Outcome:
         return {"neglog10p": self.neglog10p, "stat": self.stat, "status": self.status} | extras
 
 
-Prepare = Callable[[StudyData], Callable[[VariantBlock], Outcome]]
+BlockTest = Callable[[VariantBlock], Outcome]
+Prepare = Callable[[StudyData], BlockTest]
 
 
 def no_objection(shape: StudyShape, options: MethodOptions) -> list[str]:

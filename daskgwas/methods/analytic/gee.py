@@ -1,6 +1,5 @@
 """The classical tests in generalised estimating equations: `gee-score`, `gee-uminp`, `gee-wald`."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,8 +9,8 @@ from daskgwas.errors import InputError
 from daskgwas.methods import objections
 from daskgwas.methods.analytic.gee_scores import GeeScores
 from daskgwas.methods.analytic.study import AnalyticStudy, block_calls, explain
-from daskgwas.methods.analytic.tally import Tally
-from daskgwas.methods.base import AnalyticMethod, Outcome, StudyData, StudyShape, VariantBlock
+from daskgwas.methods.analytic.tally import Tally, tallied
+from daskgwas.methods.base import AnalyticMethod, BlockTest, StudyData, StudyShape, VariantBlock
 from daskgwas.models.fits.batched import diagonals, factorise, to_correlations
 from daskgwas.models.working_correlation import times_inverse
 from daskgwas.nulls.analytic.max_normal import MaxNormalTail
@@ -26,35 +25,31 @@ def score_covariance(options: MethodOptions, all_linear: bool) -> str:
     return options.covariance or ("pooled" if all_linear else "efficient")
 
 
-def prepare_score(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_score(data: StudyData) -> BlockTest:
     study = AnalyticStudy.of(data)
     covariance = score_covariance(study.options, study.all_linear)
     if covariance == "pooled" and study.all_linear:
         return prepare_pooled_score(data)
-    return partial(_quadratic_test, GeeScores(study, covariance))
+    return tallied(partial(_quadratic_test, GeeScores(study, covariance)))
 
 
-def prepare_pooled_score(data: StudyData) -> Callable[[VariantBlock], Outcome]:
-    return partial(_pooled_linear_score, AnalyticStudy.of(data))
+def prepare_pooled_score(data: StudyData) -> BlockTest:
+    return tallied(partial(_pooled_linear_score, AnalyticStudy.of(data)))
 
 
-def prepare_wald(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_wald(data: StudyData) -> BlockTest:
     study = AnalyticStudy.of(data)
     scores = GeeScores(study, study.options.covariance or "sandwich", wald=True)
-    return partial(_quadratic_test, scores)
+    return tallied(partial(_quadratic_test, scores))
 
 
-def _pooled_linear_score(study: AnalyticStudy, block: VariantBlock) -> Outcome:
-    tally = Tally(len(block.genotypes))
+def _pooled_linear_score(study: AnalyticStudy, block: VariantBlock, tally: Tally) -> None:
     fit = explain(study, block, tally)
     stat = (fit.n - 1) * fit.share
     tally.record(np.arange(len(stat)), stat, chi2_neglog10p(stat, fit.rank))
-    return tally.outcome()
 
 
-@np.errstate(divide="ignore", invalid="ignore")
-def _quadratic_test(gee_scores: GeeScores, block: VariantBlock) -> Outcome:
-    tally = Tally(len(block.genotypes))
+def _quadratic_test(gee_scores: GeeScores, block: VariantBlock, tally: Tally) -> None:
     for scores in gee_scores(block, tally):
         factors = factorise(scores.shape)
         stat = factors.quadratic_form(scores.values) / scores.scale
@@ -65,10 +60,9 @@ def _quadratic_test(gee_scores: GeeScores, block: VariantBlock) -> Outcome:
         copies = calls.filled.sum(axis=1)
         minor = np.minimum(copies, 2 * (study.n_samples - calls.n_missing) - copies)
         tally.fail(np.flatnonzero(minor <= len(study.independent)), "too_few_carriers")
-    return tally.outcome()
 
 
-def prepare_uminp(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_uminp(data: StudyData) -> BlockTest:
     study = AnalyticStudy.of(data)
     gee_scores = GeeScores(study, score_covariance(study.options, study.all_linear))
     transform = working_transform(study)
@@ -76,9 +70,8 @@ def prepare_uminp(data: StudyData) -> Callable[[VariantBlock], Outcome]:
     traits = traits if transform is None else traits @ transform
     tail = MaxNormalTail(to_correlations(traits.T @ traits))
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def test(block: VariantBlock) -> Outcome:
-        tally, n_missing = Tally(len(block.genotypes)), block_calls(block).n_missing
+    def test(block: VariantBlock, tally: Tally) -> None:
+        n_missing = block_calls(block).n_missing
         for scores in gee_scores(block, tally):
             values, shape = scores.values, scores.shape
             if transform is not None:
@@ -92,9 +85,8 @@ def prepare_uminp(data: StudyData) -> Callable[[VariantBlock], Outcome]:
                 correlations = _score_correlations(shape[own])
                 neglog10p[own] = tail.nearby_neglog10p(np.sqrt(stat[own]), correlations)
             tally.record(scores.rows, stat, neglog10p)
-        return tally.outcome()
 
-    return test
+    return tallied(test)
 
 
 def _score_correlations(covariances: Floats) -> Floats:

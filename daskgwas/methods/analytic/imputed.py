@@ -4,7 +4,6 @@ Each gives a test of all the traits, and two of one degree of freedom: for an ef
 to the traits in their own units, and for one that is common in standard deviations.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,8 +18,8 @@ from daskgwas.methods.analytic.genotype_fits import (
     genotype_fits,
 )
 from daskgwas.methods.analytic.study import AnalyticStudy, linear_fits
-from daskgwas.methods.analytic.tally import Tally
-from daskgwas.methods.base import AnalyticMethod, Outcome, StudyData, StudyShape, VariantBlock
+from daskgwas.methods.analytic.tally import Tally, tallied
+from daskgwas.methods.base import AnalyticMethod, BlockTest, StudyData, StudyShape, VariantBlock
 from daskgwas.models.fits import ordinal
 from daskgwas.models.fits.batched import diagonals, factorise, factorise_information, transposed
 from daskgwas.models.fits.linear import LinearFits
@@ -106,35 +105,29 @@ def coded_block(block: VariantBlock, coding: str, tally: Tally) -> VariantBlock:
     return coded
 
 
-def prepare_mlm(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_mlm(data: StudyData) -> BlockTest:
     study = AnalyticStudy.of(data)
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def test(block: VariantBlock) -> Outcome:
-        tally = Tally(len(block.genotypes), ONE_DEGREE_TESTS)
+    def test(block: VariantBlock, tally: Tally) -> None:
         coded = coded_block(block, study.options.coding, tally)
         for fits in linear_fits(study.scaled, coded, tally, matrices=True):
             mlm_estimates(study, fits).record(fits.rows, tally)
-        return tally.outcome()
 
-    return test
+    return tallied(test, ONE_DEGREE_TESTS)
 
 
-def prepare_wald(family: Family, data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_wald(family: Family, data: StudyData) -> BlockTest:
     study, predictors, coding = AnalyticStudy.of(data), Predictors.of(data), data.options.coding
 
-    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-    def test(block: VariantBlock) -> Outcome:
-        tally = Tally(len(block.genotypes), ONE_DEGREE_TESTS)
+    def test(block: VariantBlock, tally: Tally) -> None:
         directions = slope_directions(study, coded_block(block, coding, tally), tally)
         for fits in genotype_fits(predictors, block, tally, coding):
             counts = fits.probabilities.sum(axis=2)
             carriers = counts.sum(axis=1) - counts.max(axis=1)
             tally.fail(fits.rows[carriers <= fits.rank], "too_few_carriers")
             wald_estimates(family, fits, directions[fits.rows], tally).record(fits.rows, tally)
-        return tally.outcome()
 
-    return test
+    return tallied(test, ONE_DEGREE_TESTS)
 
 
 def _review_wald(name: str, shape: StudyShape, options: MethodOptions) -> list[str]:

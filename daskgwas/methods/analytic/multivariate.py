@@ -1,14 +1,12 @@
 """Tests in the multivariate linear model: `average`, `manova`, `ssu` and `usat`."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.methods import objections
 from daskgwas.methods.analytic.study import AnalyticStudy, Explained, explain, linear_fits
-from daskgwas.methods.analytic.tally import Tally
-from daskgwas.methods.base import AnalyticMethod, Outcome, StudyData, StudyShape, VariantBlock
+from daskgwas.methods.analytic.tally import Tally, tallied
+from daskgwas.methods.base import AnalyticMethod, BlockTest, StudyData, StudyShape, VariantBlock
 from daskgwas.models.fits.linear import SMALLEST_SHARE, LinearFits, LinearModel
 from daskgwas.nulls.analytic import usat
 from daskgwas.nulls.analytic.weighted_chi2 import three_moment_neglog10p, weighted_chi2_neglog10p
@@ -19,7 +17,7 @@ from daskgwas.statistics.distributions import chi2_quantile, t_neglog10p, wilks_
 _ROUNDING = 1e-16
 
 
-def prepare_average(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_average(data: StudyData) -> BlockTest:
     """The t test of the mean of the traits."""
     study = AnalyticStudy.of(data)
     scaled = study.residuals / study.scales
@@ -27,33 +25,27 @@ def prepare_average(data: StudyData) -> Callable[[VariantBlock], Outcome]:
     cancels = np.square(mean).mean() < SMALLEST_SHARE**1.5 * np.square(scaled).mean()
     model = LinearModel(study.basis, mean)
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def test(block: VariantBlock) -> Outcome:
-        tally = Tally(len(block.genotypes))
+    def test(block: VariantBlock, tally: Tally) -> None:
         for fits in linear_fits(model, block, tally):
             r = fits.scores[:, 0] / np.sqrt(fits.genotype_ss * fits.trait_ss()[:, 0])
             t = r * np.sqrt((fits.df - 1) / np.maximum(1 - r * r, _ROUNDING))
             tally.record(fits.rows, t, t_neglog10p(t, fits.df - 1))
             if cancels:
                 tally.fail(fits.rows, "constant_traits")
-        return tally.outcome()
 
-    return test
+    return tallied(test)
 
 
-def prepare_manova(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_manova(data: StudyData) -> BlockTest:
     """The F test of Wilks' lambda, which for one variant is 1 - R² of its regression."""
     study = AnalyticStudy.of(data)
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def test(block: VariantBlock) -> Outcome:
-        tally = Tally(len(block.genotypes))
+    def test(block: VariantBlock, tally: Tally) -> None:
         fit = explain(study, block, tally)
         f = fit.share / _wilks(fit) * (fit.df - fit.rank) / fit.rank
         tally.record(np.arange(len(f)), f, _manova_neglog10p(fit))
-        return tally.outcome()
 
-    return test
+    return tallied(test)
 
 
 class SquaredScores:
@@ -71,30 +63,25 @@ class SquaredScores:
         return stat, np.maximum(spectra, 0) * scale[:, None]
 
 
-def prepare_ssu(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_ssu(data: StudyData) -> BlockTest:
     study = AnalyticStudy.of(data)
     squared_scores = SquaredScores(study)
     tail = three_moment_neglog10p if squared_scores.paper else weighted_chi2_neglog10p
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def test(block: VariantBlock) -> Outcome:
-        tally = Tally(len(block.genotypes))
+    def test(block: VariantBlock, tally: Tally) -> None:
         for fits in linear_fits(study.scaled, block, tally, matrices=True):
             stat, weights = squared_scores(fits)
             tally.record(fits.rows, stat, tail(stat, weights))
-        return tally.outcome()
 
-    return test
+    return tallied(test)
 
 
-def prepare_usat(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_usat(data: StudyData) -> BlockTest:
     study = AnalyticStudy.of(data)
     squared_scores = SquaredScores(study)
     paper = squared_scores.paper
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def test(block: VariantBlock) -> Outcome:
-        tally = Tally(len(block.genotypes))
+    def test(block: VariantBlock, tally: Tally) -> None:
         fit = explain(study, block, tally)
         manova = manova_chi_square(fit, paper)
         for fits in linear_fits(study.scaled, block, tally, matrices=True):
@@ -109,9 +96,8 @@ def prepare_usat(data: StudyData) -> Callable[[VariantBlock], Outcome]:
                 tally.record(
                     rows, strongest, usat.smallest_neglog10p(strongest, eigenvalues, paper)
                 )
-        return tally.outcome()
 
-    return test
+    return tallied(test)
 
 
 def manova_chi_square(fit: Explained, paper: bool) -> Floats:

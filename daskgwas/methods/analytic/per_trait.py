@@ -1,14 +1,14 @@
 """Tests that combine each trait's own p-value: `minp`, `fisher` and `tates`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.methods import objections
 from daskgwas.methods.analytic.study import AnalyticStudy, block_calls, linear_fits
-from daskgwas.methods.analytic.tally import Tally
-from daskgwas.methods.base import AnalyticMethod, Outcome, StudyData, StudyShape, VariantBlock
+from daskgwas.methods.analytic.tally import Tally, tallied
+from daskgwas.methods.base import AnalyticMethod, BlockTest, StudyData, StudyShape, VariantBlock
 from daskgwas.models.design import by_missing_pattern, orthonormal_basis
 from daskgwas.models.fits.batched import in_chunks, to_correlations
 from daskgwas.models.fits.linear import Calls, LinearFits, LinearModel
@@ -86,44 +86,41 @@ def _logistic_tests(model: MarginalModel, calls: Calls, rows: Integers) -> Float
     return chi2_neglog10p(np.where(fits.converged, stat, np.nan), 1)
 
 
-def prepare_minp(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_minp(data: StudyData) -> BlockTest:
     tests = TraitTests.of(data)
 
-    def test(block: VariantBlock) -> Outcome:
+    def test(block: VariantBlock, tally: Tally) -> None:
         count = len(block.genotypes)
-        tally, best, n_tested = Tally(count), np.zeros(count), np.zeros(count)
+        best, n_tested = np.zeros(count), np.zeros(count)
         for rows, _, neglog10p in tests.tiles(block, tally, only_best=True):
             best[rows] = np.fmax(best[rows], np.fmax.reduce(neglog10p, axis=1))
             n_tested[rows] += np.isfinite(neglog10p).sum(axis=1)
         tally.fail(np.flatnonzero(n_tested == 0), "constant_traits")
         tally.record(np.arange(count), best, np.maximum(best - np.log10(n_tested.clip(1)), 0))
-        return tally.outcome()
 
-    return test
+    return tallied(test)
 
 
-def prepare_fisher(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_fisher(data: StudyData) -> BlockTest:
     tests = TraitTests.of(data)
 
-    def test(block: VariantBlock) -> Outcome:
+    def test(block: VariantBlock, tally: Tally) -> None:
         count = len(block.genotypes)
-        tally, stat, n_tested = Tally(count), np.zeros(count), np.zeros(count)
+        stat, n_tested = np.zeros(count), np.zeros(count)
         for rows, _, neglog10p in tests.tiles(block, tally):
             stat[rows] += 2 * LOG_10 * np.nansum(neglog10p, axis=1)
             n_tested[rows] += np.isfinite(neglog10p).sum(axis=1)
         tally.fail(np.flatnonzero(n_tested == 0), "constant_traits")
         tally.record(np.arange(count), stat, chi2_neglog10p(stat, 2 * n_tested))
-        return tally.outcome()
 
-    return test
+    return tallied(test)
 
 
-def prepare_tates(data: StudyData) -> Callable[[VariantBlock], Outcome]:
+def prepare_tates(data: StudyData) -> BlockTest:
     tests, study = TraitTests.of(data), AnalyticStudy.of(data)
     shared = Tates(to_correlations(study.scaled.trait_products[None]))
 
-    def test(block: VariantBlock) -> Outcome:
-        tally = Tally(len(block.genotypes))
+    def test(block: VariantBlock, tally: Tally) -> None:
         neglog10p = np.empty((len(block.genotypes), study.n_traits))
         for rows, traits, values in tests.tiles(block, tally):
             neglog10p[np.ix_(rows, traits)] = values
@@ -132,9 +129,8 @@ def prepare_tates(data: StudyData) -> Callable[[VariantBlock], Outcome]:
             each = neglog10p[fits.rows]
             tates = shared if fits.complete else Tates(to_correlations(fits.trait_products()))
             tally.record(fits.rows, np.fmax.reduce(each, axis=1), tates.neglog10p(each))
-        return tally.outcome()
 
-    return test
+    return tallied(test)
 
 
 def _review_fisher(shape: StudyShape, options: MethodOptions) -> list[str]:

@@ -10,8 +10,8 @@ from daskgwas.methods import objections
 from daskgwas.methods.analytic.gee import prepare_pooled_score
 from daskgwas.methods.analytic.genotype_fits import GenotypeFits, Predictors, genotype_fits
 from daskgwas.methods.analytic.study import AnalyticStudy, explain
-from daskgwas.methods.analytic.tally import Tally
-from daskgwas.methods.base import AnalyticMethod, Outcome, StudyData, StudyShape, VariantBlock
+from daskgwas.methods.analytic.tally import Tally, tallied
+from daskgwas.methods.base import AnalyticMethod, BlockTest, StudyData, StudyShape, VariantBlock
 from daskgwas.models.fits import ordinal
 from daskgwas.models.fits.ordinal import PROPORTIONAL_ODDS
 from daskgwas.options.methods import MethodOptions
@@ -28,22 +28,17 @@ def _likelihood_ratio(fits: GenotypeFits, tally: Tally) -> Floats:
     return np.maximum(2 * (fits.full(PROPORTIONAL_ODDS, tally).loglik - fits.null.loglik), 0)
 
 
-def _prepare(
-    statistic: Callable[[GenotypeFits, Tally], Floats], data: StudyData
-) -> Callable[[VariantBlock], Outcome]:
+def _prepare(statistic: Callable[[GenotypeFits, Tally], Floats], data: StudyData) -> BlockTest:
     study, predictors = AnalyticStudy.of(data), Predictors.of(data)
 
-    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-    def test(block: VariantBlock) -> Outcome:
-        tally = Tally(len(block.genotypes))
+    def test(block: VariantBlock, tally: Tally) -> None:
         # The linear fit finds the variants that no model can test.
         explain(study, block, tally)
         for fits in genotype_fits(predictors, block, tally):
             stat = statistic(fits, tally) / ordinal.certainty(fits.probabilities, fits.null_odds)
             tally.record(fits.rows, stat, chi2_neglog10p(stat, fits.rank))
-        return tally.outcome()
 
-    return test
+    return tallied(test)
 
 
 def _review_score(shape: StudyShape, options: MethodOptions) -> list[str]:

@@ -1,9 +1,11 @@
 """Gathering a block's outcome from the chunks in which it is computed."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.methods.base import Outcome
+from daskgwas.methods.base import BlockTest, Outcome, VariantBlock
 from daskgwas.models.residuals import NOTHING_LEFT
 
 # Why an analytic test can fail for one variant.
@@ -40,3 +42,15 @@ class Tally:
         self.fail(np.flatnonzero(~finite), "singular_covariance")
         values = {name: np.where(self._failed, np.nan, v) for name, v in self._values.items()}
         return Outcome(values.pop("stat"), values.pop("p"), self._status, values)
+
+
+def tallied(test: Callable[[VariantBlock, Tally], None], extras: tuple[str, ...] = ()) -> BlockTest:
+    """Give a test a new tally for each block. What is not finite gets a reason, not a warning."""
+
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def outcome(block: VariantBlock) -> Outcome:
+        tally = Tally(len(block.genotypes), extras)
+        test(block, tally)
+        return tally.outcome()
+
+    return outcome
