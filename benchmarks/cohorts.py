@@ -1,0 +1,152 @@
+"""Replication and meta-analysis on real traits, with ABIDE's scanning sites as the cohorts.
+
+    python -m benchmarks.cohorts replication freesurfer
+    python -m benchmarks.cohorts meta freesurfer --cohorts 4
+    python -m benchmarks.cohorts meta edges-153 --cohorts 2
+
+Variants are independent. A planted one is drawn given the traits, which so stay as they were
+measured, however many are planted.
+"""
+
+import argparse
+import logging
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+import daskgwas
+from benchmarks.real_traits import STUDIES, RealTraits
+from daskgwas.models.adjustment import regress_out
+from daskgwas.models.design import orthonormal_basis
+from daskgwas.reporting.associations import inflation
+from daskgwas.simulation.genotypes import write_plink
+
+SHAPES = ("one trait", "five traits", "like the noise")
+# A site's own p-values play no part in its scores.
+FEW_DRAWS = {"max_draws": 1000, "refine": 0}
+
+
+def split_by_site(study: RealTraits, n_cohorts: int) -> list[np.ndarray]:
+    """Deal whole sites out to cohorts of about one size."""
+    sites, cohorts = study.people["SITE_ID"].to_numpy(), [np.zeros(0, int)] * n_cohorts
+    for site in study.people["SITE_ID"].value_counts().index:
+        smallest = int(np.argmin([len(cohort) for cohort in cohorts]))
+        cohorts[smallest] = np.append(cohorts[smallest], np.flatnonzero(sites == site))
+    return [np.sort(cohort) for cohort in cohorts if len(cohort)]
+
+
+def draw_calls(study: RealTraits, n_null: int, n_planted: int, seed: int) -> np.ndarray:
+    """Return null variants, and then planted ones that take the `SHAPES` in turn."""
+    rng, x = np.random.default_rng(seed), regress_out(study.values, orthonormal_basis(study.design))
+    x /= x.std(axis=0)
+    n, p = x.shape
+    correlation = x.T @ x / n
+    inverse = np.linalg.inv(correlation + p / n * np.eye(p))
+    calls = [rng.binomial(2, rng.uniform(0.1, 0.5, (n_null, 1)), (n_null, n)).astype(np.int8)]
+    for number in range(n_planted):
+        shape, effects = SHAPES[number % len(SHAPES)], np.zeros(p)
+        if shape == "like the noise":
+            effects = rng.standard_normal(n) @ x
+        else:
+            effects[rng.choice(p, 1 if shape == "one trait" else 5, replace=False)] = 1
+        # This score moves the traits in proportion to `effects`, the most by a z of 3.5 to 6.5.
+        score = x @ inverse @ effects
+        frequency, z = rng.uniform(0.2, 0.5), rng.uniform(3.5, 6.5)
+        slope = z * np.sqrt(n / (2 * frequency * (1 - frequency))) / np.abs(score @ x).max()
+        calls.append(rng.binomial(2, expit(logit(frequency) + slope * score))[None].astype(np.int8))
+    return np.vstack(calls)
+
+
+def cohort_inputs(study: RealTraits, calls: np.ndarray, people: np.ndarray, stem: Path) -> dict:
+    ids = pd.Index([f"p{person}" for person in people], name="IID")
+    names = [f"t{number}" for number in range(study.values.shape[1])]
+    covariates = study.people[study.covariates].iloc[people].set_axis(ids)
+    return {
+        "genotypes": write_plink(stem, [calls[:, people]], list(ids)),
+        "traits": pd.DataFrame(study.values[people], ids, names),
+        "covariates": covariates.loc[:, covariates.nunique() > 1],
+        "allow_relatives": True,
+        "workers": 1,
+    }
+
+
+def replication(study: RealTraits, folder: Path, n_null: int, n_planted: int, seed: int) -> None:
+    calls = draw_calls(study, n_null, n_planted, seed)
+    first, second = (
+        cohort_inputs(study, calls, people, folder / f"cohort{number}")
+        for number, people in enumerate(split_by_site(study, 2))
+    )
+    options = {"test": "pom-aspu,omnibus", "max_draws": 20_000, "refine": 0}
+    discovery, again = (daskgwas.scan(**each, **options) for each in (first, second))
+    ids, planted = discovery["variant_id"].values, np.arange(len(calls)) >= n_null
+    print(f"{len(first['traits'])} and {len(second['traits'])} people")
+    for test in ("pom-aspu", "omnibus"):
+        column = f"{test.replace('-', '_')}_p"
+        p = daskgwas.replicate(discovery, **second, variants=ids, test=test)["replication_p"]
+        null, order = p[~planted], np.argsort(discovery[column].values[~planted])
+        rates = [f"{(null <= level).mean() / level:.2f} at {level}" for level in (0.05, 0.001)]
+        lucky = null.iloc[order[: n_null // 20]]
+        print(f"{test}: null variants replicate at {' and '.join(rates)} times the nominal rate")
+        print(f"  the luckiest {len(lucky):,}: {(lucky <= 0.05).mean():.3f} at 0.05")
+        found = planted & (discovery[column].values <= 1e-3)
+        for level in (0.05, 0.001):
+            print(
+                f"  {found.sum()} planted, found at 0.001: {(p[found] <= level).mean():.2f} at "
+                f"{level}, and {(again[column].values[found] <= level).mean():.2f} by testing again"
+            )
+
+
+def meta(
+    study: RealTraits, folder: Path, n_null: int, n_planted: int, seed: int, n_cohorts: int
+) -> None:
+    calls, stores = draw_calls(study, n_null, n_planted, seed), []
+    cohorts = split_by_site(study, n_cohorts)
+    for number, people in enumerate(cohorts):
+        scan = daskgwas.scan(
+            **cohort_inputs(study, calls, people, folder / f"g{number}"), **FEW_DRAWS
+        )
+        stores.append(folder / f"site{number}")
+        daskgwas.export(scan, stores[-1], format="scores", workers=1)
+    tests = ["pom-aspu", "omnibus", "mostest"]
+    draws = {"min_draws": 300_000, "max_draws": 300_000}
+    combined = daskgwas.meta(
+        stores, test=[*tests, "manova"], min_sites=len(stores), workers=1, **draws
+    )
+    everyone = cohort_inputs(study, calls[n_null:], np.arange(calls.shape[1]), folder / "all")
+    pooled = daskgwas.scan(**everyone, test=tests[:2], refine=0, **draws)
+    print(f"cohorts of {[len(people) for people in cohorts]} people")
+    for test in [*tests, "manova", "heterogeneity"]:
+        column = f"{test.replace('-', '_')}_neglog10p"
+        null, true = np.split(combined[column].values, [n_null])
+        null = null[~np.isnan(null)]
+        text = f"{test}: λ {inflation(null):.3f}, {(null >= 3).mean() * 1000:.2f} times nominal"
+        text += f" at 0.001 in {len(null):,}"
+        if column in pooled:
+            ours, theirs = (true >= 4).mean(), (pooled[column].values >= 4).mean()
+            text += f"; power at 1e-4 {ours:.3f}, pooled {theirs:.3f}, ratio {ours / theirs:.3f}"
+        print(text)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("question", choices=["replication", "meta"])
+    parser.add_argument("study", choices=["freesurfer", "edges-153"])
+    parser.add_argument("--cohorts", type=int, default=2)
+    parser.add_argument("--null", type=int, default=60_000)
+    parser.add_argument("--planted", type=int, default=1500)
+    parser.add_argument("--seed", type=int, default=0)
+    given = parser.parse_args()
+    logging.getLogger("daskgwas").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as folder:
+        shared = STUDIES[given.study](), Path(folder), given.null, given.planted, given.seed
+        if given.question == "meta":
+            meta(*shared, given.cohorts)
+        else:
+            replication(*shared)
+
+
+if __name__ == "__main__":
+    main()
