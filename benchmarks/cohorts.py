@@ -111,12 +111,12 @@ def meta(
         stores.append(folder / f"site{number}")
         daskgwas.export(scan, stores[-1], format="scores", workers=1)
     tests = ["pom-aspu", "omnibus", "mostest"]
-    draws = {"min_draws": 300_000, "max_draws": 300_000}
+    draws = {"min_draws": 300_000, "max_draws": 300_000, "refine": 0}
     combined = daskgwas.meta(
         stores, test=[*tests, "manova"], min_sites=len(stores), workers=1, **draws
     )
     everyone = cohort_inputs(study, calls[n_null:], np.arange(calls.shape[1]), folder / "all")
-    pooled = daskgwas.scan(**everyone, test=tests[:2], refine=0, **draws)
+    pooled = daskgwas.scan(**everyone, test=tests[:2], **draws)
     print(f"cohorts of {[len(people) for people in cohorts]} people")
     for test in [*tests, "manova", "heterogeneity"]:
         column = f"{test.replace('-', '_')}_neglog10p"

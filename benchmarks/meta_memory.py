@@ -35,7 +35,7 @@ def main() -> None:
             sites = [site_store(Path(folder, f"site{n}"), n_variants, n) for n in range(2)]
             stores, peaks = zip(*sites, strict=True)
             # A fixed null table, since a larger scan asks for a larger one.
-            draws = "--min-draws", 100_000, "--max-draws", 100_000
+            draws = "--min-draws", 100_000, "--max-draws", 100_000, "--refine", 0
             meta = time_daskgwas("meta", *stores, "--out", f"{folder}/meta", *draws, "--workers", 1)
         print(
             f"{n_variants:,} variants: export {max(peaks):.0f} MB; "

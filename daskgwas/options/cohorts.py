@@ -52,7 +52,7 @@ def _other_methods(*kept: str) -> tuple[str, ...]:
 
 
 # The options of `scan` and `loci` that each command lacks.
-NOT_FOR_META = _other_methods("test", "min_draws", "max_draws", "seed", "gammas")
+NOT_FOR_META = _other_methods("test", "min_draws", "max_draws", "refine", "seed", "gammas")
 NOT_FOR_REPLICATION = (
     *_other_methods("test", "scale", "sample_weights", "seed", "best_guess"),
     *("extract", "exclude", "region", "job_array", "dry_run", "merge", "genes"),

@@ -72,7 +72,7 @@ def test_one_store_gives_the_closed_forms_and_the_effects_of_its_scan(sites, tmp
 def test_one_store_reproduces_its_scan_within_the_errors(sites, stores, tmp_path):
     draws = {"min_draws": 20_000, "max_draws": 20_000}
     scan = rows(sites[0].scan(tmp_path, **draws))
-    daskgwas.meta(stores[0], tmp_path / "meta", workers=1, **draws)
+    daskgwas.meta(stores[0], tmp_path / "meta", workers=1, refine=0, **draws)
     meta = rows(tmp_path / "meta")
     errors = np.hypot(scan["pom_aspu_log10_se"], meta["pom_aspu_log10_se"])
     differences = (meta["pom_aspu_neglog10p"] - scan["pom_aspu_neglog10p"]).abs()
@@ -116,13 +116,28 @@ def test_null_variants_are_uniform_whichever_sites_have_them(sites, stores, tmp_
             null.take(np.arange(1000 * number, 2000 + 1000 * number)).scores(tmp_path / f"{number}")
         )
     tests = "pom-aspu,omnibus,mostest"
-    daskgwas.meta(own, tmp_path / "meta", test=tests, max_draws=20_000, workers=1)
+    daskgwas.meta(own, tmp_path / "meta", test=tests, max_draws=20_000, refine=0, workers=1)
     table = rows(tmp_path / "meta")
     assert table["sites"].value_counts().to_dict() == {"0": 1000, "1": 1000, "0,1": 1000}
     for _, alike in table.groupby("sites"):
         for name in ("pom_aspu", "omnibus", "mostest"):
             assert stats.kstest(10 ** -alike[f"{name}_neglog10p"], "uniform").pvalue > 1e-3, name
     assert table["heterogeneity_neglog10p"].notna().equals(table["n_sites"] == 2)
+
+
+def test_each_set_of_sites_has_its_own_small_p_values(sites, tmp_path):
+    """With one trait, aSPU is the t test. Variant k is at the sites of the bits of k + 1."""
+    own = []
+    for number, site in enumerate(sites):
+        calls = site.calls[[200] * 7]
+        alone = replace(site.take(np.arange(4, 11)), calls=calls, traits=site.traits[["t0"]])
+        held = np.flatnonzero(np.arange(1, 8) >> number & 1)
+        own.append(alone.take(held).scores(tmp_path / f"{number}", test="minp"))
+    daskgwas.meta(own, tmp_path / "meta", test="gee-aspu,minp", gammas="2", workers=1)
+    table = rows(tmp_path / "meta")
+    assert table["sites"].nunique() == 7 and (table["gee_aspu_null"] == "sites-tail").sum() > 3
+    differences = (table["gee_aspu_neglog10p"] - table["minp_neglog10p"]).abs()
+    assert (differences <= 4 * table["gee_aspu_log10_se"]).all()
 
 
 def test_alleles_strands_orders_and_chunks_change_nothing(
@@ -188,6 +203,7 @@ def test_a_run_resumes_and_its_stores_may_move_with_it(stores, tmp_path, monkeyp
         str(out),
         "--max-draws",
         "1000",
+        "--refine=0",
         "--min-sites",
         "3",
         "--workers",

@@ -64,6 +64,14 @@ class NullScheme(ABC):
     summary: str
     permutes = follows_variants = as_published = keeps_covariates = False
 
+    @property
+    def follows_kurtosis(self) -> bool:
+        """Whether its strata are steps of one scale, on which each variant has its own place.
+
+        Only then may neighbouring strata share tail curves, and a lead gain from its own.
+        """
+        return self.follows_variants
+
     @abstractmethod
     def sampler(self, exchange: Exchange, key: int) -> Sampler:
         """Return the draws of the random stream `key`."""

@@ -75,7 +75,7 @@ class SitesScheme(NullScheme):
 
     name = "sites"
     summary = "Random directions of each site's residual"
-    follows_variants = True
+    follows_variants, follows_kurtosis = True, False
 
     def sampler(self, exchange: Exchange, key: int) -> Sampler:
         spheres = Spheres(self.stacking, exchange.members[0])

@@ -121,8 +121,7 @@ def plan_meta(
     ]
     traits = match_traits(outlines, findings)
     sites = Sites(names, stores, traits.columns)
-    # No variant has a null of its own, apart from that of its sites.
-    methods = replace(methods, scale=outlines[0].scale, refine=0)
+    methods = replace(methods, scale=outlines[0].scale)
     _describe(sites, traits, findings)
     _review(sites, methods, findings)
     return MetaPlan(sites, traits, methods, alignment, findings, chunk_size, out)

@@ -35,7 +35,7 @@ def refine_stages(scan: Scan, strata: Sequence[Stratum]) -> Steps[PooledNulls]:
     for stratum in strata:
         for name in stratum.unresolved:
             wanting.setdefault(name, []).append(stratum)
-    seeks_leads = run.options.refine > 0 and run.chosen.scheme.follows_variants
+    seeks_leads = run.options.refine > 0 and run.chosen.scheme.follows_kurtosis
     seeks_leads &= bool(wanting) or any(stratum.n_draws > 10**LEAD_DEPTH for stratum in strata)
     nulls = PooledNulls(scan)
     if wanting or seeks_leads:

@@ -33,7 +33,7 @@ def stratum_tail_stages(
 ) -> Steps[tuple[list[Tail], dict[tuple[str, int], Between]]]:
     """Return the finished tails, and the place between two of them of each other stratum."""
     by_number = {stratum.number: stratum for stratum in strata}
-    pairs = anchor_pairs(sorted(by_number)) if scan.run.chosen.scheme.follows_variants else {}
+    pairs = anchor_pairs(sorted(by_number)) if scan.run.chosen.scheme.follows_kurtosis else {}
     served = [
         [stratum, *(by_number[other] for other, pair in pairs.items() if number in pair)]
         for number, stratum in by_number.items()
