@@ -9,6 +9,7 @@ EXPECTED = {
     "1-first-scan": (["rs1500 is at 2:5010000", "2 higher and 1 lower"], 2),
     "2-connectome-study": (["rs1200 is at", "strongest within default", "of 60 traits"], 4),
     "3-cluster-session": (["http://127.0.0.1:", "Complete", "#SBATCH"], 1),
+    "4-two-cohorts": (["rs700", "True", "north,south", "2 higher and 1 lower"], 3),
 }
 
 
