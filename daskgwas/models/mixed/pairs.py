@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from daskgwas.arrays import Floats, Integers
 
@@ -55,12 +54,14 @@ class Pairs:
 
     def families(self, n_samples: int) -> Integers:
         """Number the groups that chains of pairs connect. A lone person is a group."""
-        return connected_components(self.matrix(self.kinship, n_samples), directed=False)[1]
+        return sparse.csgraph.connected_components(
+            self.matrix(self.kinship, n_samples), directed=False
+        )[1]
 
 
 def family_blocks(matrix: sparse.csr_array) -> Iterator[tuple[Integers, Floats]]:
     """Yield the families of each size: (families, size) members, and their dense blocks."""
-    family = connected_components(matrix, directed=False)[1]
+    family = sparse.csgraph.connected_components(matrix, directed=False)[1]
     order = np.argsort(family, kind="stable")
     sizes = np.bincount(family)[family[order]]
     for size in np.unique(sizes):
