@@ -41,6 +41,9 @@ class _Mixer(Resident):
         )
 
     @loaded
+    def kept_panel(self) -> Tiles:
+        return self.panel()
+
     def panel(self) -> Tiles:
         n_rows, n_covariates = self.basis.shape
         return self.mixing.recipe(self.source, n_rows - n_covariates, self.run.study.edge_regions)
@@ -72,9 +75,10 @@ def mixing_stages(
 
 def _mix(jobs: Sequence[tuple[_Mixer, int]], task: int) -> Summary:
     mixer, number = jobs[task]
-    if not mixer.panel:
+    # A narrow panel is one task, and would keep all its columns.
+    if not (panel := mixer.panel() if mixer.mixing.narrow else mixer.kept_panel):
         return {mixer.name: []}
-    columns = mixer.panel[number] if mixer.evens else mixer.arrange(mixer.panel[number])
+    columns = panel[number] if mixer.evens else mixer.arrange(panel[number])
     return {mixer.name: save_tiles(mixer.run, f"{mixer.name}-{number}", columns)}
 
 

@@ -247,6 +247,19 @@ def test_a_colony_takes_the_dense_model_without_the_tested_chromosome(colony, tm
     assert float((z**2).mean()) == pytest.approx(1, abs=0.1)
 
 
+def test_omnibus_holds_its_level_in_a_colony_with_more_traits_than_people(tmp_path):
+    rng = np.random.default_rng(5)
+    parents, people = unrelated_calls(rng, 6000)[:, :8], np.arange(N)
+    sides = people % 4, 4 + people // 4 % 4
+    calls = sum(rng.binomial(1, parents[:, side] / 2) for side in sides).astype(np.int8)
+    # The variants that move the traits are not among those that are tested.
+    genetic = calls[4000:].T @ rng.normal(size=(2000, 200))
+    traits = genetic / genetic.std(axis=0) + rng.normal(size=genetic.shape)
+    inputs = write(tmp_path, calls[:4000], traits)
+    result = daskgwas.scan(**inputs, **QUICK, test="omnibus", mixed_model=True)
+    assert inflation(result["omnibus_p"]) == pytest.approx(1, abs=0.15)
+
+
 def test_sets_and_variants_of_a_colony_take_the_same_model(colony, tmp_path):
     sets = pd.DataFrame({"set": ["early", "late"], "variant": ["snp5", "snp3000"]})
     options = colony | {"mixed_model": True, "trait_columns": "t0", "workers": 1}

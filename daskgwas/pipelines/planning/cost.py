@@ -170,6 +170,9 @@ def _battery_seconds(
         extra = n_tested * _OWN_SECONDS
     else:
         n_draws, extra = _pooled_draws(study, n_tested, battery), 0.0
+    if any(each.mixing and not each.mixing.narrow for each, _ in battery.panels):
+        # Finding neighbours scores each trait on the others.
+        extra += shape.n_traits * score * shape.n_traits / sum(widths)
     each_variant = speed.fit(battery.model) + score + ranking
     return n_tested * each_variant + n_draws * (speed.draw() + score + ranking) + extra
 
