@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from daskgwas.simulation import genotypes, traits
 from daskgwas.stores.traits import write_trait_store
+from daskgwas.study.connectomes.edges import edge_table
 
 # Simulated studies are kept here between runs.
 STUDIES = Path(os.environ.get("DASKGWAS_STUDIES", Path(tempfile.gettempdir()) / "daskgwas-studies"))
@@ -55,7 +56,7 @@ def null_study(
         regions = traits.region_table(n_regions)
         edges = traits.connectomes(np.random.default_rng(3), regions, people["age"].to_numpy())
         observations = people.index.to_frame(name="person")
-        table = traits.edge_table(regions)
+        table = edge_table(regions, "correlation")
         write_trait_store(study.traits, edges.astype(np.float32), observations, table, regions)
     return study
 

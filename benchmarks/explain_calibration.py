@@ -15,7 +15,7 @@ from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.fits.least_squares import least_squares
 from daskgwas.nulls.max_t import corrected_p, permute_variant
 from daskgwas.reporting.explaining.networks import Connectome
-from daskgwas.simulation.traits import edge_table
+from daskgwas.study.connectomes.edges import edge_table
 
 N_VARIANTS, N_PERMUTATIONS = 300, 199
 
@@ -23,7 +23,7 @@ N_VARIANTS, N_PERMUTATIONS = 300, 199
 def atlas() -> Any:
     columns = ["x", "y", "z", "network", "size", "name"]
     regions = pd.read_csv(DATA / "annotation" / "Node_AAL116.node", sep="\t", names=columns)
-    study: Any = SimpleNamespace(regions=regions, trait_table=edge_table(regions))
+    study: Any = SimpleNamespace(regions=regions, trait_table=edge_table(regions, "correlation"))
     return Connectome.of(study)
 
 

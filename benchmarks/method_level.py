@@ -25,6 +25,7 @@ from daskgwas.options.methods import MethodOptions
 from daskgwas.simulation import genotypes, traits
 from daskgwas.statistics.distributions import chi2_quantile
 from daskgwas.stores.traits import write_trait_store
+from daskgwas.study.connectomes.edges import edge_table
 
 LEVELS = (0.05, 0.01, 0.001)
 N_REGIONS, N_TRAITS = 5, 10
@@ -70,7 +71,7 @@ def write_study(
     regions, store = traits.region_table(N_REGIONS), folder / "edges.zarr"
     edges = np.tanh(0.3 + 0.15 * values).astype(np.float32)
     observations = people.index.to_frame(name="person")
-    write_trait_store(store, edges, observations, traits.edge_table(regions), regions)
+    write_trait_store(store, edges, observations, edge_table(regions, "correlation"), regions)
     return inputs | {"traits": store}
 
 

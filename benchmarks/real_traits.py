@@ -9,6 +9,7 @@ import pandas as pd
 from benchmarks.common import DATA, real_connectomes
 from daskgwas.simulation import traits as simulated
 from daskgwas.stores.traits import write_trait_store
+from daskgwas.study.connectomes.edges import edge_table
 
 _IMAGING_COVARIATES = ["AGE_AT_SCAN", "SEX", "func_mean_fd", "SITE_ID"]
 _SUBCORTICAL = "Thalamus-Proper Caudate Putamen Pallidum Hippocampus Amygdala Accumbens-area"
@@ -45,7 +46,7 @@ class RealTraits:
         if self.regions is not None:
             regions = simulated.region_table(self.regions.max() + 1)
             traits, observations = folder / "edges.zarr", people.to_frame(name="person")
-            edges = simulated.edge_table(regions)
+            edges = edge_table(regions, "correlation")
             write_trait_store(traits, np.tanh(self.values), observations, edges, regions)
         return {
             "genotypes": pd.DataFrame(calls, people).add_prefix("snp"),

@@ -17,6 +17,7 @@ from daskgwas.reporting.scan_summary import scan_summary
 from daskgwas.simulation import genotypes, traits
 from daskgwas.stores.result import ResultStore
 from daskgwas.stores.traits import write_trait_store
+from daskgwas.study.connectomes.edges import edge_table
 
 _N_LOCI = 10
 _LIPIDS = "HDL,LDL,TotCholesterol,Triglycerides"
@@ -53,7 +54,7 @@ def planted_study(real: bool = False) -> common.Study:
         affected = (owners >= 600 * locus) & (owners < 600 * locus + n_edges)
         edges = traits.plant(edges, causal, affected, weakest + strength * (strongest - weakest))
     genotypes.write_plink(study.genotypes.with_suffix(""), [calls], list(people.index))
-    observations, table = people.index.to_frame(name="person"), traits.edge_table(regions)
+    observations, table = people.index.to_frame(name="person"), edge_table(regions, "correlation")
     write_trait_store(study.traits, edges.astype(np.float32), observations, table, regions)
     return study
 

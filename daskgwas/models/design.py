@@ -55,3 +55,9 @@ def by_missing_pattern(observed: Booleans) -> Iterator[tuple[Booleans, Integers]
         groups.setdefault(pattern.tobytes(), []).append(trait)
     for traits in groups.values():
         yield observed[:, traits[0]], np.array(traits)
+
+
+def nonzero_lengths(columns: Floats) -> Floats:
+    """Return each column's length, and 1 for an empty one, so that dividing leaves it empty."""
+    lengths = np.linalg.norm(columns, axis=0)
+    return np.where(lengths > 0, lengths, 1)

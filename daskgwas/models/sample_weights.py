@@ -11,6 +11,7 @@ import numpy as np
 
 from daskgwas.arrays import Booleans, Floats
 from daskgwas.models.adjustment import TraitTile, regress_out
+from daskgwas.models.design import nonzero_lengths
 
 # The regression's prediction counts as much as this many independent traits.
 _PRIOR_TRAITS = 10
@@ -95,8 +96,7 @@ def level_by_covariates(columns: Floats, observed: Booleans, basis: Floats) -> F
         tile = TraitTile(np.where(observed, levelled, np.nan), kinds, basis)
         weights = sample_weights([row_moments(tile, 0, len(kinds))], basis, personal=False)
         levelled = regress_out(tile.values * weights[:, None], basis)
-    lengths = np.linalg.norm(levelled, axis=0)
-    return levelled * np.linalg.norm(columns, axis=0) / np.where(lengths > 0, lengths, 1)
+    return levelled * np.linalg.norm(columns, axis=0) / nonzero_lengths(levelled)
 
 
 def effective_traits(sampled: Floats, n_traits: int, residual_df: int) -> float:

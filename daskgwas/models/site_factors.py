@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.models.design import nonzero_lengths
 
 _SMALLEST_SHARE = 1e-10
 
@@ -22,7 +23,7 @@ def trait_factor(traits: Floats) -> Floats:
     no trace in it.
     """
     lengths = np.linalg.norm(traits, axis=0)
-    unit = traits / np.where(lengths > 0, lengths, 1)
+    unit = traits / nonzero_lengths(traits)
     wide = unit.shape[1] > len(unit)
     variances, axes = np.linalg.eigh(unit @ unit.T if wide else unit.T @ unit)
     kept = np.flatnonzero(variances > _SMALLEST_SHARE * variances[-1])[::-1]
@@ -34,8 +35,7 @@ def trait_factor(traits: Floats) -> Floats:
 
 def factor_inverse(factor: Floats) -> Floats:
     """Return A, as (traits, rank), with Q = X·A, for a factor from `trait_factor`."""
-    lengths = np.linalg.norm(factor, axis=0)
-    lengths[lengths == 0] = 1
+    lengths = nonzero_lengths(factor)
     unit = factor / lengths
     return (unit / lengths).T / np.square(unit).sum(axis=1)
 

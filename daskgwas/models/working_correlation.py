@@ -3,6 +3,7 @@
 import numpy as np
 
 from daskgwas.arrays import Floats
+from daskgwas.models.design import nonzero_lengths
 
 # Keeps a one-parameter structure invertible when the traits are copies of each other.
 _MARGIN = 1e-6
@@ -20,7 +21,7 @@ def working_correlation(residuals: Floats, structure: str) -> Floats:
     array([1.  , 0.5 , 0.25])
     """
     size = residuals.shape[1]
-    unit = _unit_columns(residuals)
+    unit = residuals / nonzero_lengths(residuals)
     if structure == "unstructured":
         result = unit.T @ unit
         np.fill_diagonal(result, 1)
@@ -40,7 +41,7 @@ def times_inverse(values: Floats, residuals: Floats, structure: str) -> Floats:
     if structure == "unstructured":
         matrix = working_correlation(residuals, structure)
         return values @ np.linalg.pinv(matrix, rcond=1e-10, hermitian=True)
-    r = _parameter(_unit_columns(residuals), structure)
+    r = _parameter(residuals / nonzero_lengths(residuals), structure)
     if structure == "exchangeable":
         return (values - values.sum(axis=-1, keepdims=True) * r / (1 + (size - 1) * r)) / (1 - r)
     result = values.copy()
@@ -48,11 +49,6 @@ def times_inverse(values: Floats, residuals: Floats, structure: str) -> Floats:
     result[..., 1:] -= r * values[..., :-1]
     result[..., :-1] -= r * values[..., 1:]
     return result / (1 - r * r)
-
-
-def _unit_columns(residuals: Floats) -> Floats:
-    norms = np.linalg.norm(residuals, axis=0)
-    return residuals / np.where(norms > 0, norms, 1)
 
 
 def _parameter(unit: Floats, structure: str) -> float:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from daskgwas.simulation import genotypes, traits
 from daskgwas.stores.traits import write_trait_store
+from daskgwas.study.connectomes.edges import edge_table
 
 PLANTED_NETWORK = "default"
 
@@ -65,7 +66,7 @@ def write_example(
         study.traits,
         traits.plant(correlations, calls[causal].astype(float), edges, effect).astype(np.float32),
         people.index.to_frame(name="person"),
-        traits.edge_table(regions),
+        edge_table(regions, "correlation"),
         regions,
         provenance={"simulated": True},
     )

@@ -18,6 +18,7 @@ from daskgwas.simulation.example import example_regions
 from daskgwas.simulation.families import Families
 from daskgwas.stores.clearing import clear_output
 from daskgwas.stores.traits import write_trait_store
+from daskgwas.study.connectomes.edges import edge_table
 
 logger = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ def write_study(
             f"{_MOST_VALUES:,} values. Lower --samples or --regions."
         )
     regions = example_regions(study.regions)
-    edges = traits.edge_table(regions)
+    edges = edge_table(regions, "correlation")
     rng = np.random.default_rng([study.seed, 0])
     people = traits.covariates(rng, study.samples)
     z = np.arctanh(traits.connectomes(rng, regions, people["age"].to_numpy()))

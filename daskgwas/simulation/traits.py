@@ -35,20 +35,6 @@ def region_table(n_regions: int) -> pd.DataFrame:
     return pd.DataFrame(table).round(1)
 
 
-def edge_table(regions: pd.DataFrame) -> pd.DataFrame:
-    """Describe the edges of the upper triangle, by row."""
-    first, second = np.triu_indices(len(regions), 1)
-    names = regions["name"].to_numpy(object)
-    return pd.DataFrame(
-        {
-            "name": names[first] + "--" + names[second],
-            "kind": "correlation",
-            "region_a": first,
-            "region_b": second,
-        }
-    )
-
-
 def edges_within(regions: pd.DataFrame, network: str) -> Booleans:
     inside = (regions["network"] == network).to_numpy()
     first, second = np.triu_indices(len(regions), 1)

@@ -1,15 +1,12 @@
 """The people, covariates and traits that a scan analyses."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Protocol
 
 import pandas as pd
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.findings import Findings
-
-# A "correlation" is stored as r and scanned as Fisher's z.
-ValueKind = Literal["quantitative", "binary", "ordinal", "correlation"]
 
 
 class TraitSource(Protocol):
@@ -34,7 +31,7 @@ class Cohort:
     groups
         Each sample's group under --permute-within, numbered from 0, or None.
     trait_table
-        A row for each trait: `name`, `kind` (a `ValueKind`), `n_observed`, and `region_a` and
+        A row for each trait: `name`, `kind` (as in `TraitTile`), `n_observed`, and `region_a` and
         `region_b`, which are rows of `regions`, or -1 for a trait that is not an edge.
         Binary traits are coded 0 and 1, and ordinal ones by numbers in their order.
     regions

@@ -14,6 +14,7 @@ from daskgwas.stores import study as study_store
 from daskgwas.stores.layout import DamagedStore
 from daskgwas.stores.result import ResultStore
 from daskgwas.stores.traits import write_trait_store
+from daskgwas.study.connectomes.edges import edge_table
 
 N = 100
 FIXED_DRAWS = {"min_draws": 2000, "max_draws": 2000, "refine": 0}
@@ -98,7 +99,9 @@ def connectomes(tmp_path_factory):
     edges = simulated.connectomes(rng, regions, people["age"].to_numpy())
     edges = simulated.plant(edges, calls[:, 0], simulated.edges_within(regions, "B"), 0.6)
     observations = people.index.to_frame(name="person")
-    write_trait_store(folder / "edges", edges, observations, simulated.edge_table(regions), regions)
+    write_trait_store(
+        folder / "edges", edges, observations, edge_table(regions, "correlation"), regions
+    )
     genotypes = pd.DataFrame(calls, people.index).add_prefix("snp")
     return {"genotypes": genotypes, "traits": folder / "edges", "covariates": people, **RUN}
 

@@ -18,6 +18,7 @@ from daskgwas.options.methods import MethodOptions
 from daskgwas.simulation import traits as simulated
 from daskgwas.stores import study as study_store
 from daskgwas.stores.traits import write_trait_store
+from daskgwas.study.connectomes.edges import edge_table
 
 N = 120
 QUICK = {"max_draws": 20_000, "refine": 0, "workers": 1, "allow_relatives": True}
@@ -117,7 +118,7 @@ def test_tiles_on_disk_give_the_statistics_of_the_whole(connectome, tmp_path, mo
     study, regions = make_study(10, 190), simulated.region_table(20)
     values, pairs = study["traits"].to_numpy(), None
     if connectome:
-        edges, people = simulated.edge_table(regions), study["traits"].index
+        edges, people = edge_table(regions, "correlation"), study["traits"].index
         values = simulated.connectomes(np.random.default_rng(0), regions, np.arange(N))
         values, pairs = values.astype(np.float32), edges[["region_a", "region_b"]].to_numpy()
         study["traits"] = tmp_path / "edges.zarr"

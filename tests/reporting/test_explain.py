@@ -8,6 +8,7 @@ from daskgwas import InputError
 from daskgwas.cli.main import main
 from daskgwas.simulation import traits as simulated
 from daskgwas.stores.traits import write_trait_store
+from daskgwas.study.connectomes.edges import edge_table
 from tests.shared_files import DATA, needs_data
 
 # From plink2 --glm, with sex as the covariate: variant, allele, n, beta, standard error and p.
@@ -60,7 +61,9 @@ def test_a_sub_network_planted_in_real_connectomes_is_named(tmp_path):
     z, modules = np.arctanh(r), sorted(set(regions["network"]))
     planted = np.array([simulated.edges_within(regions, module) for module in modules])
     z += 0.2 * np.nanstd(z, axis=0) * (((calls - calls.mean(axis=0)) / calls.std(axis=0)) @ planted)
-    write_trait_store(tmp_path / "t", np.tanh(z), people, simulated.edge_table(regions), regions)
+    write_trait_store(
+        tmp_path / "t", np.tanh(z), people, edge_table(regions, "correlation"), regions
+    )
     result = daskgwas.scan(bed, tmp_path / "t", covariates=covariates, extract=variants, **QUICK)
     for module, variant in zip(modules, variants, strict=True):
         explanation = daskgwas.explain(result, variant, permutations=300)

@@ -17,7 +17,7 @@ from daskgwas.arrays import Floats, Integers
 from daskgwas.methods.analytic.study import AnalyticStudy, block_calls, linear_fits
 from daskgwas.methods.analytic.tally import Tally
 from daskgwas.methods.base import VariantBlock
-from daskgwas.models.fits.batched import diagonals, factorise_information, in_chunks, transposed
+from daskgwas.models.fits.batched import diagonals, factorise_information, in_chunks
 from daskgwas.models.fits.linear import LinearFits
 from daskgwas.models.fits.marginal import MarginalFits, adjust
 
@@ -112,7 +112,7 @@ class GeeScores:
 
 
 def _gram(rows: Floats) -> Floats:
-    return rows @ transposed(rows)
+    return rows @ rows.mT
 
 
 def _conditional_covariance(residuals: Floats, genotypes: Floats, covariates: Floats) -> Floats:

@@ -21,7 +21,7 @@ from daskgwas.methods.analytic.study import AnalyticStudy, linear_fits
 from daskgwas.methods.analytic.tally import Tally, tallied
 from daskgwas.methods.base import AnalyticMethod, BlockTest, StudyData, StudyShape, VariantBlock
 from daskgwas.models.fits import ordinal
-from daskgwas.models.fits.batched import diagonals, factorise, factorise_information, transposed
+from daskgwas.models.fits.batched import diagonals, factorise, factorise_information
 from daskgwas.models.fits.linear import LinearFits
 from daskgwas.models.fits.ordinal import ADJACENT_CATEGORIES, PROPORTIONAL_ODDS, Family
 from daskgwas.models.genotypes import Genotypes
@@ -73,7 +73,7 @@ def wald_estimates(
     tally.fail(fits.rows[bread.kept[:, fits.traits].sum(axis=1) < fits.rank], "separation")
     picks = np.eye(coefficients.shape[1])[:, fits.traits]
     inverse = bread.solve(np.broadcast_to(picks, (len(coefficients), *picks.shape)))
-    covariance = transposed(inverse) @ ordinal.empirical_information(*arguments) @ inverse
+    covariance = inverse.mT @ ordinal.empirical_information(*arguments) @ inverse
     return Estimates(coefficients[:, fits.traits], covariance, directions)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
+from daskgwas.models.design import nonzero_lengths
 
 if TYPE_CHECKING:
     from daskgwas.models.adjustment import TraitTile
@@ -128,8 +129,7 @@ def _working(structure: str, standardise: bool, tile: "TraitTile", scheme: "Null
     columns = times_inverse(_traits(tile, scheme), tile.adjusted, structure)
     if not standardise:
         return columns
-    norms = np.linalg.norm(times_inverse(tile.adjusted, tile.adjusted, structure), axis=0)
-    return columns / np.where(norms > 0, norms, 1)
+    return columns / nonzero_lengths(times_inverse(tile.adjusted, tile.adjusted, structure))
 
 
 def _whitened(tile: "TraitTile", scheme: "NullScheme") -> Floats:

@@ -104,10 +104,6 @@ def diagonals(matrices: Floats) -> Floats:
     return np.diagonal(matrices, axis1=-2, axis2=-1)
 
 
-def transposed(matrices: Floats) -> Floats:
-    return np.swapaxes(matrices, -1, -2)
-
-
 def sum_of_squares(values: Floats) -> Floats:
     """Sum over the last axis."""
     return np.einsum("...i,...i->...", values, values)

@@ -12,14 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
-from daskgwas.models.fits.batched import (
-    Columns,
-    diagonals,
-    factorise,
-    in_chunks,
-    sum_of_squares,
-    transposed,
-)
+from daskgwas.models.fits.batched import Columns, diagonals, factorise, in_chunks, sum_of_squares
 
 # Less than this share of a sum of squares is rounding: nothing is left.
 SMALLEST_SHARE = 1e-8
@@ -110,7 +103,7 @@ class LinearModel:
         else:
             # The q rows of padding at the end make room for the covariates' part of F.
             dropped = self._padded[calls.missing_samples(rows, width + q)]
-            change = -transposed(dropped[:, :, :q]) @ dropped
+            change = -dropped[:, :, :q].mT @ dropped
             factors = factorise(change[:, :, :q] + np.eye(q), SMALLEST_SHARE)
             shifts, coefficients = factors.solve(change[:, :, q:]), factors.solve(on_covariates)
             lost = dropped[:, :, q:]
@@ -174,9 +167,7 @@ class LinearFits:
         """Return the adjusted traits' sums of squares and products."""
         if self.complete:
             return self.model.trait_products[None]
-        return self._without_constants(
-            self.model.trait_products - transposed(self.lost) @ self.lost
-        )
+        return self._without_constants(self.model.trait_products - self.lost.mT @ self.lost)
 
     def explained(self) -> tuple[Floats, Integers]:
         """Return the share of the genotype that the traits explain together, and their rank.
@@ -188,11 +179,11 @@ class LinearFits:
             total, rank = sum_of_squares(self.scores), np.full(len(self.rows), n_traits)
         elif width < n_traits:
             # Woodbury's identity, which inverts the smaller matrix.
-            factors = factorise(np.eye(width) - lost @ transposed(lost), SMALLEST_SHARE)
+            factors = factorise(np.eye(width) - lost @ lost.mT, SMALLEST_SHARE)
             extra = factors.quadratic_form((lost @ self.scores[:, :, None])[:, :, 0])
             total, rank = sum_of_squares(self.scores) + extra, n_traits - width + factors.rank
         else:
-            factors = factorise(np.eye(n_traits) - transposed(lost) @ lost, SMALLEST_SHARE)
+            factors = factorise(np.eye(n_traits) - lost.mT @ lost, SMALLEST_SHARE)
             total, rank = factors.quadratic_form(self.scores), factors.rank
         return np.minimum(total / self.genotype_ss, 1), rank
 
@@ -215,14 +206,14 @@ class LinearFits:
         else:
             grams = model.columns.grams(squares)
             half = grams[:, :, q:] - grams[:, :, :q] @ self.shifts
-            result = half[:, q:] - transposed(self.shifts) @ half[:, :q]
+            result = half[:, q:] - self.shifts.mT @ half[:, :q]
         if with_effects:
             effects = self.scores / self.genotype_ss[:, None]
             cubes = (squares * genotype) @ model.columns.values
             cross = cubes[:, q:] - (cubes[:, None, :q] @ self.shifts)[:, 0]
             cross -= effects * np.vecdot(squares, squares)[:, None] / 2
             outer = effects[:, :, None] * cross[:, None, :]
-            result = result - outer - transposed(outer)
+            result = result - outer - outer.mT
         return result if self.complete else self._without_constants(result)
 
     def _without_constants(self, matrices: Floats) -> Floats:

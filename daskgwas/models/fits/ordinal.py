@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.models.fits.batched import Columns, transposed
+from daskgwas.models.fits.batched import Columns
 from daskgwas.models.fits.logistic import bounded, chances
 from daskgwas.models.fits.newton import Maximum, maximise
 
@@ -107,7 +107,7 @@ def empirical_information(
     """Return the sum over samples of the outer product of each one's score."""
     scores = family.terms(odds, probabilities).scores
     weights = scores * scores.sum(axis=1, keepdims=True)
-    return _assemble(weights, scores @ transposed(scores), columns)
+    return _assemble(weights, scores @ scores.mT, columns)
 
 
 def certainty(probabilities: Floats, odds: Floats) -> Floats:
@@ -133,7 +133,7 @@ def _assemble(weights: Floats, corner: Floats, columns: Columns) -> Floats:
     cross = (weights.reshape(-1, n_samples) @ columns.values).reshape(count, steps, columns.count)
     result = np.empty((count, steps + columns.count, steps + columns.count))
     result[:, :steps, :steps], result[:, :steps, steps:] = corner, cross
-    result[:, steps:, :steps] = transposed(cross)
+    result[:, steps:, :steps] = cross.mT
     result[:, steps:, steps:] = columns.grams(weights.sum(axis=1))
     return result
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from daskgwas.arrays import Floats, Integers
+from daskgwas.models.design import nonzero_lengths
 from daskgwas.models.mixed.model import MixedModel, Whitener
 
 SHARES = np.arange(10) / 10
@@ -62,7 +63,6 @@ class DenseModel(MixedModel):
 
 def _deviances(axes: Floats, spectrum: Floats, columns: Floats) -> Floats:
     """Return -2 log likelihood per sample, less a constant, as (shares, columns)."""
-    lengths = np.linalg.norm(columns, axis=0)
-    squares = np.square(axes.T @ (columns / np.where(lengths > 0, lengths, 1)).astype(np.float32))
+    squares = np.square(axes.T @ (columns / nonzero_lengths(columns)).astype(np.float32))
     variances = SHARES[:, None] * spectrum + 1 - SHARES[:, None]
     return np.log(variances).mean(axis=1)[:, None] + np.log((1 / variances @ squares).clip(1e-30))

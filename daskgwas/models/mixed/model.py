@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.models.design import orthonormal_basis, residualise
+from daskgwas.models.design import nonzero_lengths, orthonormal_basis, residualise
 
 # No direction counts as less variable than this, so none is stretched without bound.
 SMALLEST_EIGENVALUE = 0.1
@@ -67,6 +67,5 @@ class MixedModel(ABC):
             whitened[:, chosen] = residualise(whiten(columns.T[chosen]).T, self.basis)
         share_of_df = np.subtract(*self.basis.shape) / np.subtract(*self.design.shape)
         wanted = np.linalg.norm(columns, axis=0) * np.sqrt(share_of_df)
-        lengths = np.linalg.norm(whitened, axis=0)
-        whitened *= wanted / np.where(lengths > 0, lengths, 1)
+        whitened *= wanted / nonzero_lengths(whitened)
         return whitened

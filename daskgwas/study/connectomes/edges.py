@@ -31,6 +31,7 @@ class Edges:
 
 
 def edge_table(regions: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Describe the edges of the upper triangle, by row, as traits of this kind."""
     first, second = np.triu_indices(len(regions), 1)
     names = regions["name"].to_numpy(object)
     return pd.DataFrame(
