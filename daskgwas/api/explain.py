@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from daskgwas.io.exports.output import check_folder
-from daskgwas.options.results import ExplainOptions
-from daskgwas.reporting.columns import require_variants
+from daskgwas.options.results import USUAL_PERMUTATIONS, ExplainOptions
 from daskgwas.reporting.explaining.explanation import Explanation, explain_row, write_explanation
-from daskgwas.reporting.opening import find_variant, open_store
+from daskgwas.reporting.explaining.set_explanation import SetExplanation, explain_set
+from daskgwas.reporting.opening import find_set, find_variant, open_store
 
 
 def explain(
@@ -17,10 +17,12 @@ def explain(
     out: str | os.PathLike[str] | None = None,
     *,
     permutations: int | None = None,
+    group: str | None = None,
     force: bool = False,
-) -> Explanation:
+) -> Explanation | SetExplanation:
     """Show which traits, regions and networks drive one variant's association.
 
+    For a scan of sets, show which of one set's variants and which traits drive it.
     Effects at a variant that was chosen for its p-value are overestimated.
 
     Parameters
@@ -28,11 +30,13 @@ def explain(
     result
         A result's path, or the dataset that `scan` or `open_result` returned.
     variant
-        An ID, "CHR:POSITION" or "CHR:POSITION:ALLELE:ALLELE".
+        An ID, "CHR:POSITION" or "CHR:POSITION:ALLELE:ALLELE"; or a set's name.
     out
         Also write the tables, the summary and the figures into this folder.
     permutations
-        How many to use for the correction over traits. By default 2,000.
+        How many to use for the correction over traits. By default 2,000, or fewer for a large set.
+    group
+        Use the outcome of this group of the scan's `trait_groups`.
     force
         Write into `out` although it holds files.
 
@@ -41,6 +45,7 @@ def explain(
     Explanation
         It prints as its `summary`, and `figures()` draws it. Its DataFrames are `traits`, `tests`,
         `powers`, `regions`, `networks`, `matrix` and `panel`; one that does not apply is None.
+        A set's are `variants`, `traits` and `tests`.
 
     Examples
     --------
@@ -49,11 +54,15 @@ def explain(
     ['default', 'default']
     """
     options = ExplainOptions.take({"permutations": permutations})
-    store = open_store(result)
-    require_variants(store, "explain")
+    store = open_store(result, group=group)
     if out is not None:
         check_folder(Path(out), force)
-    explanation = explain_row(store, find_variant(store, variant), options.permutations)
+    explanation: Explanation | SetExplanation
+    if store.unit == "sets":
+        explanation = explain_set(store, find_set(store, str(variant)), options.permutations)
+    else:
+        count = options.permutations or USUAL_PERMUTATIONS
+        explanation = explain_row(store, find_variant(store, variant), count)
     if out is not None:
         write_explanation(explanation, Path(out))
     return explanation

@@ -32,6 +32,7 @@ def export(
     max_p: float | None = None,
     build: str | None = None,
     client: Any = None,
+    group: str | None = None,
     force: bool = False,
     **cluster_options: Any,
 ) -> None:
@@ -61,6 +62,8 @@ def export(
         The genome build for GWAS-SSF and FUMA, where the genotypes do not record it.
     client, workers, cluster, scheduler
         Where the statistics of `trait` are computed, as in `scan`.
+    group
+        Use the outcome of this group of the scan's `trait_groups`.
     force
         Overwrite the output if it exists.
 
@@ -81,7 +84,7 @@ def export(
     )
     cluster = ClusterOptions.take(cluster_options)
     refuse_unknown(cluster_options, [ExportOptions, ClusterOptions])
-    store, file = open_store(result, every_column=True), os.fspath(file)
+    store, file = open_store(result, every_column=True, group=group), os.fspath(file)
     format = options.format or ("parquet" if file.endswith(".parquet") else "tsv")
     if format == "pcs":
         if options != ExportOptions(format="pcs") or client or cluster != ClusterOptions():
@@ -132,10 +135,11 @@ def _export_scores(
     require_variants(store, "--format scores")
     if store.sites:
         raise InputError(f"{store.path} is a meta-analysis. Give meta its sites' own stores.")
-    if options != ExportOptions(format="scores", test=options.test) or file == STANDARD_OUTPUT:
+    whole = options == ExportOptions(format="scores", test=options.test) and store.group is None
+    if not whole or file == STANDARD_OUTPUT:
         raise InputError(
             "--format scores writes a folder with every variant and trait of the scan. Name one, "
-            "and leave out --trait, --scale, --max-p and --build."
+            "and leave out --group, --trait, --scale, --max-p and --build."
         )
     scanned = ScannedStudy(store, choose_test(store, options.test))
     export_scores(scanned, caveats(store), Path(file), cluster, client, force)

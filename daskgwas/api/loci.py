@@ -22,6 +22,7 @@ def loci(
     file: str | os.PathLike[str] | None = None,
     *,
     z_scores: bool = False,
+    group: str | None = None,
     force: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
@@ -35,6 +36,8 @@ def loci(
         Also write the table here, as TSV. "-" is standard output.
     z_scores
         Add each lead's z-score on every trait, as columns named "z_" and the trait.
+    group
+        Use the outcome of this group of the scan's `trait_groups`.
     force
         Overwrite `file` if it exists.
     test : str
@@ -65,7 +68,7 @@ def loci(
     """
     chosen, linkage = LociOptions.take(options), LinkageOptions.take(options)
     refuse_unknown(options, [LociOptions, LinkageOptions])
-    store = open_store(result)
+    store = open_store(result, group=group)
     require_variants(store, "clumping")
     if file is not None:
         check_output(os.fspath(file), force, chosen.genes, *linkage.genotypes)

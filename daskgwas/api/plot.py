@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError, suggestion
-from daskgwas.options.results import ExplainOptions, LinkageOptions, LociOptions, ReportOptions
+from daskgwas.options.results import USUAL_PERMUTATIONS, LinkageOptions, LociOptions, ReportOptions
 from daskgwas.reporting.associations import Associations
 from daskgwas.reporting.columns import choose_test, require_variants
 from daskgwas.reporting.explaining.explanation import FIGURES, draw_figure, explain_row
@@ -81,7 +81,7 @@ def plot(
             store, scan, LociOptions(), LinkageOptions.take({"genotypes": genotypes}).genotypes
         ) as source:
             return regional_figure(store, source, scan, int(rows[0]), threshold, gene_table)
-    figure = draw_figure(explain_row(store, int(rows[0]), ExplainOptions().permutations), kind)
+    figure = draw_figure(explain_row(store, int(rows[0]), USUAL_PERMUTATIONS), kind)
     if figure is None:
         lacking = {"powers": "an adaptive test's p-value", "genotypes": "the people of a scan"}
         needs = lacking.get(kind, "traits that are edges")

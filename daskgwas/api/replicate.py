@@ -35,6 +35,7 @@ def replicate(
     out: str | os.PathLike[str] | None = None,
     *,
     client: Any = None,
+    group: str | None = None,
     force: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
@@ -51,6 +52,8 @@ def replicate(
         cohorts, as PNG and PDF. "-" is standard output, with no figure.
     client
         A Dask client to read the second cohort on.
+    group
+        Use the outcome of this group of the scan's `trait_groups`.
     force
         Overwrite those files.
     variants : path or sequence of str
@@ -77,7 +80,7 @@ def replicate(
     """
     refuse_options(options, NOT_FOR_REPLICATION, "replicate")
     chosen, clumping = ReplicationOptions.take(options), LociOptions.take(options)
-    store = open_store(discovery)
+    store = open_store(discovery, group=group)
     require_variants(store, "replicate")
     test, scale = choose_test(store, clumping.test), store.attrs["options"]["scale"]
     if options.get("scale") not in (None, scale):

@@ -16,7 +16,12 @@ logger = logging.getLogger(__name__)
 
 
 def report(
-    result: Any, file: str | os.PathLike[str], *, force: bool = False, **options: Any
+    result: Any,
+    file: str | os.PathLike[str],
+    *,
+    group: str | None = None,
+    force: bool = False,
+    **options: Any,
 ) -> Path:
     """Write one HTML page about a result, which works offline.
 
@@ -27,6 +32,8 @@ def report(
     file
         The page. Beside "report.html", the folder "report_files" gets the figures as PNG and
         PDF, and the full tables.
+    group
+        Use the outcome of this group of the scan's `trait_groups`.
     force
         Overwrite an earlier report.
     significance : float
@@ -49,7 +56,7 @@ def report(
     contents, clumping = ReportOptions.take(options), LociOptions.take(options)
     linkage = LinkageOptions.take(options)
     refuse_unknown(options, [ReportOptions, LociOptions, LinkageOptions])
-    store, page = open_store(result), Path(file)
+    store, page = open_store(result, group=group), Path(file)
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page, and {file} is not. Give a name ending in .html.")
     check_output(page, force)

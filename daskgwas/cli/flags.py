@@ -11,6 +11,9 @@ from daskgwas.options.base import REPEATABLE, Lists, Option, OptionGroup, flag_n
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
+group_flag = click.option(
+    "--group", metavar="NAME", help="Use the outcome of this group of the scan's --trait-groups."
+)
 force_flag = click.option("--force", is_flag=True, help="Overwrite the output if it exists.")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from daskgwas.options.base import OptionGroup, option
 
 _SMALLEST_P = 1e-300
+USUAL_PERMUTATIONS = 2000
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,9 @@ class LinkageOptions(OptionGroup):
 class ExplainOptions(OptionGroup):
     """Correction over traits"""
 
-    permutations: int = option(2000, "int", "Permutations of the variant.", "N", low=100, high=1e5)
+    permutations: int | None = option(
+        None, "int", "Default: 2,000, or fewer for a large set.", "N", low=100, high=1e5
+    )
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What must travel with a result's p-values, in words that name no person."""
 
 from daskgwas.models.mixed.pairs import FIRST_DEGREE
+from daskgwas.reporting.associations import GENOME_WIDE
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.relatedness.kinship import MOST_PAIRS
 from daskgwas.study.wording import counted
@@ -15,6 +16,20 @@ def caveats(store: ResultStore) -> list[str]:
     if store.attrs["options"].get("shuffle"):
         texts.append("This is a control run with shuffled genotypes.")
     return texts
+
+
+def group_text(store: ResultStore, significance: float = GENOME_WIDE) -> str:
+    """For one group's outcome: name the group, and the threshold that allows for the others."""
+    if store.group is None:
+        return ""
+    n_groups, n_traits = len(store.attrs["summary"]["groups"]), len(store.study.trait_table)
+    text = f"This is the group {store.group} alone, with {counted(n_traits, 'trait')}."
+    if n_groups == 1:
+        return text
+    return (
+        f"{text} Unless it was chosen beforehand, allow for the {n_groups:,} groups that were "
+        f"tested: p ≤ {significance / n_groups:.2g} takes the place of {significance:.2g}."
+    )
 
 
 def relatives_text(store: ResultStore) -> str:

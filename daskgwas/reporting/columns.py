@@ -54,6 +54,8 @@ def for_users(rows: pd.DataFrame) -> pd.DataFrame:
             values = values.astype("boolean").mask(np.isnan(rows[logarithm]))
         elif values.dtype.kind == "O":
             values = values.mask(values == "")
+        elif name in ("start", "end"):
+            values = values.astype("Int64").mask(rows["end"] == 0)
         columns[name] = values
     return pd.DataFrame(columns, index=rows.index)
 
@@ -62,7 +64,7 @@ def require_variants(store: ResultStore, action: str) -> None:
     if store.unit != "variants":
         raise InputError(
             f"{store.path} is a scan of sets, and {action} needs a scan of variants. "
-            "Use daskgwas report, or export it as TSV or Parquet."
+            "Use daskgwas report or explain, or export it as TSV or Parquet."
         )
 
 

@@ -125,18 +125,21 @@ def _only_row(store: ResultStore, candidates: pd.DataFrame, name: str) -> int:
     return int(found.index[0])
 
 
+def find_set(store: ResultStore, name: str) -> Integers:
+    """Return the rows of a set, which is named in any letter case."""
+    ids = store.column("set_id")
+    index = ColumnIndex(pd.unique(ids))
+    if (found := name if name in ids else index.find(name)) is None:
+        raise index.unknown(name, str(store.path), "set")
+    return np.flatnonzero(ids == found)
+
+
 def find_traits(store: ResultStore, patterns: Sequence[str]) -> Integers:
     """Resolve names, lists with commas, globs and @files to places among the traits."""
     names = store.study.trait_table["name"]
-    index, entries = ColumnIndex(names), []
-    for given in patterns:
-        # A trait's name, or a file's, may hold a comma.
-        whole = index.find(given) or given.startswith("@")
-        parts = [] if whole else [part.strip() for part in given.split(",") if part.strip()]
-        entries += parts or [given]
-    if not entries:
+    if not (chosen := ColumnIndex(names).select(patterns, "--trait", "trait")):
         raise InputError("The list of traits is empty. Name some, or leave it out for all.")
-    return pd.Index(names).get_indexer(index.select(entries, "--trait", "trait"))
+    return pd.Index(names).get_indexer(chosen)
 
 
 def read_places(store: ResultStore) -> tuple[list[str], Integers, Integers]:

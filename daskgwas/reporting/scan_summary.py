@@ -6,6 +6,7 @@ import numpy as np
 
 from daskgwas.errors import examples
 from daskgwas.io.exports.tsv import p_text
+from daskgwas.reporting.associations import GENOME_WIDE
 from daskgwas.reporting.columns import describe_test, outcome_of, prefix
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.variant_qc import OK, describe_status
@@ -34,6 +35,7 @@ def scan_summary(result: ResultStore) -> str:
             lines.append(f"Not tested: {count:,} {status_text(result, status)}.")
     for name in result.tests:
         lines += ["", *_test_lines(result, name, summary["tests"][name], summary["n_tested"])]
+        lines += _group_lines(result, name)
     return "\n".join(lines)
 
 
@@ -77,3 +79,16 @@ def _test_lines(result: ResultStore, name: str, test: dict[str, Any], n_passed: 
         f"  {'  '.join(cells)}  p {'<' if row.get('bound') else '='} {p_text(row['neglog10p'], 2)}"
         for row, *cells in zip(outcomes, *padded, strict=True)
     ]
+
+
+def _group_lines(result: ResultStore, name: str) -> list[str]:
+    """Name the groups of traits in which a test finds something, allowing for their number."""
+    if not (groups := result.attrs["summary"].get("groups")):
+        return []
+    tests = {group: summary["tests"][name] for group, summary in groups.items()}
+    found = [f"{group} ({n:,})" for group, test in tests.items() if (n := test["n_significant"])]
+    text = f"  Of {counted(len(groups), 'group')} of traits, "
+    text += (
+        f"{counted(len(found), 'has', 'have')} variants with p < {GENOME_WIDE / len(groups):.2g}"
+    )
+    return [f"{text}: {examples(found, 8)}" if found else text]

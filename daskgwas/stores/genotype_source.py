@@ -3,10 +3,13 @@
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from daskgwas.arrays import Integers
 from daskgwas.models.genotypes import Genotypes
+
+_TABLE_ROWS = 2**16
 
 
 class GenotypeSource(Protocol):
@@ -40,3 +43,10 @@ class GenotypeSource(Protocol):
 
     def describe(self, relative_to: Path) -> dict[str, Any]:
         """Return what `reopen_source` needs to find these genotypes again, for JSON."""
+
+
+def take_variants(source: GenotypeSource, rows: Integers) -> pd.DataFrame:
+    """Describe the variants of some ascending rows, indexed by those."""
+    pieces = np.split(rows, np.flatnonzero(np.diff(rows // _TABLE_ROWS)) + 1)
+    tables = [source.variants(int(p[0]), int(p[-1]) + 1).iloc[p - p[0]] for p in pieces]
+    return pd.concat(tables).set_axis(rows)

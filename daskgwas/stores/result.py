@@ -82,7 +82,7 @@ class ResultStore:
     @property
     def columns(self) -> list[str]:
         """The stored columns, in the order of an export."""
-        return self.attrs["columns"]
+        return self.attrs["columns"] + ["chromosome", "start", "end"] * (self.unit == "sets")
 
     @property
     def findings(self) -> list[Finding]:

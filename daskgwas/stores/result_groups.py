@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daskgwas.arrays import Integers
+from daskgwas.arrays import Floats, Integers
 from daskgwas.stores import layout
 from daskgwas.stores.column_chunks import read_chunk, write_chunk
 from daskgwas.stores.result import ResultStore
@@ -109,9 +109,21 @@ class GroupColumns:
         chunks, offsets = np.divmod(rows, self.result.chunk_size)
         found = {}
         for chunk in np.unique(chunks).tolist():
-            values = np.vstack([self.read(name, band, chunk) for band in range(self.n_bands)])
-            found |= {place: values[:, offsets[place]] for place in np.flatnonzero(chunks == chunk)}
+            places = np.flatnonzero(chunks == chunk)
+            found |= dict(zip(places, self._of_all(name, chunk)[:, offsets[places]].T, strict=True))
         return np.stack([found[place] for place in range(len(rows))], axis=1)
+
+    def strongest(self, name: str, level: float) -> tuple[Floats, Integers]:
+        """Return each row's largest value in any group, and how many of a group's reach `level`."""
+        largest, counts = [], np.zeros(len(self.result.study.trait_groups), dtype=int)
+        for chunk in range(self.result.n_chunks):
+            values = self._of_all(name, chunk)
+            largest.append(np.fmax.reduce(values, axis=0))
+            counts += (values >= level).sum(axis=1)
+        return np.concatenate(largest, dtype=float), counts
+
+    def _of_all(self, name: str, chunk: int) -> Any:
+        return np.vstack([self.read(name, band, chunk) for band in range(self.n_bands)])
 
     def _folder(self, name: str) -> Path:
         return Path(self.result.path) / "groups" / name

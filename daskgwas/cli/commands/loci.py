@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from daskgwas.cli.flags import GroupedCommand, flags, force_flag
+from daskgwas.cli.flags import GroupedCommand, flags, force_flag, group_flag
 from daskgwas.options.results import LinkageOptions, LociOptions
 
 
@@ -11,6 +11,7 @@ from daskgwas.options.results import LinkageOptions, LociOptions
 @click.argument("file", default="-")
 @flags(LociOptions, LinkageOptions)
 @click.option("--z-scores", is_flag=True, help="Add each lead's z-score on every trait.")
+@group_flag
 @force_flag
 def command(result: str, file: str, **options: Any) -> None:
     """Clump a result's variants into loci.

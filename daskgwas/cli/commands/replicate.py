@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from daskgwas.cli.flags import GroupedCommand, flags, force_flag
+from daskgwas.cli.flags import GroupedCommand, flags, force_flag, group_flag
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.cohorts import NOT_FOR_REPLICATION, ReplicationOptions
 from daskgwas.options.results import LociOptions
@@ -12,6 +12,7 @@ from daskgwas.options.study import STUDY_GROUPS
 @click.command("replicate", cls=GroupedCommand)
 @click.argument("discovery")
 @click.option("--out", default="-", metavar="TABLE", help="The table. A figure goes beside it.")
+@group_flag
 @force_flag
 @flags(ReplicationOptions, LociOptions, leave_out=NOT_FOR_REPLICATION)
 @flags(*STUDY_GROUPS, ClusterOptions, leave_out=(*NOT_FOR_REPLICATION, "test"))

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from daskgwas.cli.flags import GroupedCommand, flags, force_flag
+from daskgwas.cli.flags import GroupedCommand, flags, force_flag, group_flag
 from daskgwas.options.results import LinkageOptions, LociOptions, ReportOptions
 
 
@@ -10,6 +10,7 @@ from daskgwas.options.results import LinkageOptions, LociOptions, ReportOptions
 @click.argument("result")
 @click.argument("file", metavar="FILE.html")
 @flags(ReportOptions, LociOptions, LinkageOptions, leave_out=["merge"])
+@group_flag
 @force_flag
 def command(result: str, file: str, **options: Any) -> None:
     """Write one HTML page about a result, which works offline.

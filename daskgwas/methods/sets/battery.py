@@ -34,11 +34,15 @@ _FEWEST_CROSSED_DRAWS = 50_000
 
 @dataclass(frozen=True)
 class SetBlock:
-    """Variants that passed QC, and each set's name and rows among them."""
+    """Variants that passed QC, and each set's name and rows among them.
+
+    In a scan, `rows` has the variants' own rows in the genotypes.
+    """
 
     genotypes: Genotypes
     names: Sequence[str]
     members: Sequence[Integers]
+    rows: Integers | None = None
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,8 @@ def _axes(store: ResultStore, rows: Integers | None, traits: Integers) -> tuple[
 
 def _stacked(store: ResultStore, rows: Any, traits: Any, scale: str) -> Any:
     # As a task of its own, the fitter opens the study once for each worker.
-    name = f"open-study-{dask.base.tokenize(store.path, store.attrs['inputs'], scale)}"
+    inputs = store.attrs["inputs"]
+    name = f"open-study-{dask.base.tokenize(store.path, store.group, inputs, scale)}"
     fitter = dask.delayed(EffectFitter)(store, scale, dask_key_name=name)
     return da.blockwise(
         *(_fit_block, "fvt", rows, "v", traits, "t"),

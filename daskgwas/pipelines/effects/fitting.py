@@ -30,10 +30,14 @@ class TraitEffects(Effects):
 
 @dataclass(frozen=True)
 class EffectFitter:
-    """Regresses a result's traits on its variants. `scale` is "none", "unit" or "rank"."""
+    """Regresses a result's traits on its variants. `scale` is "none", "unit" or "rank".
+
+    For a scan of sets, rows are those of the genotypes, and take the mixed model of `chromosome`.
+    """
 
     store: ResultStore
     scale: str = "none"
+    chromosome: str | None = None
 
     def fit(self, rows: Integers, traits: Integers | None = None) -> TraitEffects:
         """Fit these rows of the result, whatever their status, to these traits or to all."""
@@ -62,7 +66,9 @@ class EffectFitter:
     def _models(self, rows: Integers) -> Iterator[tuple[Integers, MixedModel | None]]:
         """Yield the places of the rows that share a mixed model, or have none."""
         study, numbers = self.store.study, np.zeros(len(rows), dtype=int)
-        if study.relatedness and study.relatedness.left_out and len(rows):
+        if self.chromosome is not None:
+            numbers += study.model_numbers(np.array([self.chromosome]))
+        elif study.relatedness and study.relatedness.left_out and len(rows):
             numbers = study.model_numbers(self.store.take_column("chromosome", rows))
         for number in np.unique(numbers).tolist():
             yield np.flatnonzero(numbers == number), study.mixed_model(number)

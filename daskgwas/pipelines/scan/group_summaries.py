@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from daskgwas.pipelines.summary import merge_summaries, summarise_tests
+from daskgwas.pipelines.summary import GENOME_WIDE, merge_summaries, summarise_tests
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.stores.result import ResultStore
@@ -10,7 +10,10 @@ from daskgwas.stores.result_groups import GroupColumns
 
 
 def group_summaries(run: Run) -> Steps[Summary]:
-    """Return what the groups add to a result's summary. Each chunk's would swamp the driver."""
+    """Return what the groups add to a result's summary. Each chunk's would swamp the driver.
+
+    `n_significant` allows for the number of groups.
+    """
     if not run.study.trait_groups:
         return {}
     columns = GroupColumns(ResultStore(run.path, unfinished=True))
@@ -30,7 +33,9 @@ def _summarise(run: Run, columns: GroupColumns, band: int) -> Summary:
         start = columns.result.chunk_rows(chunk)[0]
         for place, summaries in enumerate(chunks.values()):
             own = {name: values[place] for name, values in read.items()}
-            summaries.append({"tests": summarise_tests(methods, own, start)})
+            summaries.append(
+                {"tests": summarise_tests(methods, own, start, GENOME_WIDE / len(groups))}
+            )
     return {
         name: {"n_traits": len(groups[name]), "tests": merge_summaries(summaries)["tests"]}
         for name, summaries in chunks.items()

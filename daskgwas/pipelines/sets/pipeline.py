@@ -15,7 +15,7 @@ from daskgwas.options.sets import SetMethodOptions
 from daskgwas.pipelines.adjust import adjust_stages
 from daskgwas.pipelines.result_run import add_findings
 from daskgwas.pipelines.sets import results
-from daskgwas.pipelines.sets.score import score_task
+from daskgwas.pipelines.sets.score import keep_members, score_task
 from daskgwas.pipelines.sets.tails import tail_stages
 from daskgwas.pipelines.sets.workspace import SetScan, sets_file
 from daskgwas.pipelines.summary import merge_summaries
@@ -46,7 +46,7 @@ def set_stages(
     refined = yield from tail_stages(scan, score.summaries())
     task = partial(results.write_chunk, scan, refined)
     write = Stage("p-values", run.work, task, scan.result.n_chunks)
-    yield write
+    yield write, Stage("keep-members", run.work, partial(keep_members, scan), 1)
     counts = {
         "n_samples": len(run.basis),
         "n_traits": len(rows.trait_names),

@@ -20,7 +20,7 @@ from daskgwas.stores import layout
 from daskgwas.stores.result import lay_out_rows
 
 SET_COLUMNS = {"set_id": str, "trait": str, "n_variants": np.int32, "n": np.int32, "status": str}
-# Stored for plots, and left out of exports.
+# Exports end with these, less the middle `position`, which is for plots.
 PLACE_COLUMNS = {"chromosome": str, "position": np.int64, "start": np.int64, "end": np.int64}
 
 _USUAL_CHUNK = 2**16

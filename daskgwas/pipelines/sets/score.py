@@ -12,20 +12,25 @@ from daskgwas.methods.sets.outcomes import CODES
 from daskgwas.pipelines.sets.workspace import SetScan
 from daskgwas.runtime.stage import Summary
 from daskgwas.runtime.work_files import load_or_remake, save_arrays
+from daskgwas.stores import layout
+from daskgwas.stores.set_members import write_members
 
 _CELLS_PER_BLOCK = 2**19
 
 
 def score_task(scan: SetScan, task: int) -> Summary:
-    indices, parts = scan.schedule.tasks[task], []
+    indices, parts, passed = scan.schedule.tasks[task], [], []
     variants = scan.describe_variants(indices.tolist())
     for alike in np.split(indices, np.flatnonzero(np.diff(scan.models[indices])) + 1):
         battery = scan.battery_for(scan.models[alike[0]])
         cells = scan.sizes[alike] * max(len(scan.run.basis), len(scan.rows.labels))
         for block in portions(alike, cells / _CELLS_PER_BLOCK):
-            parts.append(battery.test(scan.read_block(block.tolist(), variants)))
+            read = scan.read_block(block.tolist(), variants)
+            parts.append(battery.test(read))
+            passed.append(read.rows)
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    save_arrays(_file(scan, task), **arrays)
+    named = {f"outcomes/{name}": values for name, values in arrays.items()}
+    save_arrays(_file(scan, task), **named, **{"qc/passed": np.hstack(passed)})
     statuses = [arrays[f"{method.name}/status"] for method in scan.rows.methods]
     reasons = np.where(statuses[0], statuses[0], arrays["status"])
     return {
@@ -49,7 +54,20 @@ def _open_rows(
 
 
 def load_outcomes(scan: SetScan, task: int) -> dict[str, Any]:
-    return load_or_remake(_file(scan, task), partial(score_task, scan, task))
+    return _load(scan, task, "outcomes/")
+
+
+def keep_members(scan: SetScan, _: int) -> None:
+    """Store each set's variants, and which of them passed QC, for `explain`."""
+    passed = np.zeros(scan.run.genotypes.n_variants, dtype=bool)
+    for task in range(len(scan.schedule.tasks)):
+        passed[_load(scan, task, "qc/")["passed"]] = True
+    root = layout.open_store(scan.run.path, "result", mode="r+", unfinished=True)
+    write_members(root, vars(scan.sets), passed)
+
+
+def _load(scan: SetScan, task: int, prefix: str) -> dict[str, Any]:
+    return load_or_remake(_file(scan, task), partial(score_task, scan, task), prefix)
 
 
 def _file(scan: SetScan, task: int) -> Path:

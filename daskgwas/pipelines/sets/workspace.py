@@ -16,9 +16,8 @@ from daskgwas.options.sets import SetMethodOptions
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.work_files import load_arrays
+from daskgwas.stores.genotype_source import take_variants
 from daskgwas.study.genotypes.sets import VariantSets
-
-_TABLE_ROWS = 2**16
 
 
 def sets_file(run: Run) -> Path:
@@ -66,10 +65,7 @@ class SetScan(Scan):
 
     def describe_variants(self, indices: Sequence[int]) -> pd.DataFrame:
         """Read the table of these sets' variants, indexed by their rows."""
-        rows, read = np.unique(self.sets.variants(indices)), self.run.genotypes.variants
-        pieces = np.split(rows, np.flatnonzero(np.diff(rows // _TABLE_ROWS)) + 1)
-        tables = [read(int(p[0]), int(p[-1]) + 1).iloc[p - p[0]] for p in pieces]
-        return pd.concat(tables).set_axis(rows)
+        return take_variants(self.run.genotypes, np.unique(self.sets.variants(indices)))
 
     def read_block(self, indices: Sequence[int], variants: pd.DataFrame) -> SetBlock:
         """Read the variants of some sets, and keep those that pass QC."""
@@ -83,4 +79,5 @@ class SetScan(Scan):
             genotypes if passed.all() else genotypes[passed],
             [self.sets.set_id[index] for index in indices],
             np.split((np.cumsum(passed) - 1)[places[kept]], ends[:-1].tolist()),
+            rows[passed],
         )

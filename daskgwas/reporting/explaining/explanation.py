@@ -18,6 +18,7 @@ from daskgwas.models.design import orthonormal_basis
 from daskgwas.nulls.max_t import permute_variant
 from daskgwas.pipelines.effects.fitting import EffectFitter
 from daskgwas.pipelines.effects.from_scores import ScoreEffects
+from daskgwas.reporting.caveats import group_text
 from daskgwas.reporting.columns import for_users, outcome_of, variant_label
 from daskgwas.reporting.explaining import wording
 from daskgwas.reporting.explaining.networks import Connectome
@@ -36,7 +37,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from PIL.Image import Image
 
-TABLES = ("traits", "tests", "powers", "regions", "networks", "matrix", "panel")
+    from daskgwas.reporting.explaining.set_explanation import SetExplanation
+
+TABLES = ("traits", "tests", "powers", "regions", "networks", "matrix", "panel", "variants")
 FIGURES = ("matrix", "edges", "regions", "effects", "genotypes", "powers", "panel")
 _LEADING_TRAITS = 4
 _FEWEST_EDGES, _MOST_EDGES = 20, 100
@@ -72,6 +75,7 @@ class Explanation:
         """The findings in words, a paragraph at a time."""
         paragraphs = [
             wording.variant_text(self.variant, self.tests),
+            group_text(self._store),
             wording.traits_text(self.traits, self.variant, self._n_permutations),
             *wording.powers_texts(self.powers, len(self.traits)),
             *wording.panel_texts(self.panel),
@@ -114,17 +118,12 @@ def explain_row(
         )
     connectome = Connectome.of(study)
     membership = connectome.membership if connectome else np.zeros((len(study.trait_table), 0))
-    # Every variant gets the same permutations, so its place in the file changes nothing.
-    draws = (
-        membership,
-        n_permutations,
-        np.random.SeedSequence([store.attrs["options"]["seed"], *b"explain"]),
-    )
+    draws = membership, n_permutations, permutation_seed(store)
     if dosages is None:
         combined = ScoreEffects(store)
         null, deviations = combined.trait_null(row, *draws), combined.deviations()
     else:
-        whitened = _for_permuting(study, variant["chromosome"], dosages)
+        whitened = for_permuting(study, variant["chromosome"], dosages)
         null, deviations = permute_variant(*whitened, *draws, study.groups), trait_deviations(study)
 
     traits = pd.DataFrame(
@@ -150,7 +149,12 @@ def explain_row(
     return Explanation(variant, *tables, panel, store, dosages, connectome, n_permutations)
 
 
-def _for_permuting(
+def permutation_seed(store: ResultStore) -> np.random.SeedSequence:
+    """Every variant gets the same permutations, so its place in the file changes nothing."""
+    return np.random.SeedSequence([store.attrs["options"]["seed"], *b"explain"])
+
+
+def for_permuting(
     study: StoredStudy, chromosome: str, dosages: Floats
 ) -> tuple[Floats, Iterable[Floats], Floats]:
     """Return the dosages, the traits' tiles and the basis, whitened if there are relatives."""
@@ -230,7 +234,9 @@ def draw_figure(explanation: Explanation, name: str) -> "Figure | None":
     return brain.strongest_edges(edges, connectome.regions, title)
 
 
-def write_explanation(explanation: Explanation, folder: Path) -> dict[str, "Image"]:
+def write_explanation(
+    explanation: "Explanation | SetExplanation", folder: Path
+) -> dict[str, "Image"]:
     """Write the summary, the tables and the figures, and return each figure's pixels."""
     from daskgwas.reporting.figures.style import save_figure
 
@@ -239,7 +245,7 @@ def write_explanation(explanation: Explanation, folder: Path) -> dict[str, "Imag
     with text_output(folder / "summary.txt") as file:
         file.write(f"{explanation!r}\n")
     for name in TABLES:
-        if (table := getattr(explanation, name)) is not None:
+        if (table := getattr(explanation, name, None)) is not None:
             write_tsv(folder / f"{name}.tsv", table, index=name == "matrix")
     if template := read_template(explanation._store.path):
         ending, content = template.fill(explanation.traits.set_index("trait")["z"], "z")
@@ -250,7 +256,7 @@ def write_explanation(explanation: Explanation, folder: Path) -> dict[str, "Imag
 
 def clear_explanation(folder: Path) -> None:
     """Remove an earlier explanation's files, which would pass for this one's, and no others."""
-    names = [f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
+    names = [f"{name}.{kind}" for name in (*FIGURES, "variants") for kind in ("png", "pdf")]
     names += [f"z.{kind}.nii" for kind in ("pconn", "pscalar", "dscalar")]
     for name in (*names, *(f"{name}.tsv" for name in TABLES), "summary.txt"):
         (folder / name).unlink(missing_ok=True)

@@ -24,7 +24,8 @@ def export_table(
     store: ResultStore, file: str, format: str, test: str | None, max_p: float | None
 ) -> None:
     """Write every column, or one test's. `max_p` keeps the rows where any test reaches it."""
-    columns = store.columns if test is None else columns_of(store, None) + columns_of(store, test)
+    wanted = store.columns if test is None else columns_of(store, None) + columns_of(store, test)
+    columns = [name for name in store.columns if name in wanted]
     logarithms = [prefix(name) + "neglog10p" for name in ([test] if test else store.tests)]
     with table_writer(store, file, format) as write:
         for block in store.blocks(columns):

@@ -149,7 +149,10 @@ def export_test(output: SummaryFile, test: str) -> None:
             write(for_users(store.take(rows, columns_of(store, None))).join(outcome))
         output.review()
     if output.format == "gwas-ssf":
-        output.describe(f"Joint test ({test}) of {len(store.study.trait_table):,} traits", _NO_BETA)
+        traits = f"{len(store.study.trait_table):,} traits" + f" ({store.group})" * bool(
+            store.group
+        )
+        output.describe(f"Joint test ({test}) of {traits}", _NO_BETA)
         logger.warning(f"{_NO_BETA} With --trait, a file for one trait is fully valid.")
 
 

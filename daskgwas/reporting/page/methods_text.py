@@ -111,6 +111,7 @@ def methods_paragraph(
         *_nulls(store, options),
         f"The threshold of significance was p ≤ {threshold:.2g}"
         + (" for each test." if len(store.tests) > 1 else "."),
+        *_groups(store, threshold),
     ]
     if clumping and not linkage:
         sentences.append(
@@ -189,6 +190,19 @@ def _study(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
     if session := options.get("session"):
         chosen = {"average": "average over sessions", "first": "first session"}
         yield f"Each person's {chosen.get(session, f'session {session}')} was used."
+
+
+def _groups(store: ResultStore, threshold: float) -> Iterator[str]:
+    if not (n_groups := len(store.attrs["summary"].get("groups", ()))):
+        return
+    groups = counted(n_groups, "group")
+    if store.group is not None:
+        yield f"These traits form the group {store.group}, one of {groups} that we tested."
+    else:
+        yield (
+            f"We also tested {groups} of the traits, each on its own and with the same "
+            f"genotype fits, at Bonferroni's threshold of p ≤ {threshold / n_groups:.2g}."
+        )
 
 
 def _connectome(store: ResultStore) -> Iterator[str]:

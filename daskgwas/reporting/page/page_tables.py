@@ -63,6 +63,10 @@ def results_table(
     table = {"#": numbers(range(1, len(rows) + 1))}
     if store.unit == "sets":
         table |= {"Set": texts(rows["set_id"]), "Trait": texts(rows["trait"])}
+        table["Span"] = texts(
+            None if pd.isna(row.start) else f"{row.chromosome}:{row.start}–{row.end}"
+            for row in rows.itertuples()
+        )
         table |= {"Variants": numbers(rows["n_variants"]), "Samples": numbers(rows["n"])}
     else:
         table |= _variant_cells(rows, links)

@@ -18,9 +18,10 @@ from daskgwas.findings import Topic
 from daskgwas.io.exports.output import text_output
 from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.io.genes import Genes
-from daskgwas.options.results import PLINK_LIMITS, ExplainOptions, LociOptions, ReportOptions
+from daskgwas.options.results import PLINK_LIMITS, USUAL_PERMUTATIONS, LociOptions, ReportOptions
 from daskgwas.pipelines.meta.sites import Sites
 from daskgwas.reporting.associations import Associations, inflation, reaches
+from daskgwas.reporting.caveats import group_text
 from daskgwas.reporting.columns import choose_test, columns_of, describe_test, for_users
 from daskgwas.reporting.explaining.explanation import (
     clear_explanation,
@@ -31,9 +32,11 @@ from daskgwas.reporting.explaining.winning_panels import WinningPanels
 from daskgwas.reporting.explaining.wording import p_statement
 from daskgwas.reporting.figures import ancestry, genome
 from daskgwas.reporting.figures.style import save_figure
+from daskgwas.reporting.figures.trait_groups import loci_by_groups
 from daskgwas.reporting.loci import Unlinked, describe_rows, find_loci, load_genes, open_linkage
 from daskgwas.reporting.opening import read_associations
 from daskgwas.reporting.page import page_tables as tables
+from daskgwas.reporting.page.group_part import group_part
 from daskgwas.reporting.page.methods_text import command_text, methods_paragraph, references
 from daskgwas.reporting.page.overview import (
     manhattan_figure,
@@ -73,6 +76,8 @@ _CAPTIONS = {
     "genotypes": "The leading traits by genotype, with medians, quartiles and means (diamonds).",
     "powers": "The p-value of each power that the adaptive test tried.",
     "panel": "The traits that add most to the winning statistic.",
+    "groups": "Each group's p-value at the lead of each locus, for up to 25 loci and 50 groups. "
+    "All of them are in groups.tsv.",
     "pcs": "The principal components of the genotypes, which are among the covariates.",
 }
 
@@ -154,7 +159,8 @@ def write_report(
             details = {
                 row: _locus(report, source, loci.loc[row]) for row in _top_loci(report, loci)
             }
-    permutations = ExplainOptions().permutations if details else None
+        groups = _groups(report, source, clumping, loci)
+    permutations = USUAL_PERMUTATIONS if details else None
     linkage = (
         "the given genotypes" if genotypes else None if store.sites else "the analysed samples"
     )
@@ -172,6 +178,8 @@ def write_report(
         tests=tests,
         tests_table=_tests_table(store, tests),
         comparison=comparison,
+        groups=groups,
+        group_notice=group_text(store, tests[0].threshold),
         pcs=components and report.picture(ancestry.principal_components(components), "pcs", "pcs"),
         clumping=clumping,
         details=list(details.values()),
@@ -238,6 +246,20 @@ def _linkage(
     return nullcontext(Unlinked())
 
 
+def _groups(
+    report: _Report, source: LinkageSource | None, clumping: LociOptions, loci: pd.DataFrame | None
+) -> dict[str, Any] | None:
+    store, scan, threshold = report.store, report.scan, report.threshold(report.scan)
+    if not store.study.trait_groups:
+        return None
+    leads = np.zeros(0, int) if loci is None else loci.index.to_numpy()
+    leads = leads[noteworthy(scan, threshold)[leads]]
+    part = group_part(store, source, scan, threshold, clumping, leads)
+    write_tsv(report.folder / "groups.tsv", part.listed())
+    figure = loci_by_groups(*part.drawn(), part.threshold)
+    return vars(part) | {"picture": report.picture(figure, "groups", "groups")}
+
+
 def _clear(folder: Path) -> None:
     """Remove an earlier report's files, which would pass for this one's, and no others."""
     for path in folder.glob("*"):
@@ -247,7 +269,9 @@ def _clear(folder: Path) -> None:
                 (path / f"locus.{kind}").unlink(missing_ok=True)
             if not any(path.iterdir()):
                 path.rmdir()
-        elif re.fullmatch(r"((manhattan|qq)-[a-z-]+|tests|pcs)\.(png|pdf)|loci\.tsv", path.name):
+        elif re.fullmatch(
+            r"((manhattan|qq)-[a-z-]+|tests|pcs|groups)\.(png|pdf)|(loci|groups)\.tsv", path.name
+        ):
             path.unlink()
 
 
@@ -336,7 +360,7 @@ def _locus(report: _Report, source: LinkageSource, locus: pd.Series) -> LocusPar
     name, threshold = f"locus-{locus['locus']}", report.threshold(scan)
     label = row_labels(store, [row]).iloc[0]
     logger.info(f"Explaining {label}")
-    explanation = explain_row(store, row, ExplainOptions().permutations, report.panels)
+    explanation = explain_row(store, row, USUAL_PERMUTATIONS, report.panels)
     saved = write_explanation(explanation, report.folder / name)
     pictures = {
         kind: Picture.of(image, _CAPTIONS[kind], report.executor) for kind, image in saved.items()
@@ -406,7 +430,7 @@ def _study(store: ResultStore) -> dict[str, Any]:
             f"{np.median(weights):.2f}. Noisier samples weigh less."
         )
     return {
-        "name": Path(store.path).resolve().name,
+        "name": Path(store.path).resolve().name + f": {store.group}" * bool(store.group),
         "unit": store.unit,
         "control": bool(store.attrs["options"].get("shuffle")),
         "notes": {topic: texts for topic, texts in notes.items() if texts},
