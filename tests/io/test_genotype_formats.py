@@ -11,7 +11,7 @@ import zstandard
 from numpy.testing import assert_allclose, assert_array_equal
 
 from daskgwas import InputError
-from daskgwas.io.genotypes import vcf_lines
+from daskgwas.io.genotypes.vcf import lines as vcf_lines
 from daskgwas.study.genotypes.variant_qc import VariantFilter, hardy_weinberg
 from tests.genotype_files import (
     WRITERS,

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from daskgwas import InputError
-from daskgwas.io.genotypes import vcf_lines
+from daskgwas.io.genotypes.vcf import lines as vcf_lines
 from daskgwas.study.genotypes import variant_survey
 from tests.genotype_files import WRITERS, opened, random_calls, read_whole, write_bed
 

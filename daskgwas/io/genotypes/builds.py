@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from daskgwas.io.genotypes.chromosomes import normalise_chromosome
-from daskgwas.io.genotypes.vcf_header import declarations
+from daskgwas.io.genotypes.vcf.header import declarations
 
 _NAMES = {
     "GRCh38": r"grch38|ncbi38|hg38|hs38|assembly38|(?<![a-z0-9])b38",

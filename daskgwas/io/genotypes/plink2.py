@@ -39,8 +39,8 @@ from daskgwas.io.genotypes.plink_text import (
     split_rows,
     with_plink_ploidy,
 )
-from daskgwas.io.genotypes.vcf_fields import qualities
-from daskgwas.io.genotypes.vcf_header import declared_chromosomes, declared_ids
+from daskgwas.io.genotypes.vcf.fields import qualities
+from daskgwas.io.genotypes.vcf.header import declared_chromosomes, declared_ids
 from daskgwas.io.tables.text_files import read_lines
 
 _BIM_COLUMNS = ("CHROM", "ID", "CM", "POS", "ALT", "REF")

@@ -14,8 +14,8 @@ from daskgwas.errors import InputError, examples
 from daskgwas.io.genotypes.bgen import BgenReader
 from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes
 from daskgwas.io.genotypes.genotype_file import Batch, Piece
-from daskgwas.io.genotypes.vcf import VcfReader
-from daskgwas.io.genotypes.vcf_lines import PIECE_BYTES
+from daskgwas.io.genotypes.vcf.files import VcfReader
+from daskgwas.io.genotypes.vcf.lines import PIECE_BYTES
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.stores.genotype_writer import Block
 from daskgwas.study.genotypes.genotype_files import AlignedFile

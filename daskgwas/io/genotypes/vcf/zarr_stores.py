@@ -25,14 +25,14 @@ from daskgwas.io.genotypes.genotype_file import (
     sample_table,
     variant_table,
 )
-from daskgwas.io.genotypes.vcf_fields import (
+from daskgwas.io.genotypes.vcf.fields import (
     NO_ALLELE,
     QUALITY_KEYS,
     coding_of,
     describe_fields,
     genotypes_from_fields,
 )
-from daskgwas.io.genotypes.vcf_header import declared_chromosomes
+from daskgwas.io.genotypes.vcf.header import declared_chromosomes
 
 _ARRAYS = {"GT": "call_genotype", "DS": "call_DS", "GP": "call_GP"}
 _REQUIRED = ("sample_id", "contig_id", "variant_contig", "variant_position", "variant_allele")

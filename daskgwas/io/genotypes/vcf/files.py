@@ -34,7 +34,7 @@ from daskgwas.io.genotypes.genotype_file import (
     variant_table,
 )
 from daskgwas.io.genotypes.plink_text import parse_positions
-from daskgwas.io.genotypes.vcf_fields import (
+from daskgwas.io.genotypes.vcf.fields import (
     FIELDS,
     NO_ALLELE,
     QUALITY_KEYS,
@@ -43,8 +43,8 @@ from daskgwas.io.genotypes.vcf_fields import (
     genotypes_from_fields,
     qualities,
 )
-from daskgwas.io.genotypes.vcf_header import declared_chromosomes, declared_ids
-from daskgwas.io.genotypes.vcf_lines import Compression, byte_pieces, compression_of, piece_lines
+from daskgwas.io.genotypes.vcf.header import declared_chromosomes, declared_ids
+from daskgwas.io.genotypes.vcf.lines import Compression, byte_pieces, compression_of, piece_lines
 from daskgwas.io.tables.text_files import decode_lines, decode_text
 
 _N_FIXED = 9
