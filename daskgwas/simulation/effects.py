@@ -67,7 +67,7 @@ def _named(names: tuple[str, ...], traits: pd.DataFrame, regions: pd.DataFrame |
             chosen |= traits[["region_a", "region_b"]].isin(members).all(axis=1).to_numpy()
         else:
             others.append(name)
-    listed = ColumnIndex(traits["name"]).select(others, "--affected", "trait")
+    listed = ColumnIndex(traits["name"]).select([",".join(others)], "--affected", "trait")
     return chosen | traits["name"].isin(listed).to_numpy()
 
 

@@ -7,9 +7,11 @@ from click.testing import CliRunner
 import daskgwas
 from daskgwas.cli.main import main
 from daskgwas.options.cohort import CohortOptions
+from daskgwas.options.simulation import EffectOptions
 from daskgwas.options.variants import VariantOptions
 from daskgwas.pipelines.imports.genotype_input import open_genotypes
 from daskgwas.simulation import genotypes
+from daskgwas.simulation.effects import effect_pattern
 from daskgwas.simulation.pilot import Pilot, read_cohort
 
 
@@ -53,7 +55,7 @@ def test_the_planted_effect_is_the_one_in_the_truth_table(tmp_path, inheritance)
 
 
 def test_the_causal_variant_has_the_maf_although_a_batch_holds_one_block(tmp_path, monkeypatch):
-    def one_block_at_a_time(rng, n_variants, n_samples, ancestry):
+    def one_block_at_a_time(rng, n_variants, n_samples, ancestry, families):
         blocks = range(0, n_variants, genotypes.BLOCK)
         return (genotypes.linked_calls(rng, genotypes.BLOCK, n_samples) for _ in blocks)
 
@@ -129,3 +131,9 @@ def test_a_study_with_families_lists_the_kinship_that_its_genotypes_show(tmp_pat
     np.testing.assert_allclose(shared, 2 * pairs["KINSHIP"], atol=0.2)
     with pytest.raises(daskgwas.InputError, match=r"add up to 1\.2"):
         daskgwas.simulate("study", tmp_path / "other", identical_twins=0.6, siblings=0.6)
+
+
+def test_affected_takes_a_list_of_numbers():
+    traits = pd.DataFrame({"name": ["PC1", "PC2", "PC3"], "kind": "quantitative"})
+    pattern = effect_pattern(EffectOptions(affected="PC[1,3]"), traits, None)
+    assert pattern.eligible.tolist() == [0, 2]
