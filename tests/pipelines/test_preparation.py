@@ -81,6 +81,14 @@ def test_a_few_relatives_warn_and_many_stop_the_scan(bed, tmp_path):
     assert warnings(prepare(many, keep=kept)) == ""
 
 
+def test_linked_variants_in_any_order_make_no_relatives(bed):
+    order = np.random.default_rng(2).permutation(2000)
+    path = bed(np.repeat(calls(n_variants=20), 100, axis=0)[order])
+    lines = np.array(path.with_suffix(".bim").read_text().splitlines(keepends=True))
+    path.with_suffix(".bim").write_text("".join(lines[order]))
+    assert "close relatives" not in warnings(prepare(path))
+
+
 def test_too_few_variants_are_said_to_be_too_few(bed):
     few = bed(with_twins(20)[:60])
     assert "too few" in notes(prepare(few))

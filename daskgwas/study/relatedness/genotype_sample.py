@@ -1,7 +1,7 @@
 """A few thousand common variants from across the genome, for judging kinship and ancestry."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -105,7 +105,7 @@ def _pack(
     blocks: Blocks, n_samples: int, selection: VariantSelection
 ) -> tuple[GenotypeSample, int]:
     packer, haploid, n_read = _Packer(n_samples), np.zeros(n_samples, dtype=bool), 0
-    chromosomes: list[str] = []
+    chromosomes, positions = list[str](), list[int]()
     for variants, genotypes in blocks:
         n_read += len(variants)
         chromosome = variants["chromosome"]
@@ -113,11 +113,28 @@ def _pack(
         kept = _common(calls) & ~chromosome.isin(SEX_AND_MITOCHONDRIAL).to_numpy()
         packer.add(calls[kept])
         chromosomes += chromosome[kept].tolist()
+        positions += variants["position"][kept].tolist()
         if genotypes.haploid is not None:
             tested_on_x = (chromosome == "X").to_numpy() & selection.selects(variants)
             haploid |= genotypes.haploid[tested_on_x].any(axis=0)
     some_haploid = haploid if 0 < haploid.sum() < n_samples else None
-    return packer.finish(np.array(chromosomes, dtype=object), some_haploid), n_read
+    sample = packer.finish(np.array(chromosomes, dtype=object), some_haploid)
+    return _in_genome_order(sample, pd.Series(positions, dtype=float)), n_read
+
+
+def _in_genome_order(sample: GenotypeSample, positions: pd.Series) -> GenotypeSample:
+    """LD is allowed for between neighbours. A variant without a position stays beside its own."""
+    chromosomes = pd.factorize(sample.chromosomes)[0]
+    placed = positions.where(positions > 0).groupby(chromosomes).ffill().fillna(0)
+    order = np.lexsort([placed, chromosomes])
+    if (np.diff(order) > 0).all():
+        return sample
+    for plane in (sample.called, sample.one, sample.two):
+        for people in np.array_split(plane, len(plane) // 1024 + 1):
+            bits = np.unpackbits(people, axis=1)
+            bits[:, : len(order)] = bits[:, order]
+            people[:] = np.packbits(bits, axis=1)
+    return replace(sample, chromosomes=sample.chromosomes[order])
 
 
 def _certain_calls(genotypes: Genotypes) -> Integers:
