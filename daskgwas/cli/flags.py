@@ -1,6 +1,6 @@
 """Turn groups of options into command-line flags."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
@@ -46,10 +46,24 @@ class GroupedCommand(click.Command):
                 formatter.write_dl(records)
 
 
+def command(function: Callable[..., None]) -> click.Command:
+    return click.command(cls=GroupedCommand)(function)
+
+
+def output_flags(metavar: str, what: str) -> Callable[[Decorated], Decorated]:
+    out_flag = click.option("--out", required=True, metavar=metavar, help=f"The {what} to write.")
+    return lambda function: out_flag(force_flag(function))
+
+
 def flags(
-    *groups: type[OptionGroup], leave_out: Collection[str] = ()
+    *groups: type[OptionGroup],
+    leave_out: Collection[str] = (),
+    helps: Mapping[str, str] | None = None,
 ) -> Callable[[Decorated], Decorated]:
-    """Give a command a flag for each option. The groups check the values themselves."""
+    """Give a command a flag for each option. The groups check the values themselves.
+
+    `helps` has the texts that this command puts in place of some options' own.
+    """
 
     def decorate(function: Decorated) -> Decorated:
         for group in reversed(groups):
@@ -57,6 +71,7 @@ def flags(
             for entry in reversed(fields(group)):
                 if entry.name not in leave_out:
                     settings = _settings(entry.metadata["option"], entry.default)
+                    settings["help"] = (helps or {}).get(entry.name, settings["help"])
                     function = click.option(flag_name(entry.name), cls=kind, **settings)(function)
         return function
 

@@ -1,31 +1,37 @@
-"""The `daskgwas` command: finds the subcommands, and turns errors into exit statuses."""
+"""The `daskgwas` command: gathers the subcommands, and turns errors into exit statuses."""
 
 import logging
 import os
-import pkgutil
 import sys
 import warnings
-from importlib import import_module
 from typing import Any
 
 import click
 
 import daskgwas
-from daskgwas.cli import commands
+from daskgwas.cli import importing, results, scanning, simulating
 from daskgwas.errors import InputError, RunError
+
+_COMMANDS = [
+    importing.import_genotypes,
+    importing.import_connectomes,
+    importing.import_traits,
+    scanning.demo,
+    scanning.check,
+    scanning.scan,
+    scanning.scan_sets,
+    scanning.meta,
+    scanning.status,
+    results.export,
+    results.loci,
+    results.explain,
+    results.report,
+    results.replicate,
+    simulating.simulate,
+]
 
 
 class _Commands(click.Group):
-    """Each module of `commands` is one subcommand, defined as `command`."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
-            return None
-        return import_module(f"{commands.__name__}.{cmd_name.replace('-', '_')}").command
-
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -47,7 +53,9 @@ class _Messages(logging.Handler):
         print(label + record.getMessage(), file=sys.stderr)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands, commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(daskgwas.__version__, prog_name="daskgwas")
 def main() -> None:
     """Genome-wide association scans of many traits at once. Start with: daskgwas demo"""

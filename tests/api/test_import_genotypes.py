@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import daskgwas
 from daskgwas import InputError
-from daskgwas.cli.commands.import_genotypes import command
+from daskgwas.cli.importing import import_genotypes as command
 from daskgwas.pipelines.imports import genotype_import
 from daskgwas.stores import genotype_writer
 from daskgwas.stores.genotypes import GenotypeStore

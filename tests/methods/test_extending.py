@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from scipy import stats
 
 import daskgwas
-from daskgwas.cli.commands.scan import command
+from daskgwas.cli.scanning import scan as command
 from daskgwas.methods import analytic, resampling
 from daskgwas.methods.registry import all_methods
 from daskgwas.nulls import schemes

@@ -1,9 +1,12 @@
+"""The kinds of `daskgwas simulate`."""
+
 import shlex
 from typing import Any
 
 import click
 
-from daskgwas.cli.flags import GroupedCommand, flags, force_flag
+import daskgwas
+from daskgwas.cli.flags import GroupedCommand, flags, output_flags
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.cohort import CohortOptions
 from daskgwas.options.simulation import (
@@ -16,31 +19,25 @@ from daskgwas.options.simulation import (
     SyntheticOptions,
 )
 
-out_flag = click.option("--out", required=True, metavar="DIR", help="The folder to write.")
-
 
 @click.group()
-def command() -> None:
+def simulate() -> None:
     """Simulate a study, estimate power, or rerun the papers' experiments."""
 
 
-@command.command(cls=GroupedCommand)
-@out_flag
-@force_flag
+@simulate.command(cls=GroupedCommand)
+@output_flags("DIR", "folder")
 @flags(SyntheticOptions, EffectOptions, FamilyOptions)
 def study(**options: Any) -> None:
     """Write a synthetic connectome study with one causal variant."""
-    from daskgwas.api.simulate import simulate
-
-    files = simulate("study", **options) or {}
+    files = daskgwas.simulate("study", **options) or {}
     inputs = " ".join(f"--{name} {shlex.quote(str(path))}" for name, path in files.items())
     inputs += " --mixed-model" * ("kinship" in files)
     click.echo(f"truth.tsv lists the effects. To scan the study:\n\ndaskgwas scan {inputs} --out R")
 
 
-@command.command(cls=GroupedCommand)
-@out_flag
-@force_flag
+@simulate.command(cls=GroupedCommand)
+@output_flags("DIR", "folder")
 @flags(
     PowerOptions,
     EffectOptions,
@@ -55,9 +52,7 @@ def power(**options: Any) -> None:
 
     Run the same command again to resume.
     """
-    from daskgwas.api.simulate import simulate
-
-    if tables := simulate("power", **options):
+    if tables := daskgwas.simulate("power", **options):
         titles = {
             "power": "Type I error (where the effect is 0) and power",
             "detectable": "The effect that gives 80% power, and its beta in standard deviations",
@@ -67,18 +62,16 @@ def power(**options: Any) -> None:
             click.echo(f"{title}:\n{text}\n")
 
 
-@command.command(cls=GroupedCommand)
-@out_flag
-@force_flag
+@simulate.command(cls=GroupedCommand)
+@output_flags("DIR", "folder")
 @flags(PaperOptions, ClusterOptions, leave_out=UNUSED_BY_SIMULATIONS)
 def papers(**options: Any) -> None:
     """Rerun the papers' experiments, and compare the results with theirs.
 
     Run the same command again to resume.
     """
-    from daskgwas.api.simulate import simulate
     from daskgwas.simulation.papers.comparison import summary
 
-    if tables := simulate("papers", **options):
+    if tables := daskgwas.simulate("papers", **options):
         click.echo(summary(tables["cells"]))
         click.echo(f"tables.md and cells.tsv in {options['out']} have every figure.")
