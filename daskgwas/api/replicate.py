@@ -92,14 +92,7 @@ def replicate(
     options |= {"min_draws": 100, "max_draws": 100, "refine": 0}
     cohort, cluster = StudyOptions.take(options), ClusterOptions.take(options)
     refuse_unknown(options, [*STUDY_GROUPS, ClusterOptions, ReplicationOptions, LociOptions])
-    table_file = STANDARD_OUTPUT if out is None else os.fspath(out)
-    figure = (
-        None
-        if table_file == STANDARD_OUTPUT
-        else Path(table_file.removesuffix(".gz")).with_suffix("")
-    )
-    for file in [table_file, f"{figure}.png", f"{figure}.pdf"] if figure else []:
-        check_output(file, force, *cohort.describe().values(), *chosen.variants)
+    figure = _check_outputs(out, force, [*cohort.describe().values(), *chosen.variants])
 
     clumping = replace(clumping, test=test, merge=True)
     leads = choose_leads(store, chosen.variants, clumping, cohort.variants.genotypes)
@@ -118,7 +111,20 @@ def replicate(
         f"Replicated at p ≤ {chosen.alpha / max(1, n_tested):.2g}: {n_passed:,}."
     )
     if out is not None:
-        write_tsv(table_file, table)
+        write_tsv(os.fspath(out), table)
     if figure:
         draw_replication(table, found, figure)
     return table
+
+
+def _check_outputs(
+    out: str | os.PathLike[str] | None, force: bool, options: list[Any]
+) -> Path | None:
+    """Return the figure's path without its ending. A table that is no file has no figure."""
+    if out is None or (table := os.fspath(out)) == STANDARD_OUTPUT or table.startswith("/dev/"):
+        return None
+    figure = Path(table.removesuffix(".gz")).with_suffix("")
+    inputs = [each for value in options for each in (value if isinstance(value, list) else [value])]
+    for file in (table, f"{figure}.png", f"{figure}.pdf"):
+        check_output(file, force, *inputs)
+    return figure

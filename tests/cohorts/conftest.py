@@ -40,7 +40,7 @@ class Site:
         }
 
     def scan(self, folder: Path, **options) -> Path:
-        daskgwas.scan(**self.files(folder), out=folder / "result", **FEW_DRAWS | options)
+        daskgwas.scan(out=folder / "result", **self.files(folder) | FEW_DRAWS | options)
         return folder / "result"
 
     def scores(self, folder: Path, **options) -> Path:

@@ -40,7 +40,7 @@ from daskgwas.study.wording import aligned, counted
 _STRETCH, _MARKED = 2**14, 2**9
 _POSITION_BITS = 40
 # A stratum's number is an int16.
-_MOST_PATTERNS = 2**15 - 1
+_MANY_PATTERNS, _MOST_PATTERNS = 500, 2**15 - 1
 _COUNTS = {OK: "used", MISSING: "absent", "untested": "not tested", AMBIGUOUS: "strand in doubt"}
 
 
@@ -144,6 +144,12 @@ def join_stages(
         raise InputError(
             f"The variants are in {len(tested):,} different sets of {min_sites} or more sites, and "
             f"the limit is {_MOST_PATTERNS:,}. {'Raise' if tested else 'Lower'} --min-sites."
+        )
+    if len(tested) > _MANY_PATTERNS:
+        findings.warn(
+            "cost",
+            f"The variants are in {len(tested):,} different sets of sites, and a resampling test "
+            "makes a null for each. A higher --min-sites is quicker.",
         )
     return Joined(join, np.array(ends), np.array([list(text) for text in tested]) == "1")
 
