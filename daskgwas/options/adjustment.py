@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from daskgwas.errors import InputError
-from daskgwas.options.base import Lists, OptionGroup, flag_name, option
+from daskgwas.options.base import Lists, OptionGroup, lists, option
 
 
 @dataclass(frozen=True)
@@ -24,19 +24,14 @@ class AdjustmentOptions(OptionGroup):
     mixed_model: bool = option(False, "flag", "Keep relatives, and allow for them.")
     unrelated: bool = option(False, "flag", "Drop one of each pair of close relatives.")
     allow_relatives: bool = option(False, "flag", "Go on although people are closely related.")
-    kinship: Lists = option(
-        Lists(),
-        "lists",
-        "Pairs from KING or plink2, or a GCTA matrix. May repeat. Default: estimate them.",
-        "TABLE",
+    kinship: Lists = lists(
+        "Pairs from KING or plink2, or a GCTA matrix. May repeat. Default: estimate them.", "TABLE"
     )
     shuffle: bool = option(False, "flag", "A control run: give each person another's genotypes.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        remedies = ("mixed_model", "unrelated", "allow_relatives")
-        if len(given := [flag_name(name) for name in remedies if getattr(self, name)]) > 1:
-            raise InputError(f"Give only one of {' and '.join(given)}.")
+        self.allow_one_of("mixed_model", "unrelated", "allow_relatives")
         if self.mixed_model and self.shuffle:
             raise InputError(
                 "--shuffle parts people from their relatives' genotypes, so it is no control for "

@@ -36,6 +36,22 @@ def option(default: Any, kind: Kind, help: str, metavar: str | None = None, **li
     return field(default=default, metadata={"option": Option(kind, help, metavar, **limits)})
 
 
+def share(default: float | None, help: str, metavar: str = "SHARE") -> Any:
+    return option(default, "float", help, metavar, low=0, high=1)
+
+
+def p_value(default: float | None, help: str, high: float = 1) -> Any:
+    return option(default, "float", help, "P", low=1e-300, high=high)
+
+
+def lists(help: str, metavar: str = "FILE") -> Any:
+    return option(Lists(), "lists", help, metavar)
+
+
+def choice(default: str | None, choices: tuple[str, ...], help: str) -> Any:
+    return option(default, "text", help, choices=choices)
+
+
 def flag_name(name: str) -> str:
     return "--" + name.replace("_", "-")
 
@@ -53,6 +69,10 @@ class OptionGroup:
         """Build the group from its own keywords, and remove those from `keywords`."""
         names = [entry.name for entry in fields(cls) if entry.name in keywords]
         return cls(**{name: keywords.pop(name) for name in names})
+
+    def allow_one_of(self, *names: str) -> None:
+        if len(given := [flag_name(name) for name in names if getattr(self, name)]) > 1:
+            raise InputError(f"Give only one of {' and '.join(given)}.")
 
     def describe(self) -> dict[str, Any]:
         """Return the values in a form that JSON can hold."""

@@ -24,9 +24,7 @@ class ClusterOptions(OptionGroup):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        places = [name for name in ("workers", "cluster", "scheduler") if getattr(self, name)]
-        if len(places) > 1:
-            raise InputError(f"Give only one of {' and '.join(map(flag_name, places))}.")
+        self.allow_one_of("workers", "cluster", "scheduler")
         for name in ("job_array", "dry_run"):
             if getattr(self, name) and self.cluster is None:
                 raise InputError(f"{flag_name(name)} needs --cluster FILE.")

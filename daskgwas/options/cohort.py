@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from daskgwas.options.base import Lists, OptionGroup, option
+from daskgwas.options.base import Lists, OptionGroup, choice, lists, option, share
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,10 @@ class CohortOptions(TableOptions):
         (), "texts", "Test only the edges of these regions: names, globs or @file.", "A,B"
     )
     networks: tuple[str, ...] = option((), "texts", "Test only the edges of these networks.", "A,B")
-    edges: str = option(
+    edges: str = choice(
         "within",
-        "text",
+        ("within", "between", "touching"),
         "With those: edges with both ends among them, between two networks, or with either end.",
-        choices=("within", "between", "touching"),
     )
     covariates: tuple[Any, ...] = option((), "inputs", "A covariate table. May repeat.", "TABLE")
     covariate_columns: tuple[str, ...] = option(
@@ -61,27 +60,18 @@ class CohortOptions(TableOptions):
     categorical: tuple[str, ...] = option(
         (), "texts", "Numeric covariates to treat as categories.", "A,B"
     )
-    missing_traits: str = option(
+    missing_traits: str = choice(
         "available",
-        "text",
+        ("available", "complete"),
         "Use every observed value, or only people with all traits.",
-        choices=("available", "complete"),
     )
-    max_trait_missing: float = option(
-        1.0, "float", "Drop traits missing in a larger share of people.", "SHARE", low=0, high=1
-    )
-    max_person_missing: float = option(
-        1.0, "float", "Then drop people who lack a larger share of traits.", "SHARE", low=0, high=1
-    )
+    max_trait_missing: float = share(1.0, "Drop traits missing in a larger share of people.")
+    max_person_missing: float = share(1.0, "Then drop people who lack a larger share of traits.")
     permute_within: tuple[str, ...] = option(
         (), "texts", "Exchange samples only inside these groups.", "A,B"
     )
-    keep: Lists = option(
-        Lists(), "lists", "Analyse only the people in this list. May repeat.", "FILE"
-    )
-    remove: Lists = option(
-        Lists(), "lists", "Leave out the people in this list. May repeat.", "FILE"
-    )
+    keep: Lists = lists("Analyse only the people in this list. May repeat.")
+    remove: Lists = lists("Leave out the people in this list. May repeat.")
     where: tuple[str, ...] = option(
         (), "texts", "Keep people who meet a condition, such as 'mean_fd<0.3'.", "CONDITION"
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from daskgwas.errors import InputError
-from daskgwas.options.base import Lists, OptionGroup, flag_name, option
+from daskgwas.options.base import OptionGroup, flag_name, lists, option, p_value
 from daskgwas.options.methods import MethodOptions
 
 
@@ -29,17 +29,8 @@ class MetaOptions(StrandOptions):
 class ReplicationOptions(StrandOptions):
     """Replication"""
 
-    variants: tuple[Any, ...] = option(
-        Lists(), "lists", "Test these variants. Default: the leads of the merged loci.", "FILE"
-    )
-    alpha: float = option(
-        0.05,
-        "float",
-        "The level, before correction for the number tested.",
-        "P",
-        low=1e-300,
-        high=0.5,
-    )
+    variants: tuple[Any, ...] = lists("Test these variants. Default: the leads of the merged loci.")
+    alpha: float = p_value(0.05, "The level, before correction for the number tested.", high=0.5)
 
 
 def refuse_options(keywords: Mapping[str, Any], lacking: Collection[str], verb: str) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from daskgwas.errors import InputError
-from daskgwas.options.base import OptionGroup, flag_name, option
+from daskgwas.options.base import OptionGroup, choice, flag_name, option
 
 EDGE_ORDERS = ("upper-by-row", "upper-by-column", "lower-by-row", "lower-by-column")
 _ONLY_FOR = {
@@ -17,9 +17,7 @@ _ONLY_FOR = {
 class ConnectomeOptions(OptionGroup):
     """Connectomes"""
 
-    kind: str | None = option(
-        None, "text", "What the files hold. Required.", choices=("timeseries", "matrix")
-    )
+    kind: str | None = choice(None, ("timeseries", "matrix"), "What the files hold. Required.")
     select: tuple[str, ...] = option(
         (), "names", "Use only files with this BIDS entity, such as atlas=Glasser.", "KEY=VALUE"
     )
@@ -35,23 +33,19 @@ class ConnectomeOptions(OptionGroup):
     network_column: str | None = option(
         None, "text", "The atlas column that names the networks.", "NAME"
     )
-    measure: str | None = option(
-        None,
-        "text",
-        "Correlation of time series. Default: pearson.",
-        choices=("pearson", "partial"),
+    measure: str | None = choice(
+        None, ("pearson", "partial"), "Correlation of time series. Default: pearson."
     )
-    regions_in: str | None = option(
-        None, "text", "Where time series have their regions.", choices=("columns", "rows")
+    regions_in: str | None = choice(
+        None, ("columns", "rows"), "Where time series have their regions."
     )
-    values: str | None = option(
+    values: str | None = choice(
         None,
-        "text",
+        ("correlation", "z", "other"),
         "What matrices hold. Only correlations get Fisher's transform.",
-        choices=("correlation", "z", "other"),
     )
-    edge_order: str | None = option(
-        None, "text", "The order of a triangle stored as a vector.", choices=EDGE_ORDERS
+    edge_order: str | None = choice(
+        None, EDGE_ORDERS, "The order of a triangle stored as a vector."
     )
     with_diagonal: bool = option(False, "flag", "The vectors include the diagonal.")
     average_directions: bool = option(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from daskgwas.errors import InputError
-from daskgwas.options.base import OptionGroup, option
+from daskgwas.options.base import OptionGroup, choice, option
 
 HIGHEST_POWER = 16
 DEFAULT_MAX_DRAWS = 10_000_000
@@ -18,11 +18,9 @@ class MethodOptions(OptionGroup):
     unit: ClassVar[str] = "variants"
 
     test: tuple[str, ...] = option(("pom-aspu",), "names", "A test to run. May repeat.", "NAME")
-    scale: str = option(
-        "unit", "text", "What is done to each adjusted trait.", choices=("unit", "none", "rank")
-    )
-    sample_weights: str = option(
-        "auto", "text", "Even out the noise between people.", choices=("auto", "on", "off")
+    scale: str = choice("unit", ("unit", "none", "rank"), "What is done to each adjusted trait.")
+    sample_weights: str = choice(
+        "auto", ("auto", "on", "off"), "Even out the noise between people."
     )
     null: str = option("permutation", "text", "The null of resampling tests.", "NAME")
     no_pooling: bool = option(False, "flag", "Test each variant against its own permutations.")
@@ -38,33 +36,27 @@ class MethodOptions(OptionGroup):
     thresholds: tuple[float, ...] = option(
         (), "numbers", "Thresholds of pom-daspu. Default: 0, 0.1, ..., 0.9.", "0,0.3", low=0, high=1
     )
-    working_correlation: str = option(
+    working_correlation: str = choice(
         "independence",
-        "text",
+        ("independence", "exchangeable", "ar1", "unstructured"),
         "Working correlation of the GEE tests.",
-        choices=("independence", "exchangeable", "ar1", "unstructured"),
     )
-    covariance: str | None = option(
+    covariance: str | None = choice(
         None,
-        "text",
+        ("pooled", "sandwich", "efficient"),
         "Covariance in the GEE tests. Default: pooled, but efficient with binary or incomplete "
         "traits, and sandwich for gee-wald.",
-        choices=("pooled", "sandwich", "efficient"),
     )
-    distance: str = option(
-        "euclidean", "text", "Distance of mdmr.", choices=("euclidean", "manhattan")
-    )
-    tail: str = option(
+    distance: str = choice("euclidean", ("euclidean", "manhattan"), "Distance of mdmr.")
+    tail: str = choice(
         "accurate",
-        "text",
+        ("accurate", "paper"),
         "Tails of weighted chi-squares: accurate, or the papers' approximations.",
-        choices=("accurate", "paper"),
     )
-    coding: str = option(
+    coding: str = choice(
         "additive",
-        "text",
+        ("additive", "dominant", "recessive"),
         "Genotype coding of acl-wald, pom-wald and mlm-score.",
-        choices=("additive", "dominant", "recessive"),
     )
     best_guess: bool = option(False, "flag", "Use each person's most probable genotype.")
 

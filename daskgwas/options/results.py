@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from daskgwas.options.base import OptionGroup, option
+from daskgwas.options.base import OptionGroup, choice, option, p_value, share
 
-_SMALLEST_P = 1e-300
 USUAL_PERMUTATIONS = 2000
 
 
@@ -13,12 +12,11 @@ USUAL_PERMUTATIONS = 2000
 class ExportOptions(OptionGroup):
     """What to write"""
 
-    format: str | None = option(
+    format: str | None = choice(
         None,
-        "text",
+        ("tsv", "parquet", "gwas-ssf", "fuma", "locuszoom", "pcs", "scores"),
         "Default: parquet for a name ending in .parquet, otherwise tsv. pcs writes those of --pcs, "
         "and scores a store for meta.",
-        choices=("tsv", "parquet", "gwas-ssf", "fuma", "locuszoom", "pcs", "scores"),
     )
     test: str | None = option(
         None, "text", "Write this test alone. Default: all, or the first where one fits.", "NAME"
@@ -30,15 +28,12 @@ class ExportOptions(OptionGroup):
         "For several, put {trait} in FILE, or write one Parquet file.",
         "NAME",
     )
-    scale: str | None = option(
+    scale: str | None = choice(
         None,
-        "text",
+        ("none", "unit", "rank"),
         "With --trait: each trait's own units (none, the default), or as in a scan.",
-        choices=("none", "unit", "rank"),
     )
-    max_p: float | None = option(
-        None, "float", "Keep only rows with a p-value this small.", "P", low=_SMALLEST_P, high=1
-    )
+    max_p: float | None = p_value(None, "Keep only rows with a p-value this small.")
     build: str | None = option(
         None, "text", "Build for GWAS-SSF and FUMA, if the genotypes do not say.", "GRCh38"
     )
@@ -65,24 +60,14 @@ class LociOptions(OptionGroup):
     test: str | None = option(None, "text", "Whose p-values to use. Default: the first.", "NAME")
     genes: Any = option(None, "input", "A gene table, for the nearest genes.", "FILE")
     merge: bool = option(False, "flag", "One row for each region of linked, significant variants.")
-    clump_p1: float | None = option(
-        None,
-        "float",
-        "Largest p-value of a lead variant. Default: 1e-4; for merged loci, 5e-8.",
-        "P",
-        low=_SMALLEST_P,
-        high=1,
+    clump_p1: float | None = p_value(
+        None, "Largest p-value of a lead variant. Default: 1e-4; for merged loci, 5e-8."
     )
-    clump_p2: float | None = option(
-        None,
-        "float",
-        "Largest p-value of its other variants. Default: 0.01; merged, 0.05.",
-        "P",
-        low=_SMALLEST_P,
-        high=1,
+    clump_p2: float | None = p_value(
+        None, "Largest p-value of its other variants. Default: 0.01; merged, 0.05."
     )
-    clump_r2: float | None = option(
-        None, "float", "Lowest r² with the lead. Default: 0.5; merged, 0.6.", "R2", low=0, high=1
+    clump_r2: float | None = share(
+        None, "Lowest r² with the lead. Default: 0.5; merged, 0.6.", "R2"
     )
     clump_kb: float | None = option(
         None,
@@ -92,9 +77,7 @@ class LociOptions(OptionGroup):
         low=0,
         high=1e6,
     )
-    lead_r2: float = option(
-        0.1, "float", "Merge clumps whose leads have this r² or more.", "R2", low=0, high=1
-    )
+    lead_r2: float = share(0.1, "Merge clumps whose leads have this r² or more.", "R2")
     merge_kb: float = option(
         250, "float", "Merge clumps that lie this near.", "KB", low=0, high=1e6
     )
@@ -128,13 +111,8 @@ class ExplainOptions(OptionGroup):
 class ReportOptions(OptionGroup):
     """Contents"""
 
-    significance: float | None = option(
-        None,
-        "float",
-        "Threshold of significance. Default: 5e-8; for sets, 0.05 over their number.",
-        "P",
-        low=_SMALLEST_P,
-        high=1,
+    significance: float | None = p_value(
+        None, "Threshold of significance. Default: 5e-8; for sets, 0.05 over their number."
     )
     top: int | None = option(
         None,

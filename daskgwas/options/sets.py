@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from daskgwas.errors import InputError
-from daskgwas.options.base import OptionGroup, option
+from daskgwas.options.base import OptionGroup, choice, option
 from daskgwas.options.methods import MethodOptions
 
 _LONGEST = 2**31 - 1
@@ -61,15 +61,12 @@ class SetMethodOptions(MethodOptions):
     gammas: tuple[float, ...] = option(
         (), "numbers", "Powers over variants and traits. Default: 1,2,4,8,inf.", "1,2,inf", low=1
     )
-    covariance: str | None = option(
+    covariance: str | None = choice(
         None,
-        "text",
+        ("pooled", "sandwich"),
         "Covariance of ssb and ssbw. Default: sandwich where all the variants are common.",
-        choices=("pooled", "sandwich"),
     )
-    coding: str = option(
-        "additive", "text", "Genotype coding.", choices=("additive", "dominant", "recessive")
-    )
+    coding: str = choice("additive", ("additive", "dominant", "recessive"), "Genotype coding.")
     no_recode: bool = option(False, "flag", "Count alleles as given in sum, sum-lrt and wst.")
 
     @property

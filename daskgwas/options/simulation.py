@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from daskgwas.errors import InputError
-from daskgwas.options.base import OptionGroup, flag_name, option
+from daskgwas.options.base import OptionGroup, choice, flag_name, option, share
 from daskgwas.options.methods import MethodOptions
 
 # Options of a scan that a simulation has no use for.
@@ -31,11 +31,9 @@ class EffectOptions(OptionGroup):
         "Traits that it acts on: a share, or names, globs or networks.",
         "0.1|A,B",
     )
-    directions: str = option(
-        "same", "text", "Whether it moves them all one way.", choices=("same", "mixed")
-    )
-    inheritance: str = option(
-        "additive", "text", "How its copies act.", choices=("additive", "dominant", "recessive")
+    directions: str = choice("same", ("same", "mixed"), "Whether it moves them all one way.")
+    inheritance: str = choice(
+        "additive", ("additive", "dominant", "recessive"), "How its copies act."
     )
     maf: float = option(0.3, "float", "Its minor allele frequency.", low=0.001, high=0.5)
 
@@ -44,18 +42,10 @@ class EffectOptions(OptionGroup):
 class FamilyOptions(OptionGroup):
     """Families"""
 
-    identical_twins: float = option(
-        0.0, "float", "Share of people who are identical twins.", "SHARE", low=0, high=1
-    )
-    siblings: float = option(
-        0.0, "float", "Share who are siblings or fraternal twins.", "SHARE", low=0, high=1
-    )
-    heritability: float = option(
-        0.4, "float", "Share of a trait's variance that follows kinship.", "SHARE", low=0, high=1
-    )
-    household: float = option(
-        0.1, "float", "Further share that a family has in common.", "SHARE", low=0, high=1
-    )
+    identical_twins: float = share(0.0, "Share of people who are identical twins.")
+    siblings: float = share(0.0, "Share who are siblings or fraternal twins.")
+    heritability: float = share(0.4, "Share of a trait's variance that follows kinship.")
+    household: float = share(0.1, "Further share that a family has in common.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -117,9 +107,7 @@ class PowerMethodOptions(MethodOptions):
         f"A test of `scan`. May repeat. Default: those that suit, of {', '.join(USUAL_TESTS)}.",
         "NAME",
     )
-    null: str = option(
-        "permutation", "text", "The null of resampling tests.", choices=("permutation", "gaussian")
-    )
+    null: str = choice("permutation", ("permutation", "gaussian"), "The null of resampling tests.")
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from daskgwas.options.base import Lists, OptionGroup, option
+from daskgwas.options.base import Lists, OptionGroup, lists, option, share
 
 
 @dataclass(frozen=True)
@@ -29,22 +29,14 @@ class VariantOptions(OptionGroup):
     min_mac: float | None = option(
         None, "float", "Lowest minor allele count. Default: 10; none for sets.", low=0
     )
-    min_call_rate: float | None = option(
-        None, "float", "Lowest share of people with a call. Default: 0.9.", low=0, high=1
+    min_call_rate: float | None = share(
+        None, "Lowest share of people with a call. Default: 0.9.", "X"
     )
-    min_hwe_p: float | None = option(
-        None, "float", "Lowest Hardy-Weinberg p-value. Default: off.", low=0, high=1
-    )
-    min_info: float | None = option(
-        None, "float", "Lowest imputation quality. Default: 0.3.", low=0, high=1
-    )
+    min_hwe_p: float | None = share(None, "Lowest Hardy-Weinberg p-value. Default: off.", "X")
+    min_info: float | None = share(None, "Lowest imputation quality. Default: 0.3.", "X")
     no_qc: bool = option(False, "flag", "Turn the default variant filters off.")
-    extract: Lists = option(
-        Lists(), "lists", "Test only the variants in this list. May repeat.", "FILE"
-    )
-    exclude: Lists = option(
-        Lists(), "lists", "Leave out the variants in this list. May repeat.", "FILE"
-    )
+    extract: Lists = lists("Test only the variants in this list. May repeat.")
+    exclude: Lists = lists("Leave out the variants in this list. May repeat.")
     region: tuple[str, ...] = option((), "texts", "Test only this region.", "CHR:START-END")
 
 
