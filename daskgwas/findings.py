@@ -1,5 +1,6 @@
 """What was decided, dropped or doubted while reading a study."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
@@ -15,6 +16,11 @@ class Finding:
     text: str
     warning: bool = False
 
+    def log(self) -> None:
+        logging.getLogger(__name__).log(
+            logging.WARNING if self.warning else logging.INFO, self.text
+        )
+
 
 @dataclass
 class Findings:
@@ -22,8 +28,8 @@ class Findings:
 
     items: list[Finding] = field(default_factory=list)
 
-    def note(self, topic: Topic, text: str) -> None:
-        self.add(Finding(topic, text))
+    def note(self, topic: Topic, text: str, warning: bool = False) -> None:
+        self.add(Finding(topic, text, warning))
 
     def warn(self, topic: Topic, text: str) -> None:
         self.add(Finding(topic, text, warning=True))

@@ -1,5 +1,3 @@
-"""`daskgwas.effects`."""
-
 from collections.abc import Sequence
 from typing import Any
 

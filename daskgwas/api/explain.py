@@ -1,5 +1,3 @@
-"""`daskgwas.explain`."""
-
 import os
 from pathlib import Path
 from typing import Any

@@ -1,5 +1,3 @@
-"""`daskgwas.export`."""
-
 import logging
 import os
 from collections.abc import Sequence

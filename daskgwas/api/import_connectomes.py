@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from daskgwas.errors import InputError, examples
-from daskgwas.findings import Findings
+from daskgwas.findings import Finding, Findings
 from daskgwas.io.connectomes.atlas import read_atlas
 from daskgwas.io.connectomes.connectome_files import find_observations, name_observations
 from daskgwas.options.base import refuse_unknown
@@ -123,7 +123,7 @@ def _run(pipeline: ConnectomeImport, cluster: ClusterOptions, client: Any) -> bo
 
 def _report(path: Path, shown: object) -> None:
     for finding in layout.store_attributes(path)["findings"]:
-        logger.log(logging.WARNING if finding["warning"] else logging.INFO, finding["text"])
+        Finding(**finding).log()
     store = TraitStore(path)
     people = store.observations["person"]
     measure = store.provenance["measure"]

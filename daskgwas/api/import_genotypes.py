@@ -79,7 +79,7 @@ def import_genotypes(
     findings = Findings(list(source.findings))
     rows = choose_people(subset, source.samples, findings)
     for finding in findings:
-        logger.log(logging.WARNING if finding.warning else logging.INFO, finding.text)
+        finding.log()
     drop = bool(source.filter.thresholds or source.filter.selection)
     plan = source.plan(rows, source.filter, drop)
 

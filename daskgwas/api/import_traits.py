@@ -70,7 +70,7 @@ def import_traits(
         )
         write_template(store, find_template(items))
     for finding in findings:
-        logger.log(logging.WARNING if finding.warning else logging.INFO, finding.text)
+        finding.log()
     persons = joined.observations["person"]
     logger.info(
         f"Wrote {out}: {counted(len(joined.traits), 'trait')} for "

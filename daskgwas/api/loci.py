@@ -1,5 +1,3 @@
-"""`daskgwas.loci`."""
-
 import logging
 import os
 from typing import Any

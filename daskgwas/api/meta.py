@@ -1,5 +1,3 @@
-"""`daskgwas.meta`."""
-
 import os
 from collections.abc import Sequence
 from pathlib import Path

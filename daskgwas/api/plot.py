@@ -1,5 +1,3 @@
-"""`daskgwas.plot`."""
-
 from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError, suggestion

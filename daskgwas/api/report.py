@@ -1,5 +1,3 @@
-"""`daskgwas.report`."""
-
 import logging
 import os
 from pathlib import Path

@@ -216,8 +216,8 @@ def _without_covariates(
             "with --trait-columns and --covariate-columns."
         )
     if shared.any():
-        report = findings.warn if named else findings.note
-        report("traits", f"Used as covariates, not as traits: {examples(traits['name'][shared])}.")
+        text = f"Used as covariates, not as traits: {examples(traits['name'][shared])}."
+        findings.note("traits", text, warning=named)
     if not named and (also := traits["name"].isin(filtered) & ~shared).any():
         findings.warn(
             "traits",

@@ -48,12 +48,14 @@ def principal_components(
     sizes, axes = da.compute(sizes, axes, scheduler="synchronous")
     tiles = (sample[start : start + _TILE].dosages() for start in range(0, len(sample), _TILE))
     scores = np.vstack([standardised(tile[:, kept], frequencies) @ axes.T for tile in tiles])
-    (findings.warn if len(kept) < _DOUBTFUL_VARIANTS else findings.note)(
+    few = len(kept) < _DOUBTFUL_VARIANTS
+    findings.note(
         "covariates",
         f"Principal components come from {len(kept):,} unlinked, common variants"
-        f"{', which are few for telling ancestry' * (len(kept) < _DOUBTFUL_VARIANTS)}. They were "
+        f"{', which are few for telling ancestry' * few}. They were "
         f"fitted on {len(fitted):,} unrelated people and projected onto "
         f"{len(sample) - len(fitted):,} others.",
+        warning=few,
     )
     return PrincipalComponents(
         scores / scores.std(axis=0, dtype=float),

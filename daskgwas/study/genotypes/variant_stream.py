@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from daskgwas.study.genotypes.genotype_files import AlignedFile
+from daskgwas.study.genotypes.variant_survey import variant_tables
 
 
 class VariantStream:
@@ -41,6 +42,6 @@ class VariantStream:
         self._held = []
 
     def _all_tables(self) -> Iterator[pd.DataFrame]:
-        for file in self._files:
-            for piece in file.reader.pieces():
-                yield from (batch.variants for batch in file.batches(piece))
+        return variant_tables(
+            (file, piece) for file in self._files for piece in file.reader.pieces()
+        )

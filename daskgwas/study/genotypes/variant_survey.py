@@ -1,7 +1,7 @@
 """Quick looks at genotype files that write nothing: a sample, the filters' toll, one variant."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import TypeVar
@@ -109,7 +109,7 @@ def lists_quickly(parts: Sequence[Part]) -> bool:
     return len(interleaved) <= _SAMPLED_PIECES
 
 
-def variant_tables(parts: Sequence[Part]) -> Iterator[pd.DataFrame]:
+def variant_tables(parts: Iterable[Part]) -> Iterator[pd.DataFrame]:
     return (batch.variants for _, batch in _batches(parts))
 
 
@@ -175,7 +175,7 @@ def _is_short(piece: Piece) -> bool:
     return 0 < piece.end - piece.begin <= max(PIECE_BYTES.values())
 
 
-def _batches(parts: Sequence[Part]) -> Iterator[tuple[AlignedFile, Batch]]:
+def _batches(parts: Iterable[Part]) -> Iterator[tuple[AlignedFile, Batch]]:
     return ((file, batch) for file, piece in parts for batch in file.batches(piece))
 
 

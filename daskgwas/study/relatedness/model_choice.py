@@ -17,6 +17,7 @@ from daskgwas.study.limits import refuse_past_limit
 from daskgwas.study.relatedness.ancestry import some_traits
 from daskgwas.study.relatedness.genotype_sample import GenotypeSample
 from daskgwas.study.relatedness.kinship import Kinship, uncounted_relatives
+from daskgwas.study.wording import counted
 
 _LARGEST_FAMILY = 1000
 # With more uncounted relatives each, chains of them would join most people.
@@ -79,7 +80,7 @@ def family_model(
     if n_twins := np.count_nonzero(pairs.kinship > IDENTICAL):
         findings.warn(
             "samples",
-            f"{n_twins:,} {'pair' if n_twins == 1 else 'pairs'} of identical twins "
+            f"{counted(int(n_twins), 'pair')} of identical twins "
             f"{'is' if n_twins == 1 else 'are'} averaged, each into one person. A duplicated "
             "sample looks the same, so check that they are twins.",
         )

@@ -11,6 +11,7 @@ from daskgwas.findings import Findings
 from daskgwas.models.mixed.pairs import FIRST_DEGREE, IDENTICAL, Pairs
 from daskgwas.options.adjustment import AdjustmentOptions
 from daskgwas.study.relatedness.kinship import Kinship
+from daskgwas.study.wording import counted
 
 _MANY_SHARE, _MANY_COUNT = 0.05, 5
 _BETTER = "Give --kinship a table made from the whole genome."
@@ -39,7 +40,7 @@ def describe_estimate(
             f" They are too few, or too closely linked, to find all {unseen}: only kinship above "
             f"{cutoff:.2f} counts. To be sure, give --kinship a table from the whole genome."
         )
-    (findings.warn if needing and cutoff > 0.125 else findings.note)("relatives", text)
+    findings.note("relatives", text, warning=bool(needing and cutoff > 0.125))
     if not len(kinship.pairs):
         findings.note("relatives", f"No pair has a kinship above {cutoff:.3f}.")
 
@@ -115,9 +116,9 @@ def _describe(kinship: Kinship, sample_ids: Sequence[str]) -> str:
         f"{sample_ids[pairs.first[i]]} and {sample_ids[pairs.second[i]]} ({pairs.kinship[i]:.2f})"
         for i in np.argsort(-pairs.kinship, kind="stable")[:5]
     )
-    number = "1 pair" if len(pairs) == 1 else f"{len(pairs):,} pairs"
     bound = "" if kinship.complete else "at least "
     return (
-        f"Found {bound}{number} of close relatives ({', '.join(reversed(counts))}), with "
-        f"kinship above {kinship.cutoff:.3f}. Closest, with their kinship: {closest}."
+        f"Found {bound}{counted(len(pairs), 'pair')} of close relatives "
+        f"({', '.join(reversed(counts))}), with kinship above {kinship.cutoff:.3f}. "
+        f"Closest, with their kinship: {closest}."
     )

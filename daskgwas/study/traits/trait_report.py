@@ -92,7 +92,7 @@ def _report_missing(source: JoinedTraits, survey: TraitSurvey, findings: Finding
         "Each choice would keep:"
     ) + aligned([("choice", "people", "traits"), *distinct.values()])
     heavy = max(by_trait.max(), by_person.max()) > 0.5
-    (findings.warn if heavy else findings.note)("traits", text)
+    findings.note("traits", text, warning=bool(heavy))
 
 
 def _report_gross_outliers(source: JoinedTraits, survey: TraitSurvey, findings: Findings) -> None:
@@ -128,16 +128,13 @@ def _report_outliers(source: JoinedTraits, survey: TraitSurvey, findings: Findin
     most = [
         f"{source.people[i]} ({survey.n_outliers[i]:,})" for i in ranked if survey.n_outliers[i]
     ]
-    (
-        findings.warn
-        if deviations > GROSS_DEVIATIONS and not traits["n_gross"].any()
-        else findings.note
-    )(
+    findings.note(
         "traits",
         f"Outliers, {far}: {counted(int(traits['n_outliers'].sum()), 'value')} in "
         f"{counted(int((traits['n_outliers'] > 0).sum()), 'trait')}, most of them from "
         f"{', '.join(most)}. The furthest is {source.names[worst]} of {source.people[sample]}, at "
         f"{deviations:.1f}. They are kept: --scale rank limits their weight.",
+        warning=bool(deviations > GROSS_DEVIATIONS and not traits["n_gross"].any()),
     )
     if len(zeros := source.names[traits["n_zero_outliers"] > 0]):
         findings.warn(
