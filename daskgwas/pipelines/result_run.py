@@ -18,9 +18,10 @@ from daskgwas.pipelines.planning.preparation import PreparedStudy
 from daskgwas.pipelines.scan.group_summaries import group_summaries
 from daskgwas.pipelines.verify import require_intact, verified
 from daskgwas.pipelines.workspace import Run
+from daskgwas.runtime.progress import recorded_stages
 from daskgwas.runtime.resuming import claimed_store, differences, refuse_changes
 from daskgwas.runtime.runner import ready_to_run, remove_partial_files, run_pipeline
-from daskgwas.runtime.stage import Steps, Summary
+from daskgwas.runtime.stage import MOST_MARKERS, Steps, Summary
 from daskgwas.stores import layout
 from daskgwas.stores.cifti_template import write_template
 from daskgwas.stores.study import write_study, write_trait_groups
@@ -206,4 +207,6 @@ def _pipeline(out: Path, plan: ResultPlan, trait_memory: float) -> Steps[None]:
     root = layout.open_store(out, "result", mode="r+", unfinished=True)
     layout.mark_complete(root, summary=summary)
     shutil.rmtree(out / "work" / "scratch", ignore_errors=True)
+    if sum(stage["n_tasks"] for stage in recorded_stages(out / "work").values()) > MOST_MARKERS:
+        shutil.rmtree(out / "work" / "done", ignore_errors=True)
     remove_partial_files(out)

@@ -1,89 +1,91 @@
-"""Check a result's rows against their checksums, and have damaged chunks computed again."""
+"""Check a store's rows, have damaged chunks computed again, and pack them into their shards."""
 
 import logging
-import math
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-
-import google_crc32c
+from typing import TypeVar
 
 from daskgwas.errors import examples
 from daskgwas.runtime.stage import Stage, Steps, Summary
-from daskgwas.stores.layout import DamagedStore
+from daskgwas.stores import layout
+from daskgwas.stores.chunked_array import ChunkedArray
 from daskgwas.stores.result import ResultStore
 from daskgwas.stores.result_groups import GroupColumns
 
 logger = logging.getLogger(__name__)
 
+Returned = TypeVar("Returned")
+# An array, and one of its finished files: the number, and the band.
+_File = tuple[ChunkedArray, int, int]
+
 # Task n of each of these writes its columns of chunk n, and may be repeated at any later time.
-_ROW_STAGES = ("score", "p-values")
-_CHUNKS_PER_TASK = 64
+_ROW_STAGES = ("score", "p-values", "write-scores")
+_CHUNKS_PER_TASK = 512
 
 
-def verified(stages: Callable[[], Steps[Summary]], path: Path, work: Path) -> Steps[Summary]:
+def verified(
+    stages: Callable[[], Steps[Returned]],
+    path: Path,
+    work: Path,
+    kind: type[ResultStore] = ResultStore,
+) -> Steps[Returned]:
     """Yield the stages and then a check. If that finds damage, yield them once more."""
     summary = yield from stages()
-    if not (damaged := (yield from _check(path, work))):
+    store = kind(path, unfinished=True)
+    if not (damaged := (yield from _check_and_pack(store, work))):
         return summary
     logger.warning(f"Chunks of {path} are damaged and will be redone: {examples(damaged)}.")
     for name in _ROW_STAGES:
         for chunk in damaged:
             (work / "done" / name / f"{chunk}.json").unlink(missing_ok=True)
     summary = yield from stages()
-    _refuse(path, (yield from _check(path, work)))
+    _refuse(path, (yield from _check_and_pack(store, work)))
     return summary
 
 
 def require_intact(path: Path) -> None:
     """Check a finished result, which no longer has what a repair would need."""
-    result = ResultStore(path)
-    _refuse(path, _damaged_chunks(result, range(result.n_chunks)))
+    found = (array.damaged_chunks(*key) for array, *key in _files(ResultStore(path)))
+    _refuse(path, sorted(set().union(*found)))
 
 
-def _check(path: Path, work: Path) -> Steps[list[int]]:
-    result = ResultStore(path, unfinished=True)
-    n_tasks = math.ceil(result.n_chunks / _CHUNKS_PER_TASK)
-    stage = Stage("verify", work, partial(_check_share, result), n_tasks)
+def _check_and_pack(store: ResultStore, work: Path) -> Steps[list[int]]:
+    files = _files(store)
+    size = max(1, _CHUNKS_PER_TASK // files[0][0].per_file)
+    stage = Stage("verify", work, partial(_pack_share, files, size), -(-len(files) // size))
     yield stage
-    damaged = [chunk for summary in stage.summaries() for chunk in summary["damaged"]]
+    damaged = {chunk for summary in stage.summaries() for chunk in summary["damaged"]}
     if damaged:
         shutil.rmtree(stage.markers)
-    return damaged
+    return sorted(damaged)
 
 
-def _check_share(result: ResultStore, index: int) -> Summary:
-    chunks = range(result.n_chunks)[index * _CHUNKS_PER_TASK :][:_CHUNKS_PER_TASK]
-    return {"damaged": _damaged_chunks(result, chunks)}
+def _pack_share(files: Sequence[_File], size: int, index: int) -> Summary:
+    own = files[index * size :][:size]
+    return {"damaged": [chunk for array, *key in own for chunk in array.pack(*key)]}
 
 
-def _damaged_chunks(result: ResultStore, chunks: Iterable[int]) -> list[int]:
-    files = [f"{column}/c.{{}}" for column in result.columns]
-    files += [
-        f"{test.replace('-', '_')}_candidates_neglog10p/c.{{}}.0"
-        for test in result.attrs["candidates"]
+def _files(store: ResultStore) -> list[_File]:
+    """List the files of every array that has the store's rows."""
+    path, arrays = Path(store.path), []
+    rows = [path / name for name in store.row_arrays]
+    groups = [path / "groups" / name for name in GroupColumns(store).names]
+    for folder in [*rows, *groups]:
+        with layout.reading(folder):
+            arrays.append(ChunkedArray(folder, axis=int(folder in groups)))
+    return [
+        (array, file, band)
+        for array in arrays
+        for band in range(array.n_bands)
+        for file in range(array.n_files)
     ]
-
-    def paths(chunk: int) -> list[Path]:
-        own = [result.path / file.format(chunk) for file in files]
-        return own + GroupColumns(result).files(chunk)
-
-    return [chunk for chunk in chunks if not all(map(_is_intact, paths(chunk)))]
-
-
-def _is_intact(path: Path) -> bool:
-    try:
-        data = path.read_bytes()
-    except FileNotFoundError:
-        return False
-    # Zarr's crc32c codec appends the checksum, least significant byte first.
-    return len(data) > 4 and google_crc32c.value(data[:-4]) == int.from_bytes(data[-4:], "little")
 
 
 def _refuse(path: Path, damaged: list[int]) -> None:
     if damaged:
-        raise DamagedStore(
+        raise layout.DamagedStore(
             f"{path} is damaged: the rows of chunks {examples(damaged)} are absent or fail their "
             "checksums. Copy it again, or run the command with --force."
         )

@@ -11,6 +11,9 @@ from typing import Any, TypeVar
 from daskgwas.runtime.blas import one_blas_thread
 from daskgwas.stores.whole_files import whole_file
 
+# Markers record the tasks' times, so a finished result keeps them, unless there are more than this.
+MOST_MARKERS = 2000
+
 Summary = dict[str, Any]
 Returned = TypeVar("Returned")
 

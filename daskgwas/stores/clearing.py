@@ -12,7 +12,7 @@ from daskgwas.errors import InputError, examples
 from daskgwas.stores import layout
 from daskgwas.stores.whole_files import PARTIAL_FILE
 
-_ZARR_FILE = re.compile(r"zarr\.json|c(\.\d+)*")
+_ZARR_FILE = re.compile(r"zarr\.json|c(\.\d+)*(\.loose)?")
 _WORK_FOLDERS = ("work", "scratch")
 
 

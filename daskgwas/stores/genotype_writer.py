@@ -1,7 +1,9 @@
 """The layout of a genotype store, and how tasks fill it."""
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,15 +20,13 @@ from daskgwas.io.genotypes.coded_genotypes import (
     Coding,
 )
 from daskgwas.io.genotypes.genotype_file import VARIANT_COLUMNS
-from daskgwas.stores.layout import create_array, open_array, open_store, write_array
-from daskgwas.stores.text_chunks import write_text
+from daskgwas.stores.chunked_array import ChunkedArray
+from daskgwas.stores.layout import create_array, write_array
 
 Block = tuple[pd.DataFrame, CodedGenotypes]
 
 _CHUNK_CELLS = 1 << 20
-_SHARD_BYTES = 1 << 26
 _TABLE_CHUNK = 16_384
-_CELL_BYTES = {"calls": 1, "dosages": 2, "probabilities": 4}
 # Typical of common variants after compression. Rare variants take much less.
 _STORED_CELL_BYTES = {"calls": 0.25, "dosages": 1.0, "probabilities": 2.0}
 _STORED_VARIANT_BYTES = 12
@@ -42,13 +42,8 @@ class GenotypeLayout:
 
     @property
     def task_variants(self) -> int:
-        """What one task writes: whole shards, and whole chunks of the variant table."""
+        """What one task writes: a shard, and whole chunks of the variant table."""
         return _TABLE_CHUNK * (4 if self.n_samples <= 4096 else 1)
-
-    @property
-    def shard_variants(self) -> int:
-        fitting = _SHARD_BYTES // (self.n_samples * _CELL_BYTES[self.coding])
-        return min(self.task_variants, _power_of_two(fitting))
 
     @property
     def chunk_variants(self) -> int:
@@ -61,10 +56,9 @@ class GenotypeLayout:
     @property
     def estimated_files(self) -> int:
         n_arrays = 2 if self.coding == "probabilities" else 1
-        n_shards = math.ceil(self.n_variants / self.shard_variants)
         n_fixed = 8 + len(VARIANT_COLUMNS) + n_arrays
         n_table_chunks = math.ceil(self.n_variants / _TABLE_CHUNK)
-        return n_fixed + n_arrays * n_shards + len(VARIANT_COLUMNS) * n_table_chunks
+        return n_fixed + n_arrays * self.n_tasks + len(VARIANT_COLUMNS) * n_table_chunks
 
     @property
     def estimated_bytes(self) -> int:
@@ -84,7 +78,7 @@ def create_arrays(group: Any, layout: GenotypeLayout, samples: pd.DataFrame) -> 
         dtype = str if dtype is object else dtype
         create_array(group, name, ["variants"], [layout.n_variants], dtype, [_TABLE_CHUNK])
 
-    rows = (layout.n_variants, layout.chunk_variants, layout.shard_variants)
+    rows = (layout.n_variants, layout.chunk_variants, layout.task_variants)
     shapes = [(size, layout.n_samples) for size in rows]
     # xarray turns these attributes into numbers from 0 to 2, and NaN.
     scaled = {"_FillValue": MISSING_DOSAGE, "scale_factor": 1 / DOSAGE_UNIT}
@@ -125,26 +119,38 @@ def write_variants(
     store: Path, layout: GenotypeLayout, start: int, blocks: Iterable[Block]
 ) -> list[int]:
     """Write one task's variants. Return the shards that have haploid calls: only they are kept."""
-    group = open_store(store, "genotypes", mode="r+", unfinished=True)
     tables: list[pd.DataFrame] = []
     haploid_shards = []
-    shards = _regroup(blocks, layout.shard_variants, tables)
-    for number, shard in enumerate(shards, start // layout.shard_variants):
-        first = number * layout.shard_variants
-        rows = slice(first, first + len(shard))
-        open_array(group, values_name(layout.coding))[rows] = shard.values
-        if shard.heterozygote is not None:
-            open_array(group, "heterozygote")[rows] = shard.heterozygote
-        if shard.haploid is not None and shard.haploid.any():
-            open_array(group, "haploid")[rows] = shard.haploid
-            haploid_shards.append(number)
+    # The store's own shapes count, since another release may have begun it.
+    array = ChunkedArray(store / values_name(layout.coding))
+    chunks = enumerate(_regroup(blocks, array.chunk_rows, tables), start // array.chunk_rows)
+    for shard, inside in itertools.groupby(chunks, lambda chunk: chunk[0] // array.per_file):
+        if "haploid" in _write_shard(store, shard, inside):
+            haploid_shards.append(shard)
     for name in VARIANT_COLUMNS:
         column = np.concatenate([table[name].to_numpy() for table in tables])
-        if column.dtype == object:
-            write_text(store / name, start, column, _TABLE_CHUNK)
-        else:
-            open_array(group, name)[start : start + len(column)] = column
+        ChunkedArray(store / name).write_rows(start, column)
     return haploid_shards
+
+
+def _write_shard(
+    store: Path, shard: int, chunks: Iterable[tuple[int, CodedGenotypes]]
+) -> list[str]:
+    """Return the names of the arrays that got a file."""
+    writers: dict[str, Callable[[int, Any], None]] = {}
+    with ExitStack() as stack:
+        for number, chunk in chunks:
+            parts = {values_name(chunk.coding): chunk.values}
+            if chunk.heterozygote is not None:
+                parts["heterozygote"] = chunk.heterozygote
+            if chunk.haploid is not None and chunk.haploid.any():
+                parts["haploid"] = chunk.haploid
+            for name, values in parts.items():
+                if name not in writers:
+                    writing = ChunkedArray(store / name).writing_shard(shard)
+                    writers[name] = stack.enter_context(writing)
+                writers[name](number, values)
+    return list(writers)
 
 
 def _regroup(
@@ -156,9 +162,9 @@ def _regroup(
     for variants, genotypes in blocks:
         tables.append(variants)
         while len(genotypes) >= room:
-            shard = CodedGenotypes.concatenate([*held, genotypes[:room]])
+            chunk = CodedGenotypes.concatenate([*held, genotypes[:room]])
             held, genotypes, room = [], genotypes[room:], size
-            yield shard
+            yield chunk
         if len(genotypes):
             held.append(genotypes)
             room -= len(genotypes)

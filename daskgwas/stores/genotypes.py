@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daskgwas.arrays import Integers
+from daskgwas.arrays import Booleans, Integers
 from daskgwas.errors import InputError
 from daskgwas.io.genotypes.chromosomes import HUMAN, ChromosomeSet
 from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes, Coding
@@ -26,9 +26,9 @@ from daskgwas.io.genotypes.genotype_file import (
     sample_table,
 )
 from daskgwas.models.genotypes import Genotypes
+from daskgwas.stores.chunked_array import DAMAGE, ChunkedArray
 from daskgwas.stores.genotype_writer import values_name
 from daskgwas.stores.layout import DamagedStore, open_store, store_attributes
-from daskgwas.stores.text_chunks import read_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class GenotypeStore:
         """Read ascending variants, decoding each chunk once and no chunk in vain."""
         if not len(rows):
             return self._coded(slice(0, 0))
-        size = self._array(values_name(self.coding)).chunks[0]
+        size = self._array(values_name(self.coding)).chunk_rows
         groups = np.split(rows, np.flatnonzero(np.diff(rows // size)) + 1)
         blocks = [self._coded(slice(part[0], part[-1] + 1))[part - part[0]] for part in groups]
         return CodedGenotypes.concatenate(blocks)
@@ -109,45 +109,36 @@ class GenotypeStore:
     def _coded(self, rows: slice) -> CodedGenotypes:
         values = self._read(values_name(self.coding), rows)
         heterozygote = self._read("heterozygote", rows) if self.coding == "probabilities" else None
-        haploid = None
-        if self.haploid_shards and self.haploid_shards.intersection(self._files("haploid", rows)):
-            haploid = self._read("haploid", rows)
+        haploid = self._haploid(rows.start, values.shape) if self.haploid_shards else None
         return CodedGenotypes(values, heterozygote, haploid).columns(self.columns)
 
-    def _array(self, name: str) -> Any:
-        return _open_array(self.path, self.fingerprint, name)
+    def _haploid(self, start: int, shape: tuple[int, int]) -> Booleans | None:
+        """Only the shards that have haploid calls are stored."""
+        size, stop, haploid = self._array("haploid").file_rows, start + shape[0], None
+        for shard in self.haploid_shards.intersection(range(start // size, -(-stop // size))):
+            first, last = max(start, shard * size), min(stop, (shard + 1) * size)
+            haploid = np.zeros(shape, bool) if haploid is None else haploid
+            haploid[first - start : last - start] = self._read("haploid", slice(first, last))
+        return haploid
 
-    def _files(self, name: str, rows: slice) -> range:
-        array = self._array(name)
-        start, stop, _ = rows.indices(array.shape[0])
-        size = (array.shards or array.chunks)[0]
-        return range(start // size, -(-stop // size) if stop > start else 0)
+    def _array(self, name: str) -> ChunkedArray:
+        return _open_array(self.path, self.fingerprint, name)
 
     def _read(self, name: str, rows: slice) -> Any:
         array = self._array(name)
-        # Zarr reads an absent or empty file as fill values.
-        for number in self._files(name, rows):
-            file = self.path / name / (f"c.{number}" + ".0" * (array.ndim - 1))
-            expected = name != "haploid" or number in self.haploid_shards
-            if expected and not (file.is_file() and file.stat().st_size):
-                raise _damaged(self.path, f"{name}/{file.name} is absent or empty")
         try:
-            if array.dtype.kind == "T":
-                start, stop, _ = rows.indices(array.shape[0])
-                return read_text(self.path / name, start, stop, array.chunks[0])
-            return array[rows]
-        except (ValueError, RuntimeError, OSError) as error:
-            raise _damaged(self.path, f"{name} cannot be read ({error})") from None
+            return array.read_rows(rows.start, rows.stop)
+        except (*DAMAGE, OSError):
+            raise _damaged(self.path, f"a file of {name} is absent or fails its checksum") from None
 
 
 @lru_cache(maxsize=64)
-def _open_array(path: Path, fingerprint: str, name: str) -> Any:
-    group = open_store(path, "genotypes")
-    if group.attrs["fingerprint"] != fingerprint:
+def _open_array(path: Path, fingerprint: str, name: str) -> ChunkedArray:
+    if open_store(path, "genotypes").attrs["fingerprint"] != fingerprint:
         raise InputError(f"{path} was replaced while it was being read. Start again.")
     try:
-        return group[name]
-    except (KeyError, ValueError):
+        return ChunkedArray(path / name)
+    except DAMAGE:
         raise _damaged(path, f"{name}/zarr.json is absent or unreadable") from None
 
 

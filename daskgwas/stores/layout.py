@@ -1,4 +1,4 @@
-"""What the three stores share: kind, format version, checksums and the mark of completion."""
+"""What the stores share: kind, format version, checksums and the mark of completion."""
 
 import itertools
 import json
@@ -12,9 +12,10 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from daskgwas.errors import InputError
+from daskgwas.stores.chunked_array import DAMAGE
 from daskgwas.stores.whole_files import whole_file
 
-FORMAT_VERSIONS = {"genotypes": 1, "traits": 1, "result": 1, "scores": 1}
+FORMAT_VERSION = 2
 
 
 class DamagedStore(InputError):
@@ -52,7 +53,7 @@ def make_bare(path: Path, kind: str) -> None:
 
 
 def _blank(kind: str) -> dict[str, Any]:
-    return {"daskgwas_kind": kind, "format_version": FORMAT_VERSIONS[kind], "complete": False}
+    return {"daskgwas_kind": kind, "format_version": FORMAT_VERSION, "complete": False}
 
 
 def create_store(path: str | Path, kind: str, **attributes: Any) -> Any:
@@ -73,10 +74,10 @@ def open_store(path: str | Path, kind: str, mode: str = "r", unfinished: bool = 
     if attributes.get("daskgwas_kind") != kind:
         found = f"a {attributes['daskgwas_kind']} store" if attributes else "not a daskgwas store"
         raise InputError(f"{path} is {found}. Give a {kind} store.")
-    if attributes["format_version"] > FORMAT_VERSIONS[kind]:
+    if attributes["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {attributes['format_version']}, and this release reads "
-            f"up to {FORMAT_VERSIONS[kind]}. Upgrade daskgwas."
+            f"up to {FORMAT_VERSION}. Upgrade daskgwas."
         )
     if not (attributes["complete"] or unfinished):
         raise InputError(f"{path} is unfinished. Run the command that started it again to resume.")
@@ -94,6 +95,7 @@ def create_array(
     shape: Sequence[int],
     dtype: Any,
     chunks: Sequence[int] | None = None,
+    shards: Sequence[int] | None = None,
 ) -> Any:
     """Create a compressed, checksummed array in one folder. Pass `str` as the dtype of text."""
     folder = Path(group.store.root, group.path, name)
@@ -103,6 +105,7 @@ def create_array(
         name,
         shape=tuple(shape),
         chunks=tuple(max(1, size) for size in (chunks or shape)),
+        shards=shards and tuple(shards),
         dtype=dtype,
         fill_value=np.nan if dtype is not str and np.dtype(dtype).kind == "f" else None,
         dimension_names=tuple(dimensions),
@@ -159,7 +162,7 @@ def reading(path: Path) -> Iterator[None]:
     """Report any failure to read the array in a folder as damage."""
     try:
         yield
-    except (FileNotFoundError, KeyError, ValueError, RuntimeError) as error:
+    except DAMAGE as error:
         raise DamagedStore(
             f"{path} is damaged: a part of it is absent or fails its checksum. Copy the store "
             "again, or run the command that made it with --force."

@@ -18,7 +18,7 @@ from daskgwas.errors import InputError
 from daskgwas.findings import Finding
 from daskgwas.io.genotypes.chromosomes import HUMAN
 from daskgwas.stores import layout
-from daskgwas.stores.column_chunks import write_column
+from daskgwas.stores.chunked_array import ChunkedArray
 from daskgwas.stores.genotype_source import GenotypeSource
 from daskgwas.stores.study import StoredStudy
 
@@ -32,6 +32,7 @@ VARIANT_COLUMNS: dict[str, Any] = {
     "n": np.int32,
     "status": str,
 }
+_SHARDS = 32
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,12 @@ class ResultStore:
         return self.attrs["columns"] + ["chromosome", "start", "end"] * (self.unit == "sets")
 
     @property
+    def row_arrays(self) -> list[str]:
+        """The names of all the root arrays that have its rows."""
+        tests = (test.replace("-", "_") for test in self.attrs["candidates"])
+        return [*self.columns, *(f"{test}_candidates_neglog10p" for test in tests)]
+
+    @property
     def findings(self) -> list[Finding]:
         return [Finding(**finding) for finding in self.attrs["findings"]]
 
@@ -122,7 +129,8 @@ class ResultStore:
         return chunk * self.chunk_size, min((chunk + 1) * self.chunk_size, self.n_rows)
 
     def column(self, name: str, start: int = 0, stop: int | None = None) -> Any:
-        return layout.read_array(Path(self.path) / name, slice(start, stop))
+        with layout.reading(folder := Path(self.path) / name):
+            return ChunkedArray(folder).read_rows(start, stop)
 
     def read(
         self, columns: Sequence[str] | None = None, start: int = 0, stop: int | None = None
@@ -158,8 +166,29 @@ class ResultStore:
     def write_rows(self, start: int, columns: Mapping[str, Any]) -> None:
         """Write one whole chunk of each of these arrays."""
         for name, values in columns.items():
-            write = write_column if np.ndim(values) == 1 else layout.write_range
-            write(Path(self.path) / name, start, np.asarray(values))
+            ChunkedArray(Path(self.path) / name).write_rows(start, np.asarray(values))
+
+
+def chunks_per_file(n_chunks: int) -> int:
+    """Return how many chunks of an array of rows share a file. A few stay as they are written."""
+    return 1 if n_chunks <= 2 * _SHARDS else -(-n_chunks // _SHARDS)
+
+
+def create_rows(
+    group: Any,
+    name: str,
+    dimensions: Sequence[str],
+    shape: Sequence[int],
+    dtype: Any,
+    chunks: Sequence[int],
+    axis: int = 0,
+) -> None:
+    """Create an array whose chunks along `axis` are written by a task each."""
+    count, shards = chunks_per_file(-(-shape[axis] // chunks[axis])), list(chunks)
+    shards[axis] *= count
+    layout.create_array(
+        group, name, dimensions, shape, dtype, chunks, shards if count > 1 else None
+    )
 
 
 def lay_out_rows(
@@ -175,11 +204,11 @@ def lay_out_rows(
     `columns` gives each one's dtype, and `candidates` the labels of each adaptive test's.
     """
     for name, dtype in columns.items():
-        layout.create_array(group, name, [unit], [n_rows], dtype, [chunk_size])
+        create_rows(group, name, [unit], [n_rows], dtype, [chunk_size])
     for test, labels in candidates.items():
         dimension = f"{test.replace('-', '_')}_candidates"
         layout.write_array(group, dimension, [dimension], list(labels))
-        layout.create_array(
+        create_rows(
             group,
             f"{dimension}_neglog10p",
             [unit, dimension],

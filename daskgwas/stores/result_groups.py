@@ -16,8 +16,8 @@ import pandas as pd
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.stores import layout
-from daskgwas.stores.column_chunks import read_chunk, write_chunk
-from daskgwas.stores.result import ResultStore
+from daskgwas.stores.chunked_array import ChunkedArray
+from daskgwas.stores.result import ResultStore, create_rows
 from daskgwas.stores.study import StoredStudy
 
 _CANDIDATES = "_candidates_neglog10p"
@@ -41,13 +41,13 @@ def lay_out_groups(
     for name, dtype in columns.items():
         # Seven digits are plenty, and there are many groups.
         small = np.float32 if dtype is np.float64 else dtype
-        layout.create_array(group, name, axes, sizes, small, [band, chunk])
+        create_rows(group, name, axes, sizes, small, [band, chunk], axis=1)
     for test, labels in candidates.items():
         name, width = test.replace("-", "_") + _CANDIDATES, len(labels)
         axis = name.removesuffix("_neglog10p")
         layout.write_array(group, axis, [axis], list(labels))
         chunks = [band, chunk, width]
-        layout.create_array(group, name, [*axes, axis], [*sizes, width], np.float16, chunks)
+        create_rows(group, name, [*axes, axis], [*sizes, width], np.float16, chunks, axis=1)
     return {"groups": {"band": band, "columns": list(columns)}}
 
 
@@ -73,13 +73,6 @@ class GroupColumns:
     def n_bands(self) -> int:
         return math.ceil(len(self.result.study.trait_groups) / self.band)
 
-    def files(self, chunk: int) -> list[Path]:
-        return [
-            self._folder(name) / (f"c.{band}.{chunk}" + ".0" * name.endswith(_CANDIDATES))
-            for name in self.names
-            for band in range(self.n_bands)
-        ]
-
     def widened(self, columns: dict[str, Any], test: str, labels: list[str]) -> dict[str, Any]:
         """Give a group's columns of a test every candidate, with NaN for those that it lacks."""
         every = self.result.attrs["candidates"].get(test, labels)
@@ -94,14 +87,14 @@ class GroupColumns:
         for offset in range(0, len(groups), self.band) if groups else ():
             for name in groups[0]:
                 values = np.stack([group[name] for group in groups[offset : offset + self.band]])
-                numbers = [(first + offset) // self.band, chunk, 0][: values.ndim]
-                write_chunk(self._folder(name), numbers, values)
+                band = (first + offset) // self.band
+                ChunkedArray(self._folder(name), axis=1).write_chunk(chunk, values, band)
 
     def read(self, name: str, band: int, chunk: int) -> Any:
         """Return a chunk of a column for a band, as (groups, rows)."""
         start, stop = self.result.chunk_rows(chunk)
         with layout.reading(self._folder(name)):
-            values = read_chunk(self._folder(name), [band, chunk])
+            values = ChunkedArray(self._folder(name), axis=1).read_chunk(chunk, band)
         return values[: len(self.result.study.trait_groups) - band * self.band, : stop - start]
 
     def take(self, name: str, rows: Integers) -> Any:

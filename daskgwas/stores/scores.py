@@ -16,7 +16,13 @@ import pandas as pd
 from daskgwas.arrays import Floats
 from daskgwas.errors import InputError
 from daskgwas.stores import layout
-from daskgwas.stores.result import VARIANT_COLUMNS, ResultStore, lay_out_rows
+from daskgwas.stores.result import (
+    VARIANT_COLUMNS,
+    ResultStore,
+    chunks_per_file,
+    create_rows,
+    lay_out_rows,
+)
 
 _CHUNK_VALUES, _MOST_ROWS = 2**21, 2**14
 # A variant's names, frequency, count and length, once compressed.
@@ -32,6 +38,10 @@ class ScoreStore(ResultStore):
     """
 
     kind = "scores"
+
+    @property
+    def row_arrays(self) -> list[str]:
+        return [*self.columns, "coordinates", "length"]
 
     @property
     def factor(self) -> Floats:
@@ -76,7 +86,8 @@ def chunk_size(rank: int) -> int:
 def estimated_size(n_rows: int, n_tested: int, rank: int, n_traits: int) -> tuple[int, int]:
     """Return bytes and files."""
     n_bytes = 4 * n_tested * rank + 8 * rank * n_traits + _BYTES_PER_ROW * n_rows
-    return n_bytes, (len(VARIANT_COLUMNS) + 2) * (1 + -(-n_rows // chunk_size(rank))) + 30
+    n_chunks = -(-n_rows // chunk_size(rank))
+    return n_bytes, (len(VARIANT_COLUMNS) + 2) * (1 + n_chunks // chunks_per_file(n_chunks)) + 30
 
 
 def write_trait_tables(root: Any, traits: pd.DataFrame, regions: pd.DataFrame | None) -> Any:
@@ -92,8 +103,6 @@ def write_trait_tables(root: Any, traits: pd.DataFrame, regions: pd.DataFrame | 
 def lay_out_scores(root: Any, n_rows: int, rank: int) -> dict[str, Any]:
     """Create the arrays of the variants, and return the attributes that describe them."""
     rows = chunk_size(rank)
-    layout.create_array(
-        root, "coordinates", ["variants", "axis"], [n_rows, rank], np.float32, [rows, rank]
-    )
-    layout.create_array(root, "length", ["variants"], [n_rows], np.float32, [rows])
+    create_rows(root, "coordinates", ["variants", "axis"], [n_rows, rank], np.float32, [rows, rank])
+    create_rows(root, "length", ["variants"], [n_rows], np.float32, [rows])
     return lay_out_rows(root, "variants", n_rows, rows, VARIANT_COLUMNS, {}) | {"rank": rank}

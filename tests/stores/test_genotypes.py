@@ -17,8 +17,8 @@ CALLS = random_calls(100, 8, missing=0.1).on(np.repeat(["1", "X"], [90, 10]))
 
 @pytest.fixture
 def store(tmp_path, monkeypatch):
-    """Chunks of 4 variants, shards of 16 and tasks of 32."""
-    for name, value in {"_CHUNK_CELLS": 32, "_SHARD_BYTES": 128, "_TABLE_CHUNK": 8}.items():
+    """Chunks of 4 variants, in shards of 32."""
+    for name, value in {"_CHUNK_CELLS": 32, "_TABLE_CHUNK": 8}.items():
         monkeypatch.setattr(genotype_writer, name, value)
     bed = write_bed(tmp_path / "a", CALLS)
     return GenotypeStore.open(daskgwas.import_genotypes(bed, out=tmp_path / "in" / "store"))
@@ -46,7 +46,7 @@ def test_xarray_reads_it_and_the_estimate_of_files_holds(store):
 
 
 def test_damage_is_reported_and_never_read_as_missing(store):
-    for name in ("calls/c.2.0", "haploid/c.5.0", "variant_id/c.1", "position/c.0"):
+    for name in ("calls/c.2.0", "haploid/c.2.0", "variant_id/c.1", "position/c.0"):
         file = store.path / name
         whole = file.read_bytes()
         for content in (None, b"", whole[:-9], whole[:20] + bytes([whole[20] ^ 1]) + whole[21:]):
