@@ -49,7 +49,7 @@ class ChunkedArray:
         self.chunk_rows = self.chunks[axis]
         self.per_file = self.file_rows // self.chunk_rows
         self.is_text, self._fill = metadata["data_type"] == "string", metadata["fill_value"]
-        self.dtype = np.dtype(object if self.is_text else metadata["data_type"]).newbyteorder("<")
+        self.dtype = np.dtype(object if self.is_text else metadata["data_type"])
         blosc = next(each["configuration"] for each in codecs if each["name"] == "blosc")
         shuffle = 0 if self.is_text else _SHUFFLES.index(blosc["shuffle"])
         self._blosc = Blosc(blosc["cname"], blosc["clevel"], shuffle)

@@ -16,7 +16,8 @@ from daskgwas.pipelines.planning.preparation import PreparedStudy
 from daskgwas.pipelines.scan.blocks import chunk_size
 from daskgwas.runtime.blas import one_blas_thread
 from daskgwas.runtime.progress import duration
-from daskgwas.stores.result import VARIANT_COLUMNS
+from daskgwas.runtime.stage import MOST_MARKERS
+from daskgwas.stores.result import VARIANT_COLUMNS, chunks_per_file
 from daskgwas.stores.study import tile_width
 
 if TYPE_CHECKING:
@@ -107,7 +108,9 @@ def scan_cost(
         -n_variants // chunk_size(*sizes, study.chosen.own_draws, cluster.chunk_size, quick)
     )
     n_columns = len(VARIANT_COLUMNS) + sum(len(method.columns(options)) + 1 for method in methods)
-    n_files = (n_chunks + 1) * (n_columns + 1) + 14 * n_strata * len(grouped)
+    n_markers = 2 * n_chunks + 14 * n_strata * len(grouped)
+    n_files = (n_chunks // chunks_per_file(n_chunks) + 1) * n_columns
+    n_files += n_markers if n_markers <= MOST_MARKERS else 0
     memory = scan_memory(study, cluster)
     return _with_study(study, n_variants, Cost(seconds, memory, n_bytes, n_files))
 
