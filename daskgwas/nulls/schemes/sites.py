@@ -34,7 +34,8 @@ class Spheres:
         states = np.zeros((n_draws, self._stacking.ranks.sum()), dtype=np.float32)
         for site in np.flatnonzero(self._radii):
             z = rng.standard_normal((n_draws, self._stacking.ranks[site]), dtype=np.float32)
-            squares = np.vecdot(z, z) + _chi2(self._unseen[site], n_draws, rng)
+            # Unlike `rng.chisquare`, this allows no degrees of freedom.
+            squares = np.vecdot(z, z) + 2 * rng.standard_gamma(self._unseen[site] / 2, n_draws)
             states[:, self._stacking.spans[site]] = (
                 z * (self._radii[site] / np.sqrt(squares))[:, None]
             )
@@ -43,28 +44,13 @@ class Spheres:
     def propose(
         self, states: Floats, stride: float, rng: np.random.Generator
     ) -> tuple[Integers, Floats]:
-        """Renew a subset of the rows in part, as `Jitters` does, and keep each site's length.
+        """Renew a subset of the rows in part, as `Jitters` does, and keep each site's length."""
+        from daskgwas.nulls.schemes.site_kernels import jitter_on_spheres
 
-        A site's rows in the subset, with its unseen dimensions, lie on a smaller sphere. A random
-        length makes that point a normal vector, which is jittered and brought back to the sphere.
-        """
-        subset = self._rows[self._subsets.deal(max(8, round(2 * stride)), rng)]
+        subset = np.sort(self._rows[self._subsets.deal(max(8, round(2 * stride)), rng)])
         kept = max(0.0, 1 - stride / len(subset))
-        sites, site_of = np.unique(self._stacking.site_of_row[subset], return_inverse=True)
-        membership = np.eye(len(sites))[site_of]
-        unseen, shape = self._unseen[sites], (len(states), len(sites))
-        seen = np.column_stack([_squares(states[:, self._stacking.spans[site]]) for site in sites])
-        beyond = (self._radii[sites] ** 2 - seen).clip(0) * (unseen > 0)
-
-        values = states[:, subset].astype(float)
-        squared_radii = values**2 @ membership + beyond
-        stretch = kept * np.sqrt(_chi2(membership.sum(axis=0) + unseen, shape, rng) / squared_radii)
-        spread = np.sqrt(1 - kept**2)
-        values = values * stretch[:, site_of] + spread * rng.standard_normal(values.shape)
-        along = np.sqrt(beyond) * stretch + spread * rng.standard_normal(shape) * (unseen > 0)
-        across = spread**2 * _chi2((unseen - 1).clip(0), shape, rng)
-        shrink = np.sqrt(squared_radii / (values**2 @ membership + along**2 + across))
-        return subset, (values * shrink[:, site_of]).astype(np.float32)
+        sites = self._stacking.ranks.cumsum(), self._unseen, self._radii
+        return subset, jitter_on_spheres(states, subset, *sites, kept, rng)
 
 
 @dataclass(frozen=True)
@@ -86,12 +72,3 @@ class SitesScheme(NullScheme):
     ) -> list[ScoreNull]:
         radii = exchange.members[0]
         return [ScoreNull(Spheres(self.stacking, radii), panel, exchange.basis) for panel in panels]
-
-
-def _chi2(df: Integers | Floats, shape: int | tuple[int, int], rng: np.random.Generator) -> Floats:
-    """Unlike `rng.chisquare`, this allows no degrees of freedom."""
-    return 2 * rng.standard_gamma(df / 2, shape)
-
-
-def _squares(rows: Floats) -> Floats:
-    return np.einsum("ij,ij->i", rows, rows, dtype=float)
