@@ -7,7 +7,8 @@ import xarray as xr
 from daskgwas.options.results import ExportOptions
 from daskgwas.pipelines.effects.arrays import effect_arrays
 from daskgwas.reporting.columns import require_variants
-from daskgwas.reporting.opening import NAMING_COLUMNS, find_traits, find_variants, open_store
+from daskgwas.reporting.lookup import NAMING_COLUMNS, find_traits, find_variants
+from daskgwas.reporting.opening import open_store
 from daskgwas.stores.result_dataset import result_dataset
 
 # An index reads every ID. With more variants than this, `sel` makes one when it needs it.

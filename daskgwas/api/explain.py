@@ -6,7 +6,8 @@ from daskgwas.io.exports.output import check_folder
 from daskgwas.options.results import USUAL_PERMUTATIONS, ExplainOptions
 from daskgwas.reporting.explaining.explanation import Explanation, explain_row, write_explanation
 from daskgwas.reporting.explaining.set_explanation import SetExplanation, explain_set
-from daskgwas.reporting.opening import find_set, find_variant, open_store
+from daskgwas.reporting.lookup import find_set, find_variant
+from daskgwas.reporting.opening import open_store
 
 
 def explain(

@@ -8,9 +8,10 @@ from daskgwas.io.exports.output import check_output
 from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.results import LinkageOptions, LociOptions
+from daskgwas.reporting.associations import read_associations
 from daskgwas.reporting.columns import choose_test, require_variants
 from daskgwas.reporting.loci import find_loci, lead_z_scores, load_genes, open_linkage
-from daskgwas.reporting.opening import open_store, read_associations
+from daskgwas.reporting.opening import open_store
 
 logger = logging.getLogger(__name__)
 

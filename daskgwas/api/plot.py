@@ -2,12 +2,13 @@ from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError, suggestion
 from daskgwas.options.results import USUAL_PERMUTATIONS, LinkageOptions, LociOptions, ReportOptions
-from daskgwas.reporting.associations import Associations
+from daskgwas.reporting.associations import Associations, read_associations
 from daskgwas.reporting.columns import choose_test, require_variants
 from daskgwas.reporting.explaining.explanation import FIGURES, draw_figure, explain_row
 from daskgwas.reporting.figures import genome
 from daskgwas.reporting.loci import load_genes, open_linkage
-from daskgwas.reporting.opening import find_variant, open_store, read_associations
+from daskgwas.reporting.lookup import find_variant
+from daskgwas.reporting.opening import open_store
 from daskgwas.reporting.page.overview import manhattan_figure, regional_figure
 from daskgwas.stores.result import ResultStore
 

@@ -1,12 +1,16 @@
 """One test's p-values across the genome, in a few bytes for each variant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.io.genotypes.chromosomes import UNPLACED, chromosome_key
+from daskgwas.reporting.columns import prefix
+from daskgwas.stores.result import ResultStore
 
 GENOME_WIDE = 5e-8
 
@@ -80,3 +84,50 @@ def inflation(neglog10p: Floats) -> float:
         return np.nan
     log_p = -np.median(neglog10p) * np.log(10)
     return float((ndtri_exp(log_p - np.log(2)) / ndtri(0.25)) ** 2)
+
+
+def read_places(store: ResultStore) -> tuple[list[str], Integers, Integers]:
+    """Return the chromosomes' names in order, and each row's place among them and its position."""
+    codes = np.empty(store.n_rows, np.int32)
+    seen: dict[str, int] = {}
+    for chunk in range(store.n_chunks):
+        start, stop = store.chunk_rows(chunk)
+        own, names = pd.factorize(store.column("chromosome", start, stop))
+        codes[start:stop] = np.array([seen.setdefault(name, len(seen)) for name in names])[own]
+    ordered = sorted(seen, key=chromosome_key)
+    codes = pd.Index(ordered).get_indexer(list(seen)).astype(np.int32)[codes]
+    positions = store.column("position")
+    positions[np.isin(ordered, ["", UNPLACED])[codes]] = 0
+    return ordered, codes, positions
+
+
+def read_associations(
+    store: ResultStore, test: str, like: Associations | None = None
+) -> Associations:
+    """Load one test's p-values. `like` is another test's, whose positions are then shared."""
+
+    def optional(name: str, default: Any) -> Any:
+        column = prefix(test) + name
+        return store.column(column) if column in store.columns else default
+
+    neglog10p = store.column(prefix(test) + "neglog10p")
+    own: dict[str, Any] = {
+        "test": test,
+        "neglog10p": neglog10p,
+        "bound": optional("bound", False) & ~np.isnan(neglog10p),
+        "rank_score": optional("rank_score", neglog10p),
+    }
+    if like is not None:
+        return replace(like, **own)
+    minor = None
+    if store.unit == "variants":
+        frequency = store.column("effect_allele_frequency")
+        minor = np.minimum(frequency, 1 - frequency, out=frequency).astype(np.float32)
+    names, chromosomes, positions = read_places(store)
+    return Associations(
+        chromosome_names=names,
+        chromosomes=chromosomes,
+        positions=positions,
+        minor_frequency=minor,
+        **own,
+    )

@@ -11,6 +11,9 @@ from daskgwas.io.exports.tsv import p_values
 from daskgwas.methods.base import Method
 from daskgwas.stores.result import ResultStore
 
+# All that `variant_labels` needs.
+LABEL_COLUMNS = ("chromosome", "position", "variant_id")
+
 
 def prefix(test: str) -> str:
     return test.replace("-", "_") + "_"
@@ -92,3 +95,8 @@ def variant_labels(rows: pd.DataFrame) -> pd.Series:
 
 def variant_label(row: pd.Series) -> str:
     return variant_labels(row.to_frame().T).iloc[0]
+
+
+def naming_of(store: ResultStore, rows: Integers) -> pd.DataFrame:
+    """Return the columns that describe some rows, and belong to no test."""
+    return for_users(store.take(rows, columns_of(store, None)))

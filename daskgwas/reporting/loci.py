@@ -15,7 +15,7 @@ from daskgwas.models.genotypes import Genotypes
 from daskgwas.options.results import LociOptions
 from daskgwas.pipelines.effects.fitting import EffectFitter
 from daskgwas.reporting.associations import Associations, reaches
-from daskgwas.reporting.columns import columns_of, for_users, outcome_of, variant_labels
+from daskgwas.reporting.columns import LABEL_COLUMNS, naming_of, outcome_of, variant_labels
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.clumping import Clump, LinkageSource, clump, merged_loci
 from daskgwas.study.wording import counted
@@ -23,7 +23,6 @@ from daskgwas.study.wording import counted
 logger = logging.getLogger(__name__)
 
 _OUTCOME_COLUMNS = ("neglog10p", "log10_se", "bound", "panel", "gamma", "threshold")
-_NAMING = ("chromosome", "position", "variant_id")
 
 
 def load_genes(
@@ -87,7 +86,7 @@ def find_loci(
     if len(strays := np.setdiff1d(rows[may_lead], joined)):
         logger.warning(
             f"No locus holds {counted(len(strays), 'variant')} with p ≤ {limits.p1:g} and no known "
-            f"position: {examples(variant_labels(store.take(strays, _NAMING)))}."
+            f"position: {examples(variant_labels(store.take(strays, LABEL_COLUMNS)))}."
         )
     return table
 
@@ -111,14 +110,13 @@ def _table(
 def _listed(store: ResultStore, groups: Sequence[Integers]) -> list[str | None]:
     """Name the variants of each group of rows."""
     rows = np.unique(np.concatenate([np.zeros(0, int), *groups]))
-    labels = variant_labels(store.take(rows, _NAMING))
+    labels = variant_labels(store.take(rows, LABEL_COLUMNS))
     return [",".join(labels.loc[group]) or None for group in groups]
 
 
 def describe_rows(store: ResultStore, test: str, rows: Any) -> pd.DataFrame:
     """Return what names some rows, and one test's outcome for them."""
-    naming = for_users(store.take(rows, columns_of(store, None)))
-    return naming.join(outcome_of(store, test, rows, _OUTCOME_COLUMNS))
+    return naming_of(store, rows).join(outcome_of(store, test, rows, _OUTCOME_COLUMNS))
 
 
 def nearest_genes(loci: pd.DataFrame, genes: Genes) -> pd.DataFrame:

@@ -12,9 +12,10 @@ from daskgwas.errors import InputError
 from daskgwas.io.tables.reading import is_path, list_entries, list_lines, read_list
 from daskgwas.options.results import LociOptions
 from daskgwas.pipelines.meta.replication import Replication, leading
+from daskgwas.reporting.associations import read_associations
 from daskgwas.reporting.columns import for_users, outcome_of, prefix
 from daskgwas.reporting.loci import find_loci, open_linkage
-from daskgwas.reporting.opening import NAMING_COLUMNS, find_variants, read_associations
+from daskgwas.reporting.lookup import NAMING_COLUMNS, find_variants
 from daskgwas.stores.result import ResultStore
 
 logger = logging.getLogger(__name__)

@@ -14,7 +14,8 @@ import daskgwas
 from daskgwas import InputError
 from daskgwas.io.genotypes import byte_ranges
 from daskgwas.io.genotypes.chromosomes import chromosome_key
-from daskgwas.reporting.opening import find_variants, open_store
+from daskgwas.reporting.lookup import find_variants
+from daskgwas.reporting.opening import open_store
 from daskgwas.stores.layout import store_attributes
 from tests.genotype_files import (
     WRITERS,

@@ -13,15 +13,12 @@ from daskgwas.models.fits.batched import in_chunks
 from daskgwas.nulls.max_t import group_scores, permute_variant
 from daskgwas.options.results import USUAL_PERMUTATIONS
 from daskgwas.pipelines.effects.fitting import EffectFitter
-from daskgwas.reporting.columns import columns_of, for_users, outcome_of, variant_labels
+from daskgwas.reporting.columns import naming_of, outcome_of, variant_labels
 from daskgwas.reporting.explaining import set_wording, wording
 from daskgwas.reporting.explaining.explanation import for_permuting, permutation_seed
 from daskgwas.reporting.explaining.networks import Connectome
-from daskgwas.reporting.explaining.trait_effects import (
-    corrected_columns,
-    effect_columns,
-)
-from daskgwas.reporting.opening import NAMING_COLUMNS
+from daskgwas.reporting.explaining.trait_effects import corrected_columns, effect_columns
+from daskgwas.reporting.lookup import NAMING_COLUMNS
 from daskgwas.stores.genotype_source import take_variants
 from daskgwas.stores.result import ResultStore
 from daskgwas.stores.set_members import read_members
@@ -88,7 +85,7 @@ class SetExplanation:
 
 def explain_set(store: ResultStore, rows: Integers, n_permutations: int | None) -> SetExplanation:
     """Explain the set that has these rows of the result."""
-    described = for_users(store.take(rows, columns_of(store, None)))
+    described = naming_of(store, rows)
     place = described.iloc[0][["set_id", "chromosome", "start", "end"]]
     if (described["status"] != "ok").all():
         raise InputError(f"{place['set_id']} was not tested: {described['status'].iloc[0]}.")

@@ -24,11 +24,10 @@ from daskgwas.io.exports.summary_formats import (
 from daskgwas.io.exports.tsv import tsv_writer
 from daskgwas.io.genotypes.builds import named_build
 from daskgwas.options.results import ExportOptions
-from daskgwas.reporting.associations import reaches
+from daskgwas.reporting.associations import reaches, read_places
 from daskgwas.reporting.caveats import caveats
-from daskgwas.reporting.columns import columns_of, for_users, outcome_of, variant_labels
+from daskgwas.reporting.columns import naming_of, outcome_of, variant_labels
 from daskgwas.reporting.exports.exporting import table_writer
-from daskgwas.reporting.opening import read_places
 from daskgwas.stores.result import ResultStore
 
 logger = logging.getLogger(__name__)
@@ -146,7 +145,7 @@ def export_test(output: SummaryFile, test: str) -> None:
         write = output.open(stack)
         for rows in np.array_split(order, 1 + len(order) // _ROWS_AT_ONCE):
             outcome = outcome_of(store, test, rows, ("neglog10p", "bound"))
-            write(for_users(store.take(rows, columns_of(store, None))).join(outcome))
+            write(naming_of(store, rows).join(outcome))
         output.review()
     if output.format == "gwas-ssf":
         traits = f"{len(store.study.trait_table):,} traits" + f" ({store.group})" * bool(

@@ -11,11 +11,11 @@ import pandas as pd
 from daskgwas.errors import InputError
 from daskgwas.options.results import ExportOptions
 from daskgwas.pipelines.effects.arrays import effect_tables
-from daskgwas.reporting.columns import columns_of, for_users
+from daskgwas.reporting.columns import naming_of
 from daskgwas.reporting.explaining.trait_effects import effect_columns
 from daskgwas.reporting.explaining.wording import estimator
 from daskgwas.reporting.exports.summary_statistics import SummaryFile, row_order
-from daskgwas.reporting.opening import find_traits
+from daskgwas.reporting.lookup import find_traits
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.variant_qc import OK
 
@@ -77,7 +77,7 @@ def export_traits(
 def _described(store: ResultStore, block: pd.DataFrame, with_trait: bool) -> pd.DataFrame:
     """Put a block's own counts and effects beside the columns that describe its variants."""
     places, rows = pd.factorize(block.index)
-    table = for_users(store.take(rows.to_numpy(), columns_of(store, None))).iloc[places]
+    table = naming_of(store, rows.to_numpy()).iloc[places]
     table, block = table.reset_index(drop=True), block.reset_index(drop=True)
     own = effect_columns(*(block[name] for name in ("n", "beta", "standard_error", "neglog10p")))
     tested = table["status"] == OK

@@ -8,7 +8,7 @@ import pandas as pd
 from daskgwas.arrays import Integers
 from daskgwas.options.results import LociOptions
 from daskgwas.reporting.associations import Associations, reaches
-from daskgwas.reporting.columns import for_users, prefix, variant_labels
+from daskgwas.reporting.columns import LABEL_COLUMNS, for_users, prefix, variant_labels
 from daskgwas.reporting.loci import find_loci
 from daskgwas.reporting.page import page_tables as tables
 from daskgwas.stores.result import ResultStore
@@ -16,7 +16,6 @@ from daskgwas.stores.result_groups import GroupColumns
 from daskgwas.study.genotypes.clumping import LinkageSource
 
 _DRAWN_LOCI, _DRAWN_GROUPS, _WITHOUT_LOCI = 25, 50, 10
-_NAMING = ("chromosome", "position", "variant_id")
 
 
 @dataclass(frozen=True)
@@ -87,11 +86,11 @@ def group_part(
         "Traits": tables.numbers(summary["n_traits"] for summary in summaries.values()),
         "λ": tables.numbers((test["lambda"] for test in tests), ".3f"),
         "Significant variants": tables.numbers(counts),
-        "Strongest": tables.texts(variant_labels(store.take(tops, _NAMING).reset_index())),
+        "Strongest": tables.texts(variant_labels(store.take(tops, LABEL_COLUMNS).reset_index())),
         "Its p": tables.p_cells(pd.DataFrame({"neglog10p": neglog10p, "bound": bound}), threshold),
     }
     outcomes = _outcomes(columns, scan.test, leads)
-    return GroupPart(threshold, *outcomes, store.take(leads, _NAMING), table)
+    return GroupPart(threshold, *outcomes, store.take(leads, LABEL_COLUMNS), table)
 
 
 def _outcomes(

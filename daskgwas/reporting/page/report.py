@@ -20,7 +20,7 @@ from daskgwas.io.exports.tsv import write_tsv
 from daskgwas.io.genes import Genes
 from daskgwas.options.results import PLINK_LIMITS, USUAL_PERMUTATIONS, LociOptions, ReportOptions
 from daskgwas.pipelines.meta.sites import Sites
-from daskgwas.reporting.associations import Associations, inflation, reaches
+from daskgwas.reporting.associations import Associations, inflation, reaches, read_associations
 from daskgwas.reporting.caveats import group_text
 from daskgwas.reporting.columns import choose_test, columns_of, describe_test, for_users
 from daskgwas.reporting.explaining.explanation import (
@@ -34,7 +34,6 @@ from daskgwas.reporting.figures import ancestry, genome
 from daskgwas.reporting.figures.style import save_figure
 from daskgwas.reporting.figures.trait_groups import loci_by_groups
 from daskgwas.reporting.loci import Unlinked, describe_rows, find_loci, load_genes, open_linkage
-from daskgwas.reporting.opening import read_associations
 from daskgwas.reporting.page import page_tables as tables
 from daskgwas.reporting.page.group_part import group_part
 from daskgwas.reporting.page.methods_text import command_text, methods_paragraph, references
