@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bed_reader import open_bed
+from distributed import Client
 from scipy.stats import chi2
 
 import daskgwas
@@ -12,6 +13,7 @@ from daskgwas.models.genotype_matrices import standardised
 from daskgwas.options.simulation import FamilyOptions
 from daskgwas.options.study import StudyOptions
 from daskgwas.pipelines.planning import preparation
+from daskgwas.pipelines.relatedness import examination, kinship_search
 from daskgwas.simulation.families import Families
 from daskgwas.simulation.genotypes import write_plink
 from daskgwas.stores.result import ResultStore
@@ -303,3 +305,18 @@ def test_mice_are_densely_related_and_four_continents_are_not():
         traits = np.where(np.arange(size) % 4, np.nan, np.arange(size) % 7)[:, None]
         study = prepare({"genotypes": DATA / f"{name}.bed", "traits": traits}, mixed_model=True)
         assert study.shape.mixed_model == model
+
+
+def test_a_cluster_finds_the_same_pairs(twins, monkeypatch):
+    monkeypatch.setattr(examination, "_CLUSTER_SEARCH", 0)
+    monkeypatch.setattr(kinship_search, "TILE", 64)
+    options = StudyOptions.take(twins | {"mixed_model": True})
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(n_workers=1, processes=False, protocol="tcp", **local) as client:
+        pairs = preparation.prepare_study(options, client=client).genetics.relatedness.pairs
+        assert any("search" in name for name in client.cluster.scheduler.task_prefixes)
+    expected = FAMILIES.pairs.distinct()
+    assert (pairs.first.tolist(), pairs.second.tolist()) == (
+        expected.first.tolist(),
+        expected.second.tolist(),
+    )
