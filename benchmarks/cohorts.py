@@ -3,6 +3,7 @@
     python -m benchmarks.cohorts replication freesurfer
     python -m benchmarks.cohorts meta freesurfer --cohorts 4
     python -m benchmarks.cohorts meta edges-153 --cohorts 2
+    python -m benchmarks.cohorts one-store freesurfer --null 3000 --planted 0
 
 Variants are independent. A planted one is drawn given the traits, which so stay as they were
 measured, however many are planted.
@@ -130,9 +131,31 @@ def meta(
         print(text)
 
 
+def one_store(study: RealTraits, folder: Path, n_null: int, n_planted: int, seed: int) -> None:
+    calls = draw_calls(study, n_null, n_planted, seed)
+    inputs = cohort_inputs(study, calls, np.arange(calls.shape[1]), folder / "all")
+    tests, draws = ["pom-aspu", "mostest", "omnibus"], {"max_draws": 20_000, "refine": 0}
+    scan = daskgwas.scan(**inputs, test=tests, min_maf=0.2, **draws)
+    for test in tests:
+        daskgwas.export(scan, folder / test, format="scores", test=test, workers=1)
+        alone = daskgwas.meta(folder / test, test=test, workers=1, **draws)
+        ours, theirs = (
+            pd.DataFrame(
+                {c: each[f"{test.replace('-', '_')}_{c}"] for c in ("neglog10p", "log10_se")}
+            )
+            for each in (alone, scan)
+        )
+        differences = (ours["neglog10p"] - theirs["neglog10p"]).abs().dropna()
+        errors = np.hypot(ours["log10_se"], theirs["log10_se"])[differences.index]
+        print(
+            f"{test}: {(differences <= 3 * errors).mean():.3f} of {len(errors):,} within three "
+            f"errors; log10 p differs by {differences.median():.3f} at the median"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("question", choices=["replication", "meta"])
+    parser.add_argument("question", choices=["replication", "meta", "one-store"])
     parser.add_argument("study", choices=["freesurfer", "edges-153"])
     parser.add_argument("--cohorts", type=int, default=2)
     parser.add_argument("--null", type=int, default=60_000)
@@ -145,7 +168,7 @@ def main() -> None:
         if given.question == "meta":
             meta(*shared, given.cohorts)
         else:
-            replication(*shared)
+            {"replication": replication, "one-store": one_store}[given.question](*shared)
 
 
 if __name__ == "__main__":

@@ -51,9 +51,10 @@ def variant_text(variant: pd.Series, tests: pd.DataFrame) -> str:
 
 def traits_text(traits: pd.DataFrame, variant: pd.Series, n_permutations: int) -> str:
     best, hits = traits.iloc[0], traits[traits["significant"]]
+    draws = "draws" if "n_sites" in variant else "permutations"
     text = (
         f"{len(hits):,} of {counted(len(traits), 'trait')} {'is' if len(hits) == 1 else 'are'} "
-        f"significant at 0.05 after correction over all traits ({n_permutations:,} permutations)"
+        f"significant at 0.05 after correction over all traits ({n_permutations:,} {draws})"
     )
     if len(hits):
         higher = int((hits["beta"] > 0).sum())

@@ -21,7 +21,7 @@ def replication_effects(table: pd.DataFrame, effects: Floats, leading: np.ndarra
         -(-len(table) // n_columns),
         max(style.NARROW, style.WIDE / _COLUMNS * n_columns),
     )
-    figure = style.PaperFigure(width, n_rows * width / n_columns + 0.55)
+    figure = style.PaperFigure(width, n_rows * width / n_columns + 0.45)
     size = float(np.clip(600 / effects.shape[2], 1.5, 16))
     for place, label in enumerate(variant_labels(table)):
         axes, row = figure.add_subplot(n_rows, n_columns, place + 1), table.iloc[place]
@@ -35,7 +35,7 @@ def replication_effects(table: pd.DataFrame, effects: Floats, leading: np.ndarra
         axes.axline((0, 0), slope=1, color=style.INK, linewidth=0.5, linestyle="--")
         axes.axhline(0, color=style.PALE, zorder=0)
         axes.axvline(0, color=style.PALE, zorder=0)
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
         verdict = "replicated" if row["replicated"] else "not replicated"
         axes.set_title(
             f"{style.as_label(label, 20)}, allele {style.as_label(row['effect_allele'], 8)}\n"

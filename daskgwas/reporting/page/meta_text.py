@@ -20,7 +20,7 @@ def meta_sentences(store: ResultStore) -> Iterator[str]:
     )
     models = " or ".join(sorted({_MODELS[site["model"]] for site in sites}))
     yield (
-        f"At each site, traits were regressed on its covariates{_SCALES[options['scale']]}, "
+        f"Within sites, traits were regressed on covariates{_SCALES[options['scale']]}, "
         f"and each variant was scored under a {models} model."
     )
     if weighted := [site["name"] for site in sites if site["weighted"]]:

@@ -67,7 +67,7 @@ _CAPTIONS = {
     "manhattan": "P-values along the genome. Points that would overlap are drawn once.",
     "qq": "P-values against the null. LD makes a null scan stray further than the grey band.",
     "tests": "Each test against the first. Points above the line favour the other test.",
-    "locus": "The locus, coloured by LD with its lead in the analysed samples.",
+    "locus": "The locus, coloured by LD with its lead.",
     "matrix": "The t statistic (z) of every edge. Grey has no estimate.",
     "edges": "The edges with the smallest p-values, coloured by their t statistics (z).",
     "regions": "Regions, ranked by the evidence over all their edges.",
