@@ -140,7 +140,7 @@ def _write_shard(
     writers: dict[str, Callable[[int, Any], None]] = {}
     with ExitStack() as stack:
         for number, chunk in chunks:
-            parts = {values_name(chunk.coding): chunk.values}
+            parts: dict[str, Any] = {values_name(chunk.coding): chunk.values}
             if chunk.heterozygote is not None:
                 parts["heterozygote"] = chunk.heterozygote
             if chunk.haploid is not None and chunk.haploid.any():

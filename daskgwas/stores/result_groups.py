@@ -100,7 +100,7 @@ class GroupColumns:
     def take(self, name: str, rows: Integers) -> Any:
         """Return a column's (groups, rows), for scattered rows and every group."""
         chunks, offsets = np.divmod(rows, self.result.chunk_size)
-        found = {}
+        found: dict[int, Any] = {}
         for chunk in np.unique(chunks).tolist():
             places = np.flatnonzero(chunks == chunk)
             found |= dict(zip(places, self._of_all(name, chunk)[:, offsets[places]].T, strict=True))

@@ -1,4 +1,5 @@
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ from scipy.stats import norm
 
 import daskgwas
 from daskgwas import InputError
+from daskgwas.options.results import ExportOptions
 from daskgwas.pipelines.effects import arrays
+from daskgwas.reporting.lookup import find_traits
 from daskgwas.stores.genotypes import GenotypeStore
 
 
@@ -120,3 +123,9 @@ def test_only_an_export_minds_other_columns(table_study, tmp_path):
     assert len(daskgwas.loci(added))
     with pytest.raises(InputError, match="adds or drops q"):
         daskgwas.export(added, tmp_path / "b.tsv")
+
+
+def test_a_list_of_numbers_chooses_traits():
+    study = SimpleNamespace(trait_table=pd.DataFrame({"name": ["PC1", "PC2", "PC3"]}))
+    patterns = ExportOptions(trait="PC[1,3]").trait
+    assert find_traits(SimpleNamespace(study=study), patterns).tolist() == [0, 2]

@@ -16,7 +16,7 @@ _SERIES = tuple(np.float32(1 / factorial) for factorial in (720, 120, 24, 6, 2, 
 
 
 @inlined
-def _shares(dosage: float, heterozygote: float) -> tuple[float, float, float]:
+def _shares(dosage: np.float32, heterozygote: np.float32) -> tuple[np.float32, ...]:
     """Return the probabilities of 0, 1 and 2 copies, all zero for a missing call."""
     one = _ONE - abs(dosage - _ONE)
     one = heterozygote if heterozygote < one else one
@@ -25,7 +25,7 @@ def _shares(dosage: float, heterozygote: float) -> tuple[float, float, float]:
 
 
 @inlined
-def _exp_of_minus(x: float) -> float:
+def _exp_of_minus(x: float) -> np.float32:
     """The library's exp does not vectorise, so square a short series six times."""
     t = larger(-larger(x, -FURTHEST), -FURTHEST) * np.float32(1 / 64)
     e = _SERIES[0]

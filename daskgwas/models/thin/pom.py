@@ -38,7 +38,7 @@ def pom_residuals(linear: LinearFit) -> tuple[Floats, Booleans]:
         tolerance = _TOLERANCE if number < _QUICK_PASSES else _SLOW_TOLERANCE
         done = distance < tolerance * variance * squares / n_samples
         converged[rows[done & (furthest < kernels.FURTHEST)]] = True
-        if step is not None:
+        if step is not None and previous is not None:
             history.append((step, previous - gradient))
         if not (going := ~done & np.isfinite(distance)).any():
             break
@@ -108,14 +108,14 @@ def _direction(
     """Correct the first guess by how the gradient fell along each earlier step."""
     rest, corrections = gradient.copy(), []
     for moved, change in reversed(history):
-        curvature = np.vecdot(moved, change, keepdims=True)
+        curvature = np.vecdot(moved, change)[:, None]
         inverse = np.divide(1, curvature, out=np.zeros_like(curvature), where=curvature > 0)
-        share = inverse * np.vecdot(moved, rest, keepdims=True)
+        share = inverse * np.vecdot(moved, rest)[:, None]
         rest -= share * change
         corrections.append((moved, change, inverse, share))
     step = _first_guess(rest, covariance, variance)
     for moved, change, inverse, share in reversed(corrections):
-        step += (share - inverse * np.vecdot(change, step, keepdims=True)) * moved
+        step += (share - inverse * np.vecdot(change, step)[:, None]) * moved
     return step
 
 

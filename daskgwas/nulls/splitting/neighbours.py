@@ -31,7 +31,7 @@ class Between(NamedTuple):
 
 def anchor_pairs(strata: Sequence[int]) -> dict[int, tuple[int, int]]:
     """Choose anchors among ascending strata, and return the two around each of the others."""
-    pairs, left = {}, list(strata)
+    pairs, left = dict[int, tuple[int, int]](), list(strata)
     while len(left) > 2:
         *inside, high = [each for each in left[1:] if each <= left[0] + _WIDEST_GAP] or left[1:2]
         pairs |= dict.fromkeys(inside, (left[0], high))

@@ -59,8 +59,8 @@ def _keep_tables(
         ("family_counts", ["family"]),
         ("union_counts", []),
     ):
-        values = _padded([getattr(table, field) for table in tables])
-        write(field, ["stratum", *middle, "step"], values)
+        padded = _padded([getattr(table, field) for table in tables])
+        write(field, ["stratum", *middle, "step"], padded)
 
 
 def _keep_curves(nulls: PooledNulls, finished: Sequence[Tail], label: str, group: Any) -> None:

@@ -27,6 +27,7 @@ def score_task(scan: SetScan, task: int) -> Summary:
         for block in portions(alike, cells / _CELLS_PER_BLOCK):
             read = scan.read_block(block.tolist(), variants)
             parts.append(battery.test(read))
+            assert read.rows is not None
             passed.append(read.rows)
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     named = {f"outcomes/{name}": values for name, values in arrays.items()}

@@ -166,7 +166,8 @@ def _permute(
         for row, dosages in zip(rows, source.take(rows).dosages.astype(float), strict=True):
             # With nobody left out, every variant takes the same permutations, which keeps the LD.
             filled = np.nan_to_num(dosages, nan=np.nanmean(dosages))
-            null = permute_variant(*for_permuting(study, chromosome, filled), *draws)
+            whitened, tiles, basis = for_permuting(study, chromosome, filled)
+            null = permute_variant(whitened, tiles, basis, *draws)
             sums, squares = variants.loc[row, ["sum_z", "sum_squares"]].to_numpy(float)[:, None]
             observed, permuted = group_scores(sums, squares, null)
             scores.append(observed[0])

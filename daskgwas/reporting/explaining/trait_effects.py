@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daskgwas.arrays import Floats
+from daskgwas.arrays import Floats, Integers
 from daskgwas.io.exports.tsv import p_values
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.nulls.max_t import corrected_p
@@ -15,7 +15,7 @@ LEVEL = 0.05
 NOT_ESTIMABLE = "no_variation"
 
 
-def effect_columns(n: Floats, beta: Floats, error: Floats, neglog10p: Floats) -> dict[str, Any]:
+def effect_columns(n: Integers, beta: Floats, error: Floats, neglog10p: Floats) -> dict[str, Any]:
     """Name the columns that `explain` and exports share."""
     return {
         "n": n,

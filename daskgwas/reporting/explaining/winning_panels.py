@@ -78,7 +78,7 @@ class WinningPanels:
 
     def _shares(self, method: ResamplingMethod, winner: Candidate, scores: Floats) -> pd.DataFrame:
         names = self._study.trait_table["name"].tolist()
-        if len(scores) > len(names):
+        if self._study.regions is not None and len(scores) > len(names):
             regions = self._study.regions["name"].iloc[np.unique(self._study.edge_regions)]
             names += [f"all the edges of {region}" for region in regions]
         relative = scores / np.abs(scores).max()

@@ -25,14 +25,15 @@ def loci_by_groups(neglog10p: pd.DataFrame, bound: pd.DataFrame, threshold: floa
     bar = figure.colorbar(image, label=style.NEGLOG10P, extend="max" if past else "neither")
     bar.ax.axhline(level, color=style.ORANGE, linewidth=1.2)
 
-    hits, keys = values >= level, []
+    hits, keys = values >= level, list[Line2D]()
     for marked, marker, fill, label in (
         (hits, "o", style.ORANGE, f"p ≤ {threshold:.2g}"),
         (bound.to_numpy() & ~hits, style.BOUND_MARKER, "none", style.BOUND_LABEL),
     ):
-        look = {"marker": marker, "color": style.ORANGE, "markerfacecolor": fill, "markersize": 4}
         if marked.any() or not keys:
-            keys.append(axes.add_line(Line2D(*np.nonzero(marked)[::-1], linestyle="", **look)))
+            y, x = np.nonzero(marked)
+            dots = Line2D(x, y, ls="", marker=marker, color=style.ORANGE, mfc=fill, markersize=4)
+            keys.append(axes.add_line(dots))
             keys[-1].set_label(label)
     figure.legend(handles=keys, loc="outside lower center", ncols=2)
     return figure
