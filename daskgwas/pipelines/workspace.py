@@ -17,7 +17,7 @@ from daskgwas.methods.chosen import ChosenTests
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.options.methods import MethodOptions
-from daskgwas.stores.genotype_source import GenotypeSource
+from daskgwas.stores.genotypes.source import GenotypeSource
 from daskgwas.stores.study import StoredStudy
 from daskgwas.study.genotypes.variant_qc import VariantFilter
 

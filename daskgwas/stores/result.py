@@ -19,7 +19,7 @@ from daskgwas.findings import Finding
 from daskgwas.io.genotypes.chromosomes import HUMAN
 from daskgwas.stores import layout
 from daskgwas.stores.chunked_array import ChunkedArray
-from daskgwas.stores.genotype_source import GenotypeSource
+from daskgwas.stores.genotypes.source import GenotypeSource
 from daskgwas.stores.study import StoredStudy
 
 VARIANT_COLUMNS: dict[str, Any] = {
@@ -115,7 +115,7 @@ class ResultStore:
 
     def genotypes(self) -> GenotypeSource:
         """Reopen the analysed people's genotypes."""
-        from daskgwas.stores.genotypes import reopen_source
+        from daskgwas.stores.genotypes.store import reopen_source
 
         if self.sites:
             raise InputError(

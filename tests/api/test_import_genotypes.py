@@ -10,8 +10,8 @@ import daskgwas
 from daskgwas import InputError
 from daskgwas.cli.importing import import_genotypes as command
 from daskgwas.pipelines.imports import genotype_import
-from daskgwas.stores import genotype_writer
-from daskgwas.stores.genotypes import GenotypeStore
+from daskgwas.stores.genotypes import writer as genotype_writer
+from daskgwas.stores.genotypes.store import GenotypeStore
 from daskgwas.stores.layout import store_attributes
 from daskgwas.study.limits import LIMITS
 from tests.genotype_files import WRITERS, random_calls, read_whole, write_bed

@@ -12,7 +12,7 @@ from daskgwas import InputError
 from daskgwas.options.results import ExportOptions
 from daskgwas.pipelines.effects import arrays
 from daskgwas.reporting.lookup import find_traits
-from daskgwas.stores.genotypes import GenotypeStore
+from daskgwas.stores.genotypes.store import GenotypeStore
 
 
 def scaled(trait, covariates, scale):

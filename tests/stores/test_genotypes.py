@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 
 import daskgwas
 from daskgwas import InputError
-from daskgwas.stores import genotype_writer
-from daskgwas.stores.genotypes import GenotypeStore, reopen_source
+from daskgwas.stores.genotypes import writer as genotype_writer
+from daskgwas.stores.genotypes.store import GenotypeStore, reopen_source
 from tests.genotype_files import random_calls, write_bed
 
 CALLS = random_calls(100, 8, missing=0.1).on(np.repeat(["1", "X"], [90, 10]))

@@ -10,7 +10,7 @@ from daskgwas.pipelines import result_run
 from daskgwas.pipelines.scan import blocks, workspace
 from daskgwas.stores import result as result_store
 from daskgwas.stores.chunked_array import ChunkedArray
-from daskgwas.stores.genotype_writer import GenotypeLayout
+from daskgwas.stores.genotypes.writer import GenotypeLayout
 from daskgwas.stores.layout import DamagedStore
 
 RNG = np.random.default_rng(0)

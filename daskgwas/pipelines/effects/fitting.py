@@ -15,7 +15,7 @@ from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.mixed.effects import mixed_effects
 from daskgwas.models.mixed.model import MixedModel
 from daskgwas.pipelines.effects.from_scores import ScoreEffects
-from daskgwas.stores.genotype_source import GenotypeSource
+from daskgwas.stores.genotypes.source import GenotypeSource
 from daskgwas.stores.result import ResultStore
 
 _BATCH_VALUES = 2**23

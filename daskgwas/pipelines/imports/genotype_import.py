@@ -23,8 +23,8 @@ from daskgwas.io.fingerprints import file_states
 from daskgwas.io.genotypes.genotype_file import Piece
 from daskgwas.runtime.runner import remove_partial_files
 from daskgwas.runtime.stage import Stage, Summary
-from daskgwas.stores.genotype_spool import read_spool, spool_path, write_spools
-from daskgwas.stores.genotype_writer import Block, GenotypeLayout, create_arrays, write_variants
+from daskgwas.stores.genotypes.spool import read_spool, spool_path, write_spools
+from daskgwas.stores.genotypes.writer import Block, GenotypeLayout, create_arrays, write_variants
 from daskgwas.stores.layout import (
     create_store,
     is_bare,

@@ -22,8 +22,8 @@ from daskgwas.models.genotypes import Genotypes
 from daskgwas.options.variants import VariantOptions
 from daskgwas.pipelines.imports.genotype_import import ImportPlan, import_stages
 from daskgwas.runtime.stage import Stage
-from daskgwas.stores.genotype_writer import GenotypeLayout
-from daskgwas.stores.genotypes import GenotypeStore
+from daskgwas.stores.genotypes.store import GenotypeStore
+from daskgwas.stores.genotypes.writer import GenotypeLayout
 from daskgwas.stores.layout import store_attributes
 from daskgwas.study.genotypes import variant_survey as survey
 from daskgwas.study.genotypes.genotype_files import (

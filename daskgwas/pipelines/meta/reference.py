@@ -18,7 +18,7 @@ from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.variants import VariantOptions
 from daskgwas.pipelines.imports.genotype_input import open_genotypes
 from daskgwas.runtime.runner import run_pipeline
-from daskgwas.stores.genotype_source import GenotypeSource
+from daskgwas.stores.genotypes.source import GenotypeSource
 from daskgwas.stores.result import VARIANT_COLUMNS, ResultStore
 from daskgwas.study.alignment.variants import is_placed, match_variants
 from daskgwas.study.genotypes.variant_qc import OK

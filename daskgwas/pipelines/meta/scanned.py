@@ -18,7 +18,7 @@ from daskgwas.models.mixed.model import MixedModel, Whitener
 from daskgwas.models.residuals import genotype_residuals
 from daskgwas.options.methods import MethodOptions
 from daskgwas.pipelines.workspace import Resident
-from daskgwas.stores.genotype_source import GenotypeSource
+from daskgwas.stores.genotypes.source import GenotypeSource
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.alignment.traits import CohortOutline
 

@@ -17,7 +17,7 @@ from daskgwas.pipelines.planning.preparation import PreparedStudy, prepare_study
 from daskgwas.pipelines.planning.trait_groups import review_trait_groups, with_trait_groups
 from daskgwas.runtime.progress import duration
 from daskgwas.runtime.runner import ready_to_run
-from daskgwas.stores.genotype_source import GenotypeSource
+from daskgwas.stores.genotypes.source import GenotypeSource
 from daskgwas.study.genotypes.variant_qc import OK, VariantFilter, describe_status
 from daskgwas.study.genotypes.variant_stream import VariantStream
 

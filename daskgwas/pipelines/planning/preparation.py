@@ -18,7 +18,7 @@ from daskgwas.pipelines.imports.genotype_input import GenotypeInput, open_genoty
 from daskgwas.pipelines.planning.kept_study import Record, file_stamps, kept_study, study_key
 from daskgwas.pipelines.relatedness.examination import Examination, Genetics
 from daskgwas.stores import layout
-from daskgwas.stores.genotype_source import GenotypeSource
+from daskgwas.stores.genotypes.source import GenotypeSource
 from daskgwas.stores.relatedness import write_relatedness
 from daskgwas.study.assemble import assemble_cohort
 from daskgwas.study.cohort import Cohort

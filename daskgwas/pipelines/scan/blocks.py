@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from daskgwas.models.genotypes import Genotypes
-from daskgwas.stores.genotype_source import GenotypeSource
+from daskgwas.stores.genotypes.source import GenotypeSource
 
 _CELLS_PER_READ = 2**22
 _FEWEST_TASKS = 32

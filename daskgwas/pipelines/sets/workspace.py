@@ -16,7 +16,7 @@ from daskgwas.options.sets import SetMethodOptions
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.work_files import load_arrays
-from daskgwas.stores.genotype_source import take_variants
+from daskgwas.stores.genotypes.source import take_variants
 from daskgwas.study.genotypes.sets import VariantSets
 
 

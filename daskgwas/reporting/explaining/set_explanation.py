@@ -19,7 +19,7 @@ from daskgwas.reporting.explaining.explanation import for_permuting, permutation
 from daskgwas.reporting.explaining.networks import Connectome
 from daskgwas.reporting.explaining.trait_effects import corrected_columns, effect_columns
 from daskgwas.reporting.lookup import NAMING_COLUMNS
-from daskgwas.stores.genotype_source import take_variants
+from daskgwas.stores.genotypes.source import take_variants
 from daskgwas.stores.result import ResultStore
 from daskgwas.stores.set_members import read_members
 

@@ -22,8 +22,8 @@ from daskgwas.io.genotypes.plink1 import open_plink1
 from daskgwas.io.genotypes.plink2 import open_plink2
 from daskgwas.io.genotypes.vcf.files import open_vcf
 from daskgwas.io.genotypes.vcf.zarr_stores import open_vcf_zarr
-from daskgwas.stores.genotype_writer import Block
-from daskgwas.stores.genotypes import open_stored_genotypes
+from daskgwas.stores.genotypes.store import open_stored_genotypes
+from daskgwas.stores.genotypes.writer import Block
 from daskgwas.stores.layout import store_kind
 
 _BLOCK_CELLS = 1 << 22

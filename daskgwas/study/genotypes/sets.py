@@ -16,7 +16,7 @@ from daskgwas.io.genes import Genes, read_genes
 from daskgwas.io.genotypes.chromosomes import HUMAN, chromosome_key
 from daskgwas.io.set_lists import SetList, read_set_list
 from daskgwas.options.sets import SetOptions
-from daskgwas.stores.genotype_source import GenotypeSource
+from daskgwas.stores.genotypes.source import GenotypeSource
 
 MOST_SETS = 5_000_000
 

@@ -17,7 +17,7 @@ from daskgwas.io.genotypes.genotype_file import Batch, Piece
 from daskgwas.io.genotypes.vcf.files import VcfReader
 from daskgwas.io.genotypes.vcf.lines import PIECE_BYTES
 from daskgwas.models.genotypes import Genotypes
-from daskgwas.stores.genotype_writer import Block
+from daskgwas.stores.genotypes.writer import Block
 from daskgwas.study.genotypes.genotype_files import AlignedFile
 from daskgwas.study.genotypes.variant_qc import OK, VariantFilter
 from daskgwas.study.genotypes.variant_selection import VariantNames

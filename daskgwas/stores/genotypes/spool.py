@@ -11,7 +11,7 @@ import zstandard
 from daskgwas.errors import RunError
 from daskgwas.io.genotypes.coded_genotypes import CodedGenotypes
 from daskgwas.io.genotypes.genotype_file import PIECE_VARIANTS, VARIANT_COLUMNS, as_variant_table
-from daskgwas.stores.genotype_writer import Block
+from daskgwas.stores.genotypes.writer import Block
 from daskgwas.stores.whole_files import whole_file
 
 

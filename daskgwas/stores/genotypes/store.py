@@ -27,7 +27,7 @@ from daskgwas.io.genotypes.genotype_file import (
 )
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.stores.chunked_array import DAMAGE, ChunkedArray
-from daskgwas.stores.genotype_writer import values_name
+from daskgwas.stores.genotypes.writer import values_name
 from daskgwas.stores.layout import DamagedStore, open_store, store_attributes
 
 

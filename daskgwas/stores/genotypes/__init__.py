@@ -1,0 +1,1 @@
+"""The genotype store: how it is written, and how a scan reads it."""
