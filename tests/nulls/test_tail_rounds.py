@@ -5,7 +5,12 @@ import numpy as np
 from daskgwas.nulls.candidates import promised_error
 from daskgwas.nulls.splitting.runs import SplitRun
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
-from daskgwas.nulls.splitting.tail_rounds import Round, layered_p_values, next_round
+from daskgwas.nulls.splitting.tail_rounds import (
+    _MOST_SHALLOW_RUNS,
+    Round,
+    layered_p_values,
+    next_round,
+)
 
 DEPTHS = np.arange(0, 22, 0.002)
 
@@ -80,3 +85,11 @@ def test_only_the_panel_that_lacks_precision_gets_more_runs():
     assert (following(0.08, every=5).n_runs > 8).tolist() == [False, True]
     # Too few draws to tell the overlap take more runs of both.
     assert (following(0.001, every=200).n_runs > 8).all()
+
+
+def test_runs_that_can_never_agree_are_few_and_short():
+    """Gross outliers give each of a stratum's variants a null of its own."""
+    layers = settle(lambda depths: np.minimum(depths, 2.0), np.array([[3.0]]), crowded=True)
+    last = layers[-1][0]
+    assert last.n_runs[0] < _MOST_SHALLOW_RUNS / 4 and last.floor < 6
+    assert layered_p_values(layers, np.array([[3.0]])).bound.all()

@@ -13,6 +13,7 @@ from daskgwas.nulls.schemes import rings
 from daskgwas.nulls.schemes.base import Exchange, NullScheme, Sampler
 from daskgwas.nulls.splitting.chains import permutation_nulls
 from daskgwas.nulls.splitting.runs import MovingNull
+from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS
 from daskgwas.nulls.tables.strata import kurtosis_strata
 
 
@@ -77,10 +78,12 @@ class PermutationScheme(NullScheme):
     def moving(
         self, exchange: Exchange, panels: Sequence[Panel], run: int, rng: np.random.Generator
     ) -> Sequence[MovingNull]:
-        member = exchange.members[run % len(exchange.members)]
+        members, basis = exchange.members, exchange.basis
         if n_rings := rings.count_rings(exchange):
-            return rings.ring_nulls(member, exchange.basis, panels, n_rings, rng)
-        return permutation_nulls(member, panels, exchange.basis, exchange.groups)
+            return rings.ring_nulls(members[run % len(members)], basis, panels, n_rings, rng)
+        # Each of the first runs has its own share of the members, so their spread counts as error.
+        own = members[run % min(FIRST_RUNS, len(members)) :: FIRST_RUNS]
+        return permutation_nulls(own, panels, basis, exchange.groups)
 
     def record(self, exchange: Exchange) -> dict[str, int]:
         return {"n_rings": rings.count_rings(exchange)}

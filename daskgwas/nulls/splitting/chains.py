@@ -14,8 +14,11 @@ from daskgwas.nulls.splitting.runs import MovingNull, States
 def permutation_nulls(
     residual: Floats, panels: Sequence[Panel], basis: Floats, groups: Integers | None = None
 ) -> list["ScoreNull"]:
-    """Permute a residual, within `groups` if given, project it off `basis` and renormalise it."""
-    unit = (residual / np.linalg.norm(residual)).astype(np.float32)
+    """Permute a residual, within `groups` if given, project it off `basis` and renormalise it.
+
+    Given (variants, samples) residuals, the null is their average.
+    """
+    unit = (residual / np.linalg.norm(residual, axis=-1, keepdims=True)).astype(np.float32)
     basis = np.ascontiguousarray(basis)
     return [ScoreNull(Shuffles(unit, groups), panel, basis) for panel in panels]
 
@@ -120,7 +123,7 @@ class _ReorderingNull:
 
     @property
     def n_candidates(self) -> int:
-        return self.measure(self.moves.values[None]).shape[1]
+        return self.measure(self.moves.values).shape[1]
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> States:
         return self.moves.draw(n_draws, rng)

@@ -41,16 +41,19 @@ class Subsets:
 
 
 class Shuffles:
-    """Rearrangements of some values, within groups of samples if they are given."""
+    """Rearrangements of some values, within groups of samples if they are given.
+
+    With several rows of values, the draws take each in turn.
+    """
 
     def __init__(self, values: States, groups: Integers | None = None) -> None:
-        self.values = values
-        labels = np.zeros(len(values)) if groups is None else groups
+        self.values = np.atleast_2d(values)
+        labels = np.zeros(values.shape[-1]) if groups is None else groups
         self.groups = np.unique(labels, return_inverse=True)[1]
         self._subsets = Subsets(self.groups)
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> States:
-        states = np.tile(self.values, (n_draws, 1))
+        states = self.values[np.arange(n_draws) % len(self.values)]
         order = np.argsort(self.groups, kind="stable")
         for block in np.array_split(states, 1 + states.size // 2**22):
             block[:, order] = self._shuffled(block, order, rng)
@@ -66,8 +69,8 @@ class Shuffles:
         self, count: int, n_chains: int, stride: float, rng: np.random.Generator
     ) -> tuple[Integers, Floats]:
         """Return the subsets of several steps, and the random numbers that will shuffle them."""
-        size = min(_subset_size(stride), len(self.values))
-        together = min(count, len(self.values) // size)
+        size = min(_subset_size(stride), len(self.groups))
+        together = min(count, len(self.groups) // size)
         dealt = [self._subsets.deal(together * size, rng) for _ in range(-(-count // together))]
         subsets = np.concatenate(dealt).reshape(-1, size)[:count]
         return subsets, rng.random((count, n_chains, subsets.shape[1]))

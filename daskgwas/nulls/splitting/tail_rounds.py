@@ -7,7 +7,7 @@ import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.candidates import TIGHTEST_ERROR, PValues, promised_error
-from daskgwas.nulls.splitting.runs import SplitRun
+from daskgwas.nulls.splitting.runs import FLOOR, SplitRun
 from daskgwas.nulls.splitting.tail_curve import TailCurve, step_of
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 
@@ -19,6 +19,10 @@ _SHALLOW = 3.05
 _MOST_SHALLOW_RUNS = 512
 # A round reaches this much further in -log10 p than the p-values that it is for.
 _MARGIN = 0.2
+# A run that is this much deeper than a round's p-values adds too little to them to matter.
+_NEGLIGIBLE = 1.5
+# From this many runs, an error is trusted to say that the most runs would not be enough.
+_TRUSTED_RUNS, _HOPELESS = 20, 4
 # Past this share of the allowed error, the overlap between panels takes more runs of them all.
 _OVERLAP_SHARE = 0.7
 
@@ -40,6 +44,11 @@ class Round:
     n_runs: Integers
     reach: Floats
     depth: float = 0
+
+    @property
+    def floor(self) -> float:
+        """The -log10 p at which its runs stop, even if their residual cannot reach as others do."""
+        return min(FLOOR, self.depth + _NEGLIGIBLE) if self.depth else FLOOR
 
     def covers(self, statistics: Floats) -> Booleans:
         return np.asarray((statistics <= self.reach).all(axis=1))
@@ -117,7 +126,8 @@ def _runs_for(
 
 def _more_runs(n_runs: int, shortfall: float, most: int) -> int:
     """Return the next number of runs, when an error is `shortfall` times what it should be."""
-    if shortfall <= 1 or n_runs >= most:
+    hopeless = n_runs >= _TRUSTED_RUNS and n_runs * shortfall**2 > _HOPELESS * most
+    if shortfall <= 1 or n_runs >= most or hopeless:
         return n_runs
     # An error from few runs is itself rough, so it is not trusted far. Small steps waste rounds.
     return int(min(max(n_runs + 4, 1.25 * n_runs, n_runs * shortfall**2), 2.5 * n_runs, most))

@@ -99,7 +99,7 @@ def _split(scan: Scan, tail: Tail, number: int, task: int) -> None:
     rng = np.random.default_rng([tail.key, index, number])
     nulls = analysis.chosen.scheme.moving(exchange, panels, index, rng)
     runs = split_panels(
-        nulls, planned.reach[None], rng, chosen=chosen, depth=planned.depth, light=tail.light
+        nulls, planned.reach[None], rng, planned.floor, chosen, planned.depth, tail.light
     )
     arrays = {
         f"{panel}/{name}": values
