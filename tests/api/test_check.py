@@ -9,7 +9,7 @@ from daskgwas.errors import InputError
 from daskgwas.methods.registry import all_methods
 from daskgwas.options.variants import VariantOptions
 from daskgwas.pipelines.imports.genotype_input import open_genotypes
-from daskgwas.pipelines.planning import checking, cost
+from daskgwas.pipelines.planning import cost
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.variant_stream import VariantStream
 
@@ -66,12 +66,6 @@ def test_own_draws_are_warned_of_by_check_and_by_a_long_scan(example, monkeypatc
     plans = []
     daskgwas.scan(**example.inputs, out=tmp_path / "result", no_pooling=True)
     assert "its own draws" in plans[0].study.findings.items[-1].text
-
-
-def test_a_large_study_is_pointed_to_the_gaussian_null(example, monkeypatch):
-    assert "gaussian" not in str(daskgwas.check(**example.inputs))
-    monkeypatch.setattr(checking, "GAUSSIAN_SAMPLES", 100)
-    assert "--null gaussian" in str(daskgwas.check(**example.inputs))
 
 
 def test_sets_are_counted_before_any_import(example):

@@ -9,7 +9,7 @@ from scipy import stats
 import daskgwas
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.nulls.candidates import Panel, candidate_statistics
-from daskgwas.nulls.schemes import rings
+from daskgwas.nulls.schemes import base, rings
 from daskgwas.nulls.schemes.base import Exchange, draw_statistics
 from daskgwas.nulls.schemes.permutation import STUDENTISED
 from daskgwas.nulls.splitting.panels import split_panels
@@ -59,7 +59,7 @@ def test_draws_agree_with_whole_permutations(n_carriers, every_turn, monkeypatch
     exchange, traits = skewed_study(n_carriers)
     panels = [Panel([traits], DEFAULT_POWERS)]
     plain = draw_statistics(STUDENTISED.sampler(exchange, 1), panels, 0, 30_000)
-    monkeypatch.setattr(rings, "DRAWS_PER_DEAL", 1000)
+    monkeypatch.setattr(base, "DRAWS_PER_DEAL", 1000)
     found = STUDENTISED.draw(exchange, panels, 1, 0, 30_000)
     for p in (0.5, 0.05, 0.005):
         rates = (found > np.quantile(plain, 1 - p, axis=0)).mean(axis=0)
@@ -84,12 +84,23 @@ def test_far_tails_are_hypergeometric(n_carriers, overlap):
     assert abs(found.neglog10p[0] - exact) < 3.5 * found.log10_se[0]
 
 
+def test_gaussian_draws_have_the_normal_tail():
+    exchange, traits = skewed_study(1000)
+    panels, scheme = [Panel([traits[:, :1].copy()], (1,))], base.find_scheme("gaussian")
+    found = np.vstack([scheme.draw(exchange, panels, key, 0, 1000) for key in range(40)])
+    scores = found[:, 0] * np.sqrt((N - 4) / N)
+    assert scheme.n_rings(exchange)
+    for p in (0.5, 0.05, 0.002):
+        rate = (scores > stats.norm.isf(p / 2)).mean()
+        assert abs(rate - p) < 4 * np.sqrt(p * (1 - p) / len(scores))
+
+
 def test_rings_serve_only_many_people_with_enough_carriers():
-    assert rings.count_rings(skewed_study(20)[0]) == 20
-    assert not rings.count_rings(skewed_study(4)[0])
-    assert not rings.count_rings(skewed_study(100, n_samples=1000)[0])
+    assert STUDENTISED.n_rings(skewed_study(20)[0]) == 20
+    assert not STUDENTISED.n_rings(skewed_study(4)[0])
+    assert not STUDENTISED.n_rings(skewed_study(100, n_samples=1000)[0])
     exchange = skewed_study(100)[0]
-    assert not rings.count_rings(Exchange(exchange.members, exchange.basis, np.arange(N) % 2))
+    assert not STUDENTISED.n_rings(Exchange(exchange.members, exchange.basis, np.arange(N) % 2))
 
 
 def test_a_scan_records_each_stratums_rings(tmp_path):

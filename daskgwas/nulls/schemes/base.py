@@ -14,6 +14,7 @@ from daskgwas.errors import InputError, suggestion
 from daskgwas.models.residuals import Residuals
 from daskgwas.nulls import schemes
 from daskgwas.nulls.candidates import Panel, candidate_statistics
+from daskgwas.nulls.schemes.rings import DRAWS_PER_DEAL
 from daskgwas.nulls.splitting.runs import MovingNull
 
 # Returns draws `start` to `start + count` as (count, samples).
@@ -80,7 +81,15 @@ class NullScheme(ABC):
         self, exchange: Exchange, panels: Sequence[Panel], key: int, start: int, stop: int
     ) -> Floats:
         """Return the candidates' statistics for a range of draws, as (draws, candidates)."""
-        return draw_statistics(self.sampler(exchange, key), panels, start, stop)
+        if not self.n_rings(exchange):
+            return draw_statistics(self.sampler(exchange, key), panels, start, stop)
+        batches = []
+        for first in range(start, stop, DRAWS_PER_DEAL):
+            rng = np.random.default_rng([key, first])
+            nulls = self.moving(exchange, panels, rng.integers(2**31).item(), rng)
+            states = nulls[0].draw(min(DRAWS_PER_DEAL, stop - first), rng)
+            batches.append(np.hstack([null.statistics(states) for null in nulls], dtype=np.float32))
+        return np.vstack(batches)
 
     def moving(
         self, exchange: Exchange, panels: Sequence[Panel], run: int, rng: np.random.Generator
@@ -92,9 +101,9 @@ class NullScheme(ABC):
         """Number the variants so that those with one number may share a null."""
         return np.zeros(len(residuals.norm), dtype=np.int16)
 
-    def record(self, exchange: Exchange) -> dict[str, int]:
-        """Return what it chose for a stratum, to be kept with the table."""
-        return {}
+    def n_rings(self, exchange: Exchange) -> int:
+        """Return how many `rings` its `moving` nulls turn, or 0 if they move whole vectors."""
+        return 0
 
     def label(self, pooled: bool) -> str:
         """Return what the `_null` column says of plain draws."""

@@ -7,8 +7,10 @@ import numpy as np
 
 from daskgwas.arrays import Floats
 from daskgwas.nulls.candidates import Panel
+from daskgwas.nulls.schemes import rings
 from daskgwas.nulls.schemes.base import Exchange, NullScheme, Sampler
-from daskgwas.nulls.splitting.chains import ScoreNull, gaussian_nulls
+from daskgwas.nulls.splitting.chains import gaussian_nulls
+from daskgwas.nulls.splitting.runs import MovingNull
 
 # From these it agrees with permutation, as benchmarks/gaussian_null.py measures.
 GAUSSIAN_SAMPLES = 2000
@@ -37,10 +39,17 @@ class GaussianScheme(NullScheme):
         n_samples, n_columns = exchange.basis.shape
         return GaussianDraws(n_samples, n_samples - n_columns, key)
 
+    def n_rings(self, exchange: Exchange) -> int:
+        return rings.count_rings(len(exchange.basis))
+
     def moving(
         self, exchange: Exchange, panels: Sequence[Panel], run: int, rng: np.random.Generator
-    ) -> list[ScoreNull]:
-        return gaussian_nulls(panels, exchange.basis)
+    ) -> Sequence[MovingNull]:
+        if not (n_rings := self.n_rings(exchange)):
+            return gaussian_nulls(panels, exchange.basis)
+        # A permutation of independent normal values is as independent and normal as they are.
+        values = rng.standard_normal(len(exchange.basis)) / np.sqrt(len(exchange.basis) - 1)
+        return rings.ring_nulls(values, exchange.basis, panels, n_rings, rng)
 
     def doubts(self, n_samples: int, n_covariates: int) -> list[str]:
         return [

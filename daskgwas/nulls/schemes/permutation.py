@@ -62,31 +62,22 @@ class PermutationScheme(NullScheme):
     def sampler(self, exchange: Exchange, key: int) -> Sampler:
         return Permutations(exchange.members, exchange.basis, exchange.groups, key)
 
-    def draw(
-        self, exchange: Exchange, panels: Sequence[Panel], key: int, start: int, stop: int
-    ) -> Floats:
-        if not rings.count_rings(exchange):
-            return super().draw(exchange, panels, key, start, stop)
-        batches = []
-        for first in range(start, stop, rings.DRAWS_PER_DEAL):
-            rng = np.random.default_rng([key, first])
-            nulls = self.moving(exchange, panels, rng.integers(len(exchange.members)).item(), rng)
-            states = nulls[0].draw(min(rings.DRAWS_PER_DEAL, stop - first), rng)
-            batches.append(np.hstack([null.statistics(states) for null in nulls], dtype=np.float32))
-        return np.vstack(batches)
+    def n_rings(self, exchange: Exchange) -> int:
+        """A ring without a rare variant's carrier would keep its people from carrying it."""
+        carriers = 1 / np.square(np.square(exchange.members)).sum(axis=1).max()
+        return (
+            0 if exchange.groups is not None else rings.count_rings(len(exchange.basis), carriers)
+        )
 
     def moving(
         self, exchange: Exchange, panels: Sequence[Panel], run: int, rng: np.random.Generator
     ) -> Sequence[MovingNull]:
         members, basis = exchange.members, exchange.basis
-        if n_rings := rings.count_rings(exchange):
+        if n_rings := self.n_rings(exchange):
             return rings.ring_nulls(members[run % len(members)], basis, panels, n_rings, rng)
         # Each of the first runs has its own share of the members, so their spread counts as error.
         own = members[run % min(FIRST_RUNS, len(members)) :: FIRST_RUNS]
         return permutation_nulls(own, panels, basis, exchange.groups)
-
-    def record(self, exchange: Exchange) -> dict[str, int]:
-        return {"n_rings": rings.count_rings(exchange)}
 
     def strata(self, residuals: Residuals) -> Integers:
         return kurtosis_strata(residuals.kurtosis)

@@ -14,7 +14,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.candidates import Panel
-from daskgwas.nulls.schemes.base import Exchange
 
 # With fewer people, shuffling them all is as quick. With fewer rings, the far tail is out of reach.
 FEWEST_SAMPLES, _FEWEST_RINGS = 2000, 8
@@ -24,17 +23,10 @@ _MOST_RINGS, _SMALLEST_RING = 128, 32
 _USUAL_ROWS, _FEWEST_ROWS, _MOST_CELLS = 2**14, 2**13, 2**25
 
 
-def count_rings(exchange: Exchange) -> int:
-    """Return how many rings suit these residuals, or 0 if whole permutations must serve.
-
-    A ring without one of a rare variant's carriers would keep its people from ever carrying it.
-    """
-    members = exchange.members
-    if members.shape[1] < FEWEST_SAMPLES or exchange.groups is not None:
-        return 0
-    carriers = 1 / np.square(np.square(members)).sum(axis=1).max()
-    n_rings = int(min(carriers + 0.5, _MOST_RINGS, members.shape[1] // _SMALLEST_RING))
-    return n_rings if n_rings >= _FEWEST_RINGS else 0
+def count_rings(n_samples: int, most: float = np.inf) -> int:
+    """Return how many rings suit so many people, or 0 if whole draws must serve."""
+    n_rings = int(min(most + 0.5, _MOST_RINGS, n_samples // _SMALLEST_RING))
+    return n_rings if n_samples >= FEWEST_SAMPLES and n_rings >= _FEWEST_RINGS else 0
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from daskgwas.nulls.candidates import TIE_TOLERANCE
 
 # -log10 of the smallest p-value that is resolved.
 FLOOR = 30.0
+# Of a full run's chains.
+LIGHT_SHARE = 3 / 8
 
 _SURVIVING_SHARE = 0.25
 _FEWEST_CHAINS = 32
@@ -190,7 +192,7 @@ class Splitting:
 def _n_chains(n_candidates: int, light: bool) -> int:
     """Candidates overlap, so the population need not grow in proportion to their number."""
     full = 32 * round(2 * n_candidates ** (1 / 3))
-    return max(_FEWEST_CHAINS, full * 3 // 8) if light else full
+    return max(_FEWEST_CHAINS, int(full * LIGHT_SHARE)) if light else full
 
 
 def _next_levels(statistics: Floats, levels: Floats) -> Floats:

@@ -6,6 +6,7 @@ would be several times too liberal for rare alleles.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -62,3 +63,22 @@ def merge(censuses: Iterable[Census]) -> Census:
         rows[chosen],
         keys[chosen],
     )
+
+
+def pack_censuses(censuses: dict[int, Census]) -> dict[str, Any]:
+    """Return the censuses of some strata as a few arrays."""
+    each = censuses.values()
+    return {
+        "strata": list(censuses),
+        "n_variants": [one.n_variants for one in each],
+        "largest": [one.largest for one in each],
+        "n_members": np.array([len(one.rows) for one in each], dtype=int),
+        "rows": np.concatenate([one.rows for one in each] or [[]]),
+        "keys": np.concatenate([one.keys for one in each] or [[]]),
+    }
+
+
+def unpack_censuses(arrays: dict[str, Any]) -> dict[int, Census]:
+    rows, keys = (np.split(arrays[name], arrays["n_members"].cumsum()) for name in ("rows", "keys"))
+    fields = zip(arrays["n_variants"].tolist(), arrays["largest"], rows, keys, strict=False)
+    return {int(n): Census(*own) for n, own in zip(arrays["strata"], fields, strict=True)}

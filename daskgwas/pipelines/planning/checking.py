@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, cast
 from daskgwas.errors import InputError, RunError
 from daskgwas.findings import Finding
 from daskgwas.methods.chosen import ChosenTests
-from daskgwas.nulls.schemes.gaussian import GAUSSIAN_MINOR_ALLELES, GAUSSIAN_SAMPLES
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import StudyOptions
 from daskgwas.options.trait_groups import TraitGroupOptions
 from daskgwas.pipelines.planning import memory
 from daskgwas.pipelines.planning.cost import Cost, scan_cost, set_cost, warn_of_own_draws
 from daskgwas.pipelines.planning.preparation import PreparedStudy, prepare_study
+from daskgwas.pipelines.planning.resampling_cost import expected_loci
 from daskgwas.pipelines.planning.trait_groups import review_trait_groups, with_trait_groups
 from daskgwas.runtime.progress import duration
 from daskgwas.runtime.runner import ready_to_run
@@ -63,8 +63,6 @@ def check_scan(
         with _objecting(objections):
             review_trait_groups(study)
     _recommend_omnibus(study)
-    if study.chosen.resampling:
-        _advise_null(study)
     with _objecting(objections):
         memory.review_memory(study, memory.scan_memory(study, cluster), cluster, client)
     if len(objections) > n_before or not n_tested:
@@ -155,23 +153,15 @@ def _recommend_omnibus(study: PreparedStudy) -> None:
         )
 
 
-def _advise_null(study: PreparedStudy) -> None:
-    chosen, n_samples = study.chosen, study.shape.n_samples
-    if chosen.pooled and chosen.scheme.follows_variants and n_samples >= GAUSSIAN_SAMPLES:
-        study.findings.note(
-            "tests",
-            f"With {n_samples:,} people, consider --null gaussian with --min-mac "
-            f"{GAUSSIAN_MINOR_ALLELES}: all variants then share one null, which is quicker.",
-        )
-
-
 def _report_cost(study: PreparedStudy, cost: Cost, cluster: ClusterOptions, client: Any) -> None:
     time = f"{cost.core_seconds / 3600:,.{3 if cost.core_seconds < 3600 else 1}f} core-hours"
     if cores := _cores(cluster, client):
         time += f", or {duration(cost.core_seconds / cores)} on {cores:,} core{'s' * (cores > 1)}"
+    n_loci = expected_loci(study)
+    allowance = f", allowing for {n_loci} loci" if n_loci > 1 else ""
     study.findings.note(
         "cost",
-        "Estimates for processors like this one. Strong associations add time.\n"
+        f"Estimates for processors like this one{allowance}. Strong associations add time.\n"
         f"  time    {time}\n"
         f"  memory  {memory.size_text(cost.memory)} for each worker\n"
         f"  disk    {memory.size_text(cost.n_bytes)} in {cost.n_files:,} files",

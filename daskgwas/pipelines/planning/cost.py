@@ -4,15 +4,18 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from daskgwas.arrays import Integers
-from daskgwas.methods.resampling.base import Battery, batteries
-from daskgwas.nulls.tables.strata import STRATUM_WIDTH
+from daskgwas.methods.resampling.base import batteries
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.pipelines.planning.kernel_speed import KernelSpeed, product_seconds
 from daskgwas.pipelines.planning.memory import review_memory, scan_memory, set_memory
 from daskgwas.pipelines.planning.preparation import PreparedStudy
+from daskgwas.pipelines.planning.resampling_cost import (
+    OWN_DRAWS,
+    OWN_SECONDS,
+    battery_seconds,
+    count_strata,
+)
 from daskgwas.pipelines.scan.blocks import chunk_size
 from daskgwas.runtime.blas import one_blas_thread
 from daskgwas.runtime.progress import duration
@@ -29,9 +32,6 @@ _ROW_SECONDS = 8e-6
 _TRAIT_VALUE_SECONDS = 3e-7
 _GENOTYPE_SECONDS = 8e-9
 _TEXT_GENOTYPE_SECONDS = 1.5e-7
-_CANDIDATE_SECONDS = 1.5e-7
-_OWN_DRAWS, _OWN_SECONDS = 3000, 3e-3
-_TABLE_DRAWS, _CURVE_DRAWS, _VARIANTS_FOR_A_CURVE = 30_000, 40_000, 400
 _NOMINAL_PRODUCT_SECONDS = 2.3e-11
 _VARIANT_BYTES, _TEST_BYTES, _CANDIDATE_BYTES = 15.0, 16.0, 3.5
 _FIXED_BYTES, _FIXED_FILES = 100_000, 70
@@ -54,7 +54,7 @@ def review_cost(study: PreparedStudy, cluster: ClusterOptions, client: Any = Non
     """Refuse a scan that cannot fit in memory, and warn of one that may be needlessly long."""
     review_memory(study, scan_memory(study, cluster), cluster, client)
     n_variants, shape = study.genotypes.n_variants or math.inf, study.shape
-    nominal = _OWN_SECONDS + _OWN_DRAWS * shape.n_samples * (shape.n_traits + 200) * 5e-11
+    nominal = OWN_SECONDS + OWN_DRAWS * shape.n_samples * (shape.n_traits + 200) * 5e-11
     if study.chosen.own_draws and n_variants * nominal > _LONG_SECONDS / 4:
         counts = study.genotypes.count_statuses(study.cohort.genotype_rows)
         cost = scan_cost(study, cluster, counts.n_variants, counts.n_tested)
@@ -66,7 +66,7 @@ def is_small(study: PreparedStudy) -> bool:
     """Guess, without timing anything, whether a few threads would end a scan in seconds."""
     n_variants, shape = study.genotypes.estimated_variants() or math.inf, study.shape
     if study.chosen.own_draws:
-        products = n_variants * _OWN_DRAWS
+        products = n_variants * OWN_DRAWS
     else:
         products = n_variants + _POOLED_DRAWS * bool(study.chosen.resampling)
     return products * shape.n_samples * (shape.n_traits + 200) * 5e-11 < _SMALL_SECONDS
@@ -88,18 +88,18 @@ def scan_cost(
     n_variants: int,
     n_tested: int,
 ) -> Cost:
-    """Estimate a scan that finds nothing. Strong associations take further draws."""
+    """Estimate a scan with as many loci as `expected_loci` guesses."""
     options, shape, methods = study.options.methods, study.shape, study.chosen.methods
     grouped = batteries(study.chosen.resampling, options)
     seconds = _reading_seconds(study, n_variants, n_tested)
     with one_blas_thread():
         speed = KernelSpeed.of(shape, options)
         seconds += n_tested * sum(map(speed.analytic, study.chosen.analytic))
-        seconds += sum(_battery_seconds(study, battery, speed, n_tested) for battery in grouped)
+        seconds += sum(battery_seconds(study, battery, speed, n_tested) for battery in grouped)
 
     tests = [test for battery in grouped for test in battery.tests]
     n_candidates = sum(len(test.columns) for test in tests if test.method.adaptive)
-    n_strata = 0 if study.chosen.own_draws else _n_strata(study, n_tested)
+    n_strata = 0 if study.chosen.own_draws else count_strata(study, n_tested)
     n_bytes = n_variants * _VARIANT_BYTES + n_strata * n_candidates * 6000
     n_bytes += n_tested * (len(methods) * _TEST_BYTES + n_candidates * _CANDIDATE_BYTES)
     sizes = (n_variants, shape.n_samples, shape.n_traits)
@@ -148,65 +148,6 @@ def _reading_seconds(study: PreparedStudy, n_variants: int, n_tested: int) -> fl
         each = _TEXT_GENOTYPE_SECONDS if genotypes.n_variants is None else _GENOTYPE_SECONDS
         seconds += n_read * len(genotypes.samples) * each
     return seconds
-
-
-def _battery_seconds(
-    study: PreparedStudy, battery: Battery, speed: KernelSpeed, n_tested: int
-) -> float:
-    shape, options = study.shape, study.options.methods
-    # Fewer edges pass a higher threshold: roughly 1 - threshold of them.
-    shares = {
-        each.transform: 1 - float(each.choices.get("threshold", 0))
-        for test in battery.tests
-        for each in test.candidates
-    }
-    widths = [
-        min(shape.n_traits, shape.n_samples)
-        if transform.whole or (transform.mixing and transform.mixing.narrow)
-        else shape.n_traits * shares[transform]
-        for transform, _ in battery.panels
-    ]
-    score = speed.score(battery.panels[0][1], shape.n_traits) * sum(widths) / shape.n_traits
-    ranking = _CANDIDATE_SECONDS * battery.n_candidates
-    if study.chosen.own_draws:
-        n_draws = n_tested * np.clip(_OWN_DRAWS, options.min_draws, options.most_draws)
-        extra = n_tested * _OWN_SECONDS
-    else:
-        n_draws, extra = _pooled_draws(study, n_tested, battery), 0.0
-    if any(each.mixing and not each.mixing.narrow for each, _ in battery.panels):
-        # Finding neighbours scores each trait on the others.
-        extra += shape.n_traits * score * shape.n_traits / sum(widths)
-    each_variant = speed.fit(battery.model) + score + ranking
-    return n_tested * each_variant + n_draws * (speed.draw() + score + ranking) + extra
-
-
-def _n_strata(study: PreparedStudy, n_tested: int) -> int:
-    """Kurtosis runs from about 2 for a common allele to 1 / (2 MAF) for a rare one."""
-    if not study.chosen.scheme.follows_variants:
-        return 1
-    limits, n_samples = study.genotypes.filter, study.shape.n_samples
-    rarest = max(limits.min_maf, max(limits.min_mac, 1) / (2 * n_samples))
-    count = 6 + math.log(max(1, 1 / (4 * rarest))) / STRATUM_WIDTH
-    return max(1, round(min(count, 1 + 2 * math.log2(max(1, n_tested)))))
-
-
-def _pooled_draws(study: PreparedStudy, n_tested: int, battery: Battery) -> float:
-    """Count the draws, with each tail curve as the number of draws that take as long."""
-    options, n_strata = study.options.methods, _n_strata(study, n_tested)
-    shares = 0.7 ** np.arange(n_strata)
-    members = n_tested * shares / shares.sum()
-    if not options.splits_tails:
-        # A table must resolve its smallest p-value, which is about one over its variants.
-        needed = np.maximum(np.minimum(200 * members, 100_000), 15 * members)
-        return float(needed.clip(options.min_draws, options.most_draws).sum())
-    draws = np.minimum(200 * members, _TABLE_DRAWS).clip(options.min_draws, options.most_draws)
-    n_curves = np.minimum(1, members / _VARIANTS_FOR_A_CURVE).sum()
-    if study.chosen.scheme.follows_variants:
-        n_curves += min(options.refine, n_tested * 1e-5)
-    n_powers = max(len(powers) for _, powers in battery.panels)
-    # Each panel's tail must go further than one panel's alone would.
-    curve = _CURVE_DRAWS * n_powers**0.5 * len(battery.panels) ** 0.2
-    return float(draws.sum() + n_curves * curve)
 
 
 def _with_study(study: PreparedStudy, n_variants: int, cost: Cost) -> Cost:

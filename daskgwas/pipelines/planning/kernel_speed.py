@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +15,13 @@ from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import genotype_residuals
 from daskgwas.nulls.candidates import Panel, candidate_statistics
 from daskgwas.nulls.schemes.base import Exchange, find_scheme
+from daskgwas.nulls.schemes.rings import DRAWS_PER_DEAL
+from daskgwas.nulls.splitting.runs import FLOOR, LIGHT_SHARE, Splitting
 from daskgwas.options.methods import MethodOptions
 
 # A larger study is timed at this size, and scaled up in proportion.
 _SAMPLES, _TRAITS, _ANALYTIC_TRAITS = 4096, 2048, 400
+_RING_TRAITS, _MOST_TURNS = 256, 200
 _ENOUGH_SECONDS = 0.02
 
 
@@ -37,6 +42,14 @@ def product_seconds() -> float:
     """Return the time of one multiplication and addition in a float32 matrix product."""
     square = np.ones((512, 512), dtype=np.float32)
     return min(seconds_each(lambda n: square[:n] @ square) for _ in range(3)) / square.size
+
+
+class NullSpeed(NamedTuple):
+    """Seconds for a plain draw, to start a run of splitting, and to raise it by a level."""
+
+    draw: float
+    start: float
+    level: float
 
 
 @dataclass(frozen=True)
@@ -67,11 +80,28 @@ class KernelSpeed:
         each = seconds_each(lambda n: genotype_residuals(self.genotypes[:n], basis, model))
         return self._scale * each
 
-    def draw(self) -> float:
-        """One vector from the null, before it is scored."""
-        exchange = Exchange(self.genotypes.dosages[:8], orthonormal_basis(self.design))
-        sampler = find_scheme(self.options.null).sampler(exchange, 0)
-        return self._scale * seconds_each(lambda n: sampler(0, n))
+    def null(self, powers: tuple[float, ...], n_columns: int) -> "NullSpeed":
+        """Time draws and splitting on a panel of this width."""
+        scheme, basis = find_scheme(self.options.null), orthonormal_basis(self.design)
+        exchange = Exchange(genotype_residuals(self.genotypes[:8], basis, "linear").unit, basis)
+        rng, rings = np.random.default_rng(1), scheme.n_rings(exchange)
+        width = min(n_columns, _RING_TRAITS if rings else _TRAITS)
+        panels = [Panel([rng.standard_normal((len(basis), width), dtype=np.float32)], powers)]
+        product, widening = self.score(powers, n_columns), n_columns / width
+        whole = self._scale * seconds_each(partial(scheme.sampler(exchange, 0), 0)) + product
+        if scheme.as_published:
+            return NullSpeed(whole, 0, 0)
+        (null,) = scheme.moving(exchange, panels, 0, rng)
+        splitting = Splitting(null, rng, FLOOR, light=True)
+        splitting.pass_mass(0.5)
+        started = time.thread_time()
+        splitting.pass_mass(0.1)
+        level = (time.thread_time() - started) * widening / LIGHT_SHARE
+        if not rings:
+            return NullSpeed(whole, 1536 * whole, level)
+        deal = product * min(self.shape.n_samples / rings, _MOST_TURNS)
+        turn = widening * seconds_each(lambda n: null.statistics(null.draw(n, rng)))
+        return NullSpeed(turn + deal / DRAWS_PER_DEAL, deal + 1536 * turn, level)
 
     def score(self, powers: tuple[float, ...], n_columns: int) -> float:
         """The power sums of one vector over a transform of the traits."""

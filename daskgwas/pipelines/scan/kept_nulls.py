@@ -46,9 +46,7 @@ def _keep_tables(
     write("n_variants", ["stratum"], [stratum.census.n_variants for stratum in strata])
     analysis = nulls.scan.analysis
     exchanges = (analysis.exchange(load_members(nulls.scan, stratum)) for stratum in strata)
-    records = [analysis.chosen.scheme.record(exchange) for exchange in exchanges]
-    for name in records[0]:
-        write(name, ["stratum"], [record[name] for record in records])
+    write("n_rings", ["stratum"], [analysis.chosen.scheme.n_rings(each) for each in exchanges])
     places = [nulls.shared.get((test.name, each.number), (-1, -1, np.nan)) for each in strata]
     for name, values in zip(Between._fields, zip(*places, strict=True), strict=True):
         write(f"tail_{name}", ["stratum"], values)

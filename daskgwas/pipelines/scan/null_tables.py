@@ -12,8 +12,8 @@ from daskgwas.nulls.own import draws_to_make, next_size, shared_draws_to_make
 from daskgwas.nulls.schemes import rings
 from daskgwas.nulls.schemes.base import stream_key
 from daskgwas.nulls.tables.null_table import NullTable, stratum_draws_needed, summarise
-from daskgwas.nulls.tables.strata import Census, merge
-from daskgwas.pipelines.scan.score import load_census
+from daskgwas.nulls.tables.strata import Census
+from daskgwas.pipelines.scan.census import census_stages
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
 from daskgwas.runtime.work_files import load_arrays, load_or_remake, save_arrays
@@ -49,7 +49,12 @@ class Stratum:
 
 def null_stages(scan: Scan) -> Steps[list[Stratum]]:
     """Grow every stratum's table, and return the strata with their final sizes."""
-    strata = _find_strata(scan)
+    censuses = yield from census_stages(scan)
+    strata = [
+        Stratum(battery.name, battery.model, number, census)
+        for battery in scan.analysis.batteries
+        for number, census in censuses[battery.name].items()
+    ]
     if scan.run.chosen.scheme.follows_variants:
         small = scan.result.n_rows * len(scan.run.basis) <= _SMALL_GENOTYPES
         shares = [strata] if small else [[stratum] for stratum in strata]
@@ -84,17 +89,6 @@ def _grow(scan: Scan, stratum: Stratum) -> Steps[Stratum]:
         if size == stratum.n_draws:
             break
     return replace(stratum, unresolved=tuple(summary["unresolved"]))
-
-
-def _find_strata(scan: Scan) -> list[Stratum]:
-    strata = []
-    for battery in scan.analysis.batteries:
-        merged: dict[int, Census] = {}
-        for chunk in range(scan.result.n_chunks):
-            for number, census in load_census(scan, chunk, battery.name).items():
-                merged[number] = merge([merged[number], census]) if number in merged else census
-        strata += [Stratum(battery.name, battery.model, n, merged[n]) for n in sorted(merged)]
-    return strata
 
 
 def _store_members(scan: Scan, shares: Sequence[Sequence[Stratum]], index: int) -> None:

@@ -15,7 +15,13 @@ from daskgwas.methods.chosen import ChosenTests
 from daskgwas.methods.resampling.base import Battery
 from daskgwas.models.residuals import NOTHING_LEFT
 from daskgwas.nulls.schemes.base import stream_key
-from daskgwas.nulls.tables.strata import UNTESTED, Census, take_census
+from daskgwas.nulls.tables.strata import (
+    UNTESTED,
+    Census,
+    pack_censuses,
+    take_census,
+    unpack_censuses,
+)
 from daskgwas.pipelines.columns import blank, prefixed
 from daskgwas.pipelines.scan.blocks import read_blocks
 from daskgwas.pipelines.scan.workspace import Scan
@@ -122,19 +128,7 @@ def load_scores(scan: Scan, chunk: int, battery: str) -> Scores:
 
 
 def load_census(scan: Scan, chunk: int, battery: str) -> dict[int, Census]:
-    arrays = _load(scan, chunk, f"{battery}/census/")
-    ends = arrays["n_members"].cumsum()
-    return {
-        int(stratum): Census(int(count), largest, rows, keys)
-        for stratum, count, largest, rows, keys in zip(
-            arrays["strata"],
-            arrays["n_variants"],
-            arrays["largest"],
-            np.split(arrays["rows"], ends)[:-1],
-            np.split(arrays["keys"], ends)[:-1],
-            strict=True,
-        )
-    }
+    return unpack_censuses(_load(scan, chunk, f"{battery}/census/"))
 
 
 def scored_columns(chosen: ChosenTests) -> dict[str, Any]:
@@ -157,16 +151,7 @@ def save_scores(scan: Scan, chunk: int, scores: dict[str, Scores]) -> None:
     arrays: dict[str, Any] = {}
     rows = np.arange(*scan.result.chunk_rows(chunk))
     for battery, found in scores.items():
-        censuses = take_census(found.strata, found.statistics, rows, found.keys)
-        each = censuses.values()
-        census = {
-            "strata": list(censuses),
-            "n_variants": [one.n_variants for one in each],
-            "largest": [one.largest for one in each],
-            "n_members": np.array([len(one.rows) for one in each], dtype=int),
-            "rows": np.concatenate([rows[:0], *(one.rows for one in each)]),
-            "keys": np.concatenate([found.keys[:0], *(one.keys for one in each)]),
-        }
+        census = pack_censuses(take_census(found.strata, found.statistics, rows, found.keys))
         arrays |= {f"{battery}/scores/{name}": values for name, values in vars(found).items()}
         arrays |= {f"{battery}/census/{name}": values for name, values in census.items()}
     save_arrays(_file(scan, chunk), **arrays)

@@ -15,11 +15,14 @@ from daskgwas.runtime.work_files import load_arrays, save_arrays
 
 # A variant may get its own tail beyond this -log10 p.
 LEAD_DEPTH = 5.0
+# Gather reads a file from each task of Select.
+_MOST_TASKS = 512
+_FIELDS = ("rows", "strata", "keys", "statistics")
 
 
 def strong_stage(nulls: PooledNulls) -> Stage:
     scan = nulls.scan
-    select = Stage("select", scan.run.work, partial(_select, nulls), scan.result.n_chunks)
+    select = Stage("select", scan.run.work, partial(_select, nulls), _n_tasks(scan))
     n_batteries = len(scan.analysis.batteries)
     return Stage("gather", scan.run.work, partial(_gather, scan), n_batteries, needs=(select,))
 
@@ -33,7 +36,17 @@ def _file(scan: Scan, name: int | str) -> Path:
     return scan.run.scratch / "strong" / f"{name}.npz"
 
 
-def _select(nulls: PooledNulls, chunk: int) -> None:
+def _n_tasks(scan: Scan) -> int:
+    return min(scan.result.n_chunks, _MOST_TASKS)
+
+
+def _select(nulls: PooledNulls, task: int) -> None:
+    scan = nulls.scan
+    chunks = np.array_split(range(scan.result.n_chunks), _n_tasks(scan))[task].tolist()
+    save_arrays(_file(scan, task), **_joined([_strong(nulls, chunk) for chunk in chunks]))
+
+
+def _strong(nulls: PooledNulls, chunk: int) -> dict[str, Any]:
     scan, arrays = nulls.scan, dict[str, Any]()
     start = scan.result.chunk_rows(chunk)[0]
     for battery in scan.analysis.batteries:
@@ -43,22 +56,20 @@ def _select(nulls: PooledNulls, chunk: int) -> None:
             for stratum in np.unique(scores.strata[strong]).tolist():
                 inside, table = scores.strata == stratum, nulls.table(test.name, stratum)
                 strong[inside] = table.near_end(statistics[inside], 10**-LEAD_DEPTH)
-            found = {
-                "rows": start + np.flatnonzero(strong),
-                "strata": scores.strata[strong],
-                "keys": scores.keys[strong],
-                "statistics": statistics[strong],
-            }
-            arrays |= {f"{battery.name}/{test.name}/{name}": each for name, each in found.items()}
-    save_arrays(_file(scan, chunk), **arrays)
+            found = start + np.arange(len(strong)), scores.strata, scores.keys, statistics
+            for name, values in zip(_FIELDS, found, strict=True):
+                arrays[f"{battery.name}/{test.name}/{name}"] = values[strong]
+    return arrays
 
 
 def _gather(scan: Scan, index: int) -> None:
     battery = scan.analysis.batteries[index]
-    chunks = [load_arrays(_file(scan, n), f"{battery.name}/") for n in range(scan.result.n_chunks)]
+    files = (_file(scan, task) for task in range(_n_tasks(scan)))
+    joined = _joined([load_arrays(file, f"{battery.name}/") for file in files])
     for test in battery.tests:
-        joined = {
-            name: np.concatenate([chunk[f"{test.name}/{name}"] for chunk in chunks])
-            for name in ("rows", "strata", "keys", "statistics")
-        }
-        save_arrays(_file(scan, test.name), **joined)
+        own = {name: joined[f"{test.name}/{name}"] for name in _FIELDS}
+        save_arrays(_file(scan, test.name), **own)
+
+
+def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
