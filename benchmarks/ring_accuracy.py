@@ -63,9 +63,8 @@ def against_whole(kind: str, alleles: int, n_runs: int) -> str:
         ours, theirs = rings.estimates(observed), whole.estimates(observed)
         errors = np.hypot(ours.log10_se, theirs.log10_se)
         differences = theirs.neglog10p - ours.neglog10p
-        cells.append(
-            f"{differences.mean():+.2f} ({errors.mean():.2f}; {np.abs(differences / errors).max():.1f})"
-        )
+        apart = np.abs(differences / errors).max()
+        cells.append(f"{differences.mean():+.2f} ({errors.mean():.2f}; {apart:.1f})")
     return f"| {kind} | {alleles:,} | {' | '.join(cells)} | {slow / quick:.0f} |"
 
 

@@ -1,26 +1,21 @@
-"""What a second worker gives on the paper-size scan, and a projection to 1,000 workers.
+"""What a second worker gives on the paper-size scan, and what a task costs the scheduler.
 
-python -m benchmarks.scaling [--projection-only]
+python -m benchmarks.scaling
 """
 
 import asyncio
-import math
 import multiprocessing
-import sys
 import tempfile
 import time
 from contextlib import closing
 from pathlib import Path
 
 from benchmarks import common
-from daskgwas.pipelines.scan.blocks import chunk_size
 from daskgwas.runtime.clusters.scheduler import OwnScheduler
 from daskgwas.runtime.clusters.worker import LOOPBACK
 from daskgwas.runtime.driver import Driver
 from daskgwas.runtime.stage import Stage
 
-BIOBANK_SAMPLES, BIOBANK_VARIANTS = 40_000, 10_000_000
-PROJECTED_WORKERS = 1000
 REPEATS = 2
 IDLE_WORKERS, EMPTY_TASKS = 50, 3000
 
@@ -90,28 +85,6 @@ def task_cost() -> float:
             server.join()
 
 
-def project(floor_on_one: float) -> None:
-    cost = task_cost()
-    chunk = chunk_size(BIOBANK_VARIANTS, BIOBANK_SAMPLES, common.PAPER_TRAITS)
-    n_tasks = math.ceil(BIOBANK_VARIANTS / chunk)
-    # No task is quicker than its matrix product, and quick tasks are the worst case.
-    task = floor_on_one * chunk * BIOBANK_SAMPLES / (common.PAPER_VARIANTS * common.PAPER_SAMPLES)
-    # The scheduler starts the workers one by one, and the last turn may not fill them all.
-    turns = math.ceil(n_tasks / PROJECTED_WORKERS)
-    span = max(PROJECTED_WORKERS * cost + turns * (task + cost), n_tasks * cost + task)
-    print(f"A task costs the driver and scheduler {cost * 1000:.1f} ms of CPU.")
-    print(
-        f"Score stage of {BIOBANK_SAMPLES:,} people x {BIOBANK_VARIANTS:,} variants x "
-        f"{common.PAPER_TRAITS:,} traits: {n_tasks:,} tasks of at least {task:.1f} s."
-    )
-    print(
-        f"PROJECTION for {PROJECTED_WORKERS:,} one-core workers: "
-        f"{n_tasks * task / (PROJECTED_WORKERS * span):.0%} efficient, "
-        f"with the scheduler {n_tasks * cost / span:.0%} busy."
-    )
-
-
 if __name__ == "__main__":
-    if "--projection-only" not in sys.argv:
-        second_worker()
-    project(common.floor_seconds(threads=1))
+    second_worker()
+    print(f"A task costs the driver and scheduler {task_cost() * 1000:.1f} ms of CPU.")
