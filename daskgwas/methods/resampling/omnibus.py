@@ -63,7 +63,7 @@ def review_null(name: str, shape: StudyShape, options: MethodOptions) -> list[st
 METHODS = [
     ResamplingMethod(
         name="omnibus",
-        paper="Extends Kim and Pan (2017)",
+        paper="after Kim and Pan (2017)",
         summary="pom-aspu that also adapts over whitened and partial traits. Recommended",
         model="pom",
         candidates=lambda options: omnibus_candidates(chosen_powers(options)),

@@ -85,7 +85,7 @@ METHODS = (
     ),
     PermutedSetMethod(
         name="omnibus",
-        paper="Extends Kim and Pan (2017)",
+        paper="after Kim and Pan (2017)",
         summary="pom-aspu that also adapts over whitened and partial traits. Recommended",
         genotype_model="pom",
         over_traits=lambda options, powers: omnibus_candidates(powers),

@@ -78,11 +78,13 @@ class WinningPanels:
 
     def _shares(self, method: ResamplingMethod, winner: Candidate, scores: Floats) -> pd.DataFrame:
         names = self._study.trait_table["name"].tolist()
-        if self._study.regions is not None and len(scores) > len(names):
-            regions = self._study.regions["name"].iloc[np.unique(self._study.edge_regions)]
-            names += [f"all the edges of {region}" for region in regions]
         relative = scores / np.abs(scores).max()
         terms = np.abs(relative) == 1 if np.isinf(winner.power) else relative**winner.power
+        if self._study.regions is not None and len(scores) > len(names):
+            regions = self._study.regions["name"].iloc[np.unique(self._study.edge_regions)]
+            # A diagonal falls as the region's edges grow in their usual pattern.
+            scores[len(names) :] *= -1
+            names += [f"overall connectivity of {region}" for region in regions]
         table = pd.DataFrame(
             {
                 "test": method.name,
