@@ -19,7 +19,7 @@ from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.mixed.model import MixedModel
 from daskgwas.models.residuals import NOTHING_LEFT
 from daskgwas.models.sample_weights import row_moments, sample_weights
-from daskgwas.nulls.candidates import Panel, PValues, candidate_statistics
+from daskgwas.nulls.candidates import Panel, PValues, observed_statistics
 from daskgwas.nulls.own import own_p_value
 from daskgwas.nulls.schemes.base import Exchange
 from daskgwas.nulls.tables.strata import UNTESTED
@@ -209,7 +209,7 @@ class Analysis:
         residuals = block.residuals(model)
         scored.strata[model] = np.where(residuals.testable, scheme.strata(residuals), UNTESTED)
         if not scheme.as_published:
-            scored.statistics[model] = candidate_statistics(residuals.unit, self.panels(model))
+            scored.statistics[model] = observed_statistics(residuals.unit, self.panels(model))
         status = np.array([NOTHING_LEFT, "ok"], dtype=object)[residuals.testable.astype(np.intp)]
         for test in battery.tests:
             scored.columns[f"{test.prefix}_status"] = status

@@ -11,6 +11,7 @@ from daskgwas.statistics.power_sums import power_norms
 
 # Statistics this close, relatively, are ties that float32 has split.
 TIE_TOLERANCE = 2e-5
+_LONG_SUM, _ROUNDING = 2000, 1e-6
 # The standard error of log10 p that is promised for p of 1e-3 or more.
 TIGHTEST_ERROR = 0.05
 
@@ -38,6 +39,16 @@ class Panel:
 def candidate_statistics(vectors: Floats, panels: Sequence[Panel]) -> Floats:
     """Return |SPU(γ)|^(1/γ) as (vectors, candidates): each panel's powers, panel by panel."""
     return np.hstack([power_norms(vectors, panel.tiles, panel.powers) for panel in panels])
+
+
+def observed_statistics(unit: Floats, panels: Sequence[Panel]) -> Floats:
+    """Return variants' `candidate_statistics`, less what rounding may have added to them.
+
+    A float32 sum over thousands of people can pass `TIE_TOLERANCE`, and so the draws that tie.
+    """
+    n_samples = unit.shape[1]
+    rounding = _ROUNDING * n_samples**0.5 if n_samples >= _LONG_SUM else 0
+    return candidate_statistics(unit, panels) * np.float32(1 - rounding)
 
 
 @dataclass(frozen=True)

@@ -84,6 +84,18 @@ def test_far_tails_are_hypergeometric(n_carriers, overlap):
     assert abs(found.neglog10p[0] - exact) < 3.5 * found.log10_se[0]
 
 
+def test_ties_count_among_very_many_people():
+    n, people = 20_000, np.arange(20_000)
+    calls = pd.DataFrame({"snp": (people < 7) | (people >= n - 393)}, people.astype(str))
+    cases = pd.DataFrame({"case": people < 200}, calls.index)
+    result = daskgwas.scan(calls * 1.0, cases * 1.0, binary_traits="case", min_draws=20_000)
+    chances = stats.hypergeom.pmf(people[:200], n, 200, 400)
+    exact = chances[np.abs(people[:200] - 4) >= 3].sum()
+    assert (
+        abs(result["pom_aspu_neglog10p"][0] + np.log10(exact)) < 4 * result["pom_aspu_log10_se"][0]
+    )
+
+
 def test_gaussian_draws_have_the_normal_tail():
     exchange, traits = skewed_study(1000)
     panels, scheme = [Panel([traits[:, :1].copy()], (1,))], base.find_scheme("gaussian")
