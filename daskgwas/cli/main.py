@@ -1,5 +1,6 @@
 """The `daskgwas` command: gathers the subcommands, and turns errors into exit statuses."""
 
+import gc
 import logging
 import os
 import sys
@@ -62,6 +63,8 @@ def main() -> None:
     if not sys.warnoptions:
         # What concerns a user is one of our own messages. PYTHONWARNINGS shows the libraries'.
         click.get_current_context().with_resource(warnings.catch_warnings(action="ignore"))
+    # At the usual 700, collecting takes a fifth of the start, and frees nothing.
+    gc.set_threshold(50_000)
     logger = logging.getLogger("daskgwas")
     logger.handlers = [_Messages()]
     logger.setLevel(logging.INFO)

@@ -28,6 +28,24 @@ def dosage_sums(dosages: Floats) -> Floats:
     return sums
 
 
+@kernel
+def certain_calls(dosages: Floats, distance: float) -> tuple[Integers, Integers, Integers]:
+    """Return calls, -1 where none is within `distance`, with each variant's count and sum."""
+    calls = np.empty(dosages.shape, np.int8)
+    counts, totals = np.empty(len(dosages), np.int64), np.empty(len(dosages), np.int64)
+    for variant in range(dosages.shape[0]):
+        count = total = 0
+        for sample in range(dosages.shape[1]):
+            dosage = dosages[variant, sample]
+            nearest = np.int8(dosage > 0.5) + np.int8(dosage > 1.5)
+            certain = abs(dosage - np.float32(nearest)) <= distance
+            calls[variant, sample] = nearest if certain else -1
+            count += certain
+            total += nearest if certain else 0
+        counts[variant], totals[variant] = count, total
+    return calls, counts, totals
+
+
 def genotype_counts(dosages: Floats, haploid: Booleans | None) -> Integers:
     """Count the confident diploid calls of 0, 1 and 2 copies, as (variants, 3)."""
     if haploid is not None:

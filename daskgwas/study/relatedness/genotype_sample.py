@@ -71,7 +71,12 @@ class _Packer:
     def add(self, *blocks: Integers) -> "_Packer":
         calls = np.concatenate([self.waiting, *blocks])
         whole, self.waiting = np.split(calls, [len(calls) // 64 * 64])
-        self.packed.append(np.packbits([whole >= 0, whole == 1, whole == 2], axis=1))
+        # `np.packbits` is slow along any axis but the last.
+        packed = np.zeros((3, len(whole) // 8, whole.shape[1]), np.uint8)
+        for bit in range(8):
+            packed += packed
+            packed |= np.array([whole[bit::8] >= 0, whole[bit::8] == 1, whole[bit::8] == 2])
+        self.packed.append(packed)
         return self
 
     def finish(self, chromosomes: Texts, haploid: Booleans | None) -> GenotypeSample:
@@ -109,8 +114,8 @@ def _pack(
     for variants, genotypes in blocks:
         n_read += len(variants)
         chromosome = variants["chromosome"]
-        calls = _certain_calls(genotypes)
-        kept = _common(calls) & ~chromosome.isin(SEX_AND_MITOCHONDRIAL).to_numpy()
+        calls, common = _common_calls(genotypes)
+        kept = common & ~chromosome.isin(SEX_AND_MITOCHONDRIAL).to_numpy()
         packer.add(calls[kept])
         chromosomes += chromosome[kept].tolist()
         positions += variants["position"][kept].tolist()
@@ -137,12 +142,10 @@ def _in_genome_order(sample: GenotypeSample, positions: pd.Series) -> GenotypeSa
     return replace(sample, chromosomes=sample.chromosomes[order])
 
 
-def _certain_calls(genotypes: Genotypes) -> Integers:
-    nearest = np.rint(genotypes.dosages)
-    return np.where(np.abs(genotypes.dosages - nearest) <= 0.2, nearest, -1).astype(np.int8)
+def _common_calls(genotypes: Genotypes) -> tuple[Integers, Booleans]:
+    """Return the calls, -1 where uncertain, and which variants are common and well called."""
+    from daskgwas.statistics.allele_counts import certain_calls
 
-
-def _common(calls: Integers) -> Booleans:
-    n_called = (calls >= 0).sum(axis=1)
-    frequency = calls.clip(0).sum(axis=1) / np.maximum(1, 2 * n_called)
-    return (n_called >= 0.8 * calls.shape[1]) & (np.abs(frequency - 0.5) <= 0.45)
+    calls, n_called, copies = certain_calls(np.ascontiguousarray(genotypes.dosages), 0.2)
+    frequency = copies / np.maximum(1, 2 * n_called)
+    return calls, (n_called >= 0.8 * calls.shape[1]) & (np.abs(frequency - 0.5) <= 0.45)
