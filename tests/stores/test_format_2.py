@@ -1,0 +1,75 @@
+"""Stores of format version 2, as release 0.3.0 wrote them, must open for ever.
+
+`format_2.zip` is never regenerated. It holds two simulated sites with 48 variants, of which rs11
+acts on two traits. Chunks have eight rows, so that arrays this short are sharded.
+
+===============  =========================================================================
+families.zarr    omnibus and manova of site a's files, with a mixed model and trait groups
+calls.zarr       genotypes of site b
+measures.zarr    traits of site b
+unrelated.zarr   omnibus of site b
+sets.zarr        pom-aspu in windows, of site b
+*.scores         the score store of each site
+meta.zarr        pom-aspu and manova, of both score stores
+recorded/        what that release exported and explained
+===============  =========================================================================
+"""
+
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import daskgwas
+from tests.stores.test_format_1 import assert_holds, read
+
+
+@pytest.fixture(scope="module")
+def frozen(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("format-2")
+    shutil.unpack_archive(Path(__file__).with_name("format_2.zip"), folder)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("name", "group"), [("families", None), ("families", "front"), ("sets", None), ("meta", None)]
+)
+def test_results_open_and_export(frozen, tmp_path, name, group):
+    result = daskgwas.open_result(frozen / f"{name}.zarr", group=group).load()
+    daskgwas.export(result, tmp_path / "all.tsv")
+    assert_holds(read(tmp_path / "all.tsv"), read(frozen / "recorded" / f"{group or name}.tsv"))
+
+
+@pytest.mark.parametrize("name", ["families", "meta"])
+def test_a_variant_is_explained(frozen, name):
+    traits = daskgwas.explain(frozen / f"{name}.zarr", "rs11", permutations=100).traits
+    recorded = read(frozen / "recorded" / f"{name}-traits.tsv")
+    assert_holds(traits, recorded[["trait", "beta", "standard_error"]])
+
+
+def test_a_set_is_explained_by_its_members(frozen):
+    explanation = daskgwas.explain(frozen / "sets.zarr", "1:1-12000", permutations=100)
+    assert len(explanation.variants) == 12
+
+
+def test_score_stores_are_combined_again(frozen):
+    stores = [frozen / "families.scores", frozen / "unrelated.scores"]
+    result = daskgwas.meta(stores, test="manova", workers=1)
+    assert_allclose(result["manova_p"], read(frozen / "recorded" / "meta.tsv")["manova_p"], 1e-4)
+
+
+def test_stores_scan_as_the_files_that_they_were_made_from(frozen):
+    options = {"test": "manova", "allow_relatives": True, "workers": 1}
+    stored = daskgwas.scan(frozen / "calls.zarr", frozen / "measures.zarr", **options)
+    raw = daskgwas.scan(frozen / "b.bed", frozen / "b-traits.tsv", **options)
+    xr.testing.assert_allclose(stored[["n", "manova_stat"]], raw[["n", "manova_stat"]])
+
+
+@pytest.mark.parametrize(("group", "name"), [(None, "families"), ("groups", "front")])
+def test_xarray_reads_the_shards(frozen, group, name):
+    dataset = xr.open_zarr(frozen / "families.zarr", group=group, consolidated=False, chunks=None)
+    assert dataset["manova_stat"].encoding["shards"][-1] == 24
+    values = dataset["manova_stat"].sel(group=name) if group else dataset["manova_stat"]
+    assert_allclose(values, read(frozen / "recorded" / f"{name}.tsv")["manova_stat"], 1e-5)
