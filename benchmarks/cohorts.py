@@ -26,8 +26,8 @@ from daskgwas.reporting.associations import inflation
 from daskgwas.simulation.genotypes import write_plink
 
 SHAPES = ("one trait", "five traits", "like the noise")
-# A site's own p-values play no part in its scores.
-FEW_DRAWS = {"max_draws": 1000, "refine": 0}
+# A site's own p-values play no part in its scores, and a small site keeps all its variants.
+FEW_DRAWS = {"max_draws": 1000, "refine": 0, "no_qc": True}
 
 
 def split_by_site(study: RealTraits, n_cohorts: int) -> list[np.ndarray]:
@@ -39,23 +39,28 @@ def split_by_site(study: RealTraits, n_cohorts: int) -> list[np.ndarray]:
     return [np.sort(cohort) for cohort in cohorts if len(cohort)]
 
 
-def draw_calls(study: RealTraits, n_null: int, n_planted: int, seed: int) -> np.ndarray:
+def draw_calls(study: RealTraits, given: argparse.Namespace) -> np.ndarray:
     """Return null variants, and then planted ones that take the `SHAPES` in turn."""
-    rng, x = np.random.default_rng(seed), regress_out(study.values, orthonormal_basis(study.design))
+    rng, x = (
+        np.random.default_rng(given.seed),
+        regress_out(study.values, orthonormal_basis(study.design)),
+    )
     x /= x.std(axis=0)
     n, p = x.shape
     correlation = x.T @ x / n
     inverse = np.linalg.inv(correlation + p / n * np.eye(p))
-    calls = [rng.binomial(2, rng.uniform(0.1, 0.5, (n_null, 1)), (n_null, n)).astype(np.int8)]
-    for number in range(n_planted):
+    calls = [
+        rng.binomial(2, rng.uniform(0.1, 0.5, (given.null, 1)), (given.null, n)).astype(np.int8)
+    ]
+    for number in range(given.planted):
         shape, effects = SHAPES[number % len(SHAPES)], np.zeros(p)
         if shape == "like the noise":
             effects = rng.standard_normal(n) @ x
         else:
             effects[rng.choice(p, 1 if shape == "one trait" else 5, replace=False)] = 1
-        # This score moves the traits in proportion to `effects`, the most by a z of 3.5 to 6.5.
+        # This score moves the traits in proportion to `effects`, the most by about this z.
         score = x @ inverse @ effects
-        frequency, z = rng.uniform(0.2, 0.5), rng.uniform(3.5, 6.5)
+        frequency, z = rng.uniform(0.2, 0.5), rng.uniform(*given.z)
         slope = z * np.sqrt(n / (2 * frequency * (1 - frequency))) / np.abs(score @ x).max()
         calls.append(rng.binomial(2, expit(logit(frequency) + slope * score))[None].astype(np.int8))
     return np.vstack(calls)
@@ -74,22 +79,22 @@ def cohort_inputs(study: RealTraits, calls: np.ndarray, people: np.ndarray, stem
     }
 
 
-def replication(study: RealTraits, folder: Path, n_null: int, n_planted: int, seed: int) -> None:
-    calls = draw_calls(study, n_null, n_planted, seed)
+def replication(study: RealTraits, folder: Path, given: argparse.Namespace) -> None:
+    calls = draw_calls(study, given)
     first, second = (
         cohort_inputs(study, calls, people, folder / f"cohort{number}")
         for number, people in enumerate(split_by_site(study, 2))
     )
     options = {"test": "pom-aspu,omnibus", "max_draws": 20_000, "refine": 0}
     discovery, again = (daskgwas.scan(**each, **options) for each in (first, second))
-    ids, planted = discovery["variant_id"].values, np.arange(len(calls)) >= n_null
+    ids, planted = discovery["variant_id"].values, np.arange(len(calls)) >= given.null
     print(f"{len(first['traits'])} and {len(second['traits'])} people")
     for test in ("pom-aspu", "omnibus"):
         column = f"{test.replace('-', '_')}_p"
         p = daskgwas.replicate(discovery, **second, variants=ids, test=test)["replication_p"]
         null, order = p[~planted], np.argsort(discovery[column].values[~planted])
         rates = [f"{(null <= level).mean() / level:.2f} at {level}" for level in (0.05, 0.001)]
-        lucky = null.iloc[order[: n_null // 20]]
+        lucky = null.iloc[order[: given.null // 20]]
         print(f"{test}: null variants replicate at {' and '.join(rates)} times the nominal rate")
         print(f"  the luckiest {len(lucky):,}: {(lucky <= 0.05).mean():.3f} at 0.05")
         found = planted & (discovery[column].values <= 1e-3)
@@ -100,11 +105,9 @@ def replication(study: RealTraits, folder: Path, n_null: int, n_planted: int, se
             )
 
 
-def meta(
-    study: RealTraits, folder: Path, n_null: int, n_planted: int, seed: int, n_cohorts: int
-) -> None:
-    calls, stores = draw_calls(study, n_null, n_planted, seed), []
-    cohorts = split_by_site(study, n_cohorts)
+def meta(study: RealTraits, folder: Path, given: argparse.Namespace) -> None:
+    calls, stores = draw_calls(study, given), []
+    cohorts = split_by_site(study, given.cohorts)
     for number, people in enumerate(cohorts):
         scan = daskgwas.scan(
             **cohort_inputs(study, calls, people, folder / f"g{number}"), **FEW_DRAWS
@@ -116,12 +119,12 @@ def meta(
     combined = daskgwas.meta(
         stores, test=[*tests, "manova"], min_sites=len(stores), workers=1, **draws
     )
-    everyone = cohort_inputs(study, calls[n_null:], np.arange(calls.shape[1]), folder / "all")
+    everyone = cohort_inputs(study, calls[given.null :], np.arange(calls.shape[1]), folder / "all")
     pooled = daskgwas.scan(**everyone, test=tests[:2], **draws)
     print(f"cohorts of {[len(people) for people in cohorts]} people")
     for test in [*tests, "manova", "heterogeneity"]:
         column = f"{test.replace('-', '_')}_neglog10p"
-        null, true = np.split(combined[column].values, [n_null])
+        null, true = np.split(combined[column].values, [given.null])
         null = null[~np.isnan(null)]
         text = f"{test}: λ {inflation(null):.3f}, {(null >= 3).mean() * 1000:.2f} times nominal"
         text += f" at 0.001 in {len(null):,}"
@@ -131,8 +134,8 @@ def meta(
         print(text)
 
 
-def one_store(study: RealTraits, folder: Path, n_null: int, n_planted: int, seed: int) -> None:
-    calls = draw_calls(study, n_null, n_planted, seed)
+def one_store(study: RealTraits, folder: Path, given: argparse.Namespace) -> None:
+    calls = draw_calls(study, given)
     inputs = cohort_inputs(study, calls, np.arange(calls.shape[1]), folder / "all")
     tests, draws = ["pom-aspu", "mostest", "omnibus"], {"max_draws": 20_000, "refine": 0}
     scan = daskgwas.scan(**inputs, test=tests, min_maf=0.2, **draws)
@@ -153,22 +156,22 @@ def one_store(study: RealTraits, folder: Path, n_null: int, n_planted: int, seed
         )
 
 
+QUESTIONS = {"replication": replication, "meta": meta, "one-store": one_store}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("question", choices=["replication", "meta", "one-store"])
+    parser.add_argument("question", choices=QUESTIONS)
     parser.add_argument("study", choices=["freesurfer", "edges-153"])
     parser.add_argument("--cohorts", type=int, default=2)
     parser.add_argument("--null", type=int, default=60_000)
     parser.add_argument("--planted", type=int, default=1500)
+    parser.add_argument("--z", type=float, nargs=2, default=[3.5, 6.5])
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     logging.getLogger("daskgwas").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
-        shared = STUDIES[given.study](), Path(folder), given.null, given.planted, given.seed
-        if given.question == "meta":
-            meta(*shared, given.cohorts)
-        else:
-            {"replication": replication, "one-store": one_store}[given.question](*shared)
+        QUESTIONS[given.question](STUDIES[given.study](), Path(folder), given)
 
 
 if __name__ == "__main__":

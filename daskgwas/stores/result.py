@@ -89,7 +89,8 @@ class ResultStore:
     def row_arrays(self) -> list[str]:
         """The names of all the root arrays that have its rows."""
         tests = (test.replace("-", "_") for test in self.attrs["candidates"])
-        return [*self.columns, *(f"{test}_candidates_neglog10p" for test in tests)]
+        candidates = [f"{test}_candidates_neglog10p" for test in tests]
+        return self.columns + candidates + ["site_row"] * bool(self.sites)
 
     @property
     def findings(self) -> list[Finding]:

@@ -16,7 +16,7 @@ from daskgwas.pipelines.tiles import TileIndex, save_tiles
 from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.runtime.work_files import save_arrays
 from daskgwas.stores import layout
-from daskgwas.stores.result import VARIANT_COLUMNS
+from daskgwas.stores.result import VARIANT_COLUMNS, create_rows
 
 
 def meta_stages(wanted_chunk: int | None, run: MetaRun) -> Steps[Summary]:
@@ -33,7 +33,7 @@ def meta_stages(wanted_chunk: int | None, run: MetaRun) -> Steps[Summary]:
     root = layout.open_store(run.path, "result", mode="r+", unfinished=True)
     if "site_row" not in root:
         shape, chunks = ([rows, len(sites.stores)] for rows in (n_variants, result.chunk_size))
-        layout.create_array(root, "site_row", ["variants", "site"], shape, "int64", chunks)
+        create_rows(root, "site_row", ["variants", "site"], shape, "int64", chunks)
     return (yield from testing_stages(MetaScan(run, tile_index, result, score_chunk, joined)))
 
 
