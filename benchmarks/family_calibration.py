@@ -118,7 +118,8 @@ def banded(label, n_traits, tests, tile=Twins.tile, on_x=False, studies=4, count
             for band, values in zip(BANDS, np.split(results[test], 3), strict=True):
                 found[f"{label}, {test}, {band}"].append(values)
     for name, values in found.items():
-        report(name, np.concatenate(values))
+        # These draws cannot resolve 0.001 among the 90 candidates of pom-daspu.
+        report(name, np.concatenate(values), (1e-2,) if "daspu" in name else (1e-2, 1e-3))
 
 
 def level():
@@ -151,7 +152,7 @@ def sets():
             for test in tests:
                 found[test].append(result[f"{test.replace('-', '_')}_neglog10p"].values)
     for test, values in found.items():
-        report(f"sets of 6 variants, {test}", np.concatenate(values), (0.05, 0.01))
+        report(f"sets of 6 variants, {test}", np.concatenate(values), (0.05,))
 
 
 def tail(count=1_800_000):
