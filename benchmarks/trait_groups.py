@@ -1,6 +1,6 @@
 """Seven networks with their 21 pairs: their cost, and their level and power on real edges.
 
-`speed` times the paper-size scan with and without them. `level` scans ABIDE's 6,670 edges with
+`speed` times the paper-size scan with and without them. `level` scans ABIDE's edges with
 motion and site. Its first variant moves one network's edges, and the others are null.
 """
 
@@ -18,11 +18,12 @@ from benchmarks import common, real_traits
 from daskgwas.simulation.traits import region_table
 from daskgwas.study.connectomes.edges import edge_table
 
-N_NETWORKS, PLANTED = 7, "4"
+N_NETWORKS, PLANTED = 7, "2"
 
 
-def network_pairs(n_regions: int = common.PAPER_REGIONS) -> pd.DataFrame:
+def network_pairs() -> pd.DataFrame:
     """Cut the regions into runs of equal length, which stand for the networks."""
+    n_regions = common.PAPER_REGIONS
     edges = edge_table(region_table(n_regions), "correlation")
     a, b = (
         (1 + edges[end] * N_NETWORKS // n_regions).astype(str) for end in ("region_a", "region_b")
@@ -43,8 +44,11 @@ def speed(folder: Path, test: str) -> None:
     )
 
 
-def level(folder: Path, test: str, n_variants: int) -> None:
-    rng, groups, real = np.random.default_rng(0), network_pairs(), real_traits.edges(116)
+def level(folder: Path, test: str, n_variants: int, n_networks: int) -> None:
+    n_regions, groups = -(-common.PAPER_REGIONS * n_networks // N_NETWORKS), network_pairs()
+    groups = groups[groups["group"].str[-1].astype(int) <= n_networks]
+    rng, real = np.random.default_rng(0), real_traits.edges(n_regions)
+    groups = groups.assign(trait=edge_table(region_table(n_regions), "correlation")["name"].values)
     frequencies = np.append(0.4, rng.uniform(0.05, 0.5, n_variants - 1))
     calls = rng.binomial(2, frequencies, (len(real.values), n_variants)).astype(np.int8)
     planted = (groups["group"] == PLANTED).to_numpy()
@@ -65,7 +69,7 @@ def level(folder: Path, test: str, n_variants: int) -> None:
     print("Rejections are over their expected number.", table.to_string(), sep="\n")
     print(table.drop(columns="planted p").agg(["min", "mean", "max"]).round(3))
 
-    for name in (PLANTED, "2--6"):
+    for name in (PLANTED, "1--2"):
         traits = groups.loc[groups["group"] == name, "trait"].tolist()
         alone = daskgwas.scan(**inputs, trait_columns=traits, seed=1)
         group = daskgwas.open_result(folder / "result", group=name)
@@ -84,12 +88,13 @@ def main() -> None:
     parser.add_argument("what", choices=["speed", "level"])
     parser.add_argument("--test", default="pom-aspu")
     parser.add_argument("--variants", type=int, default=50_000, help="for level")
+    parser.add_argument("--networks", type=int, default=N_NETWORKS, help="level takes the first")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if arguments.what == "speed":
             speed(Path(folder), arguments.test)
         else:
-            level(Path(folder), arguments.test, arguments.variants)
+            level(Path(folder), arguments.test, arguments.variants, arguments.networks)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from daskgwas.nulls.splitting.runs import FLOOR
 STEP = 0.01
 # Candidates' -log10 p-values this close are ties.
 DEPTH_TOLERANCE = 2e-3
+_DEPTHS = STEP * np.arange(2 * FLOOR / STEP)
 
 
 @dataclass(frozen=True)
@@ -99,8 +100,8 @@ def step_of(depths: ArrayLike) -> Integers:
 
 
 def depths_at(values: Floats, quantiles: Floats) -> Floats:
-    known = quantiles[np.isfinite(quantiles)]
-    return np.interp(values, known, STEP * np.arange(len(known)))
+    n_known = np.count_nonzero(np.isfinite(quantiles))
+    return np.interp(values, quantiles[:n_known], _DEPTHS[:n_known])
 
 
 def refer(depths: Floats, quantiles: Floats) -> Floats:

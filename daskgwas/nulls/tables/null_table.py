@@ -55,12 +55,7 @@ class NullTable:
 
     def p_values(self, statistics: Floats) -> PValues:
         counts = self.counts(statistics)
-        by_family = np.column_stack(
-            [
-                self._refer(counts[:, self.families == family].min(axis=1), family_counts)
-                for family, family_counts in enumerate(self.family_counts)
-            ]
-        )
+        by_family = self._by_family(counts)
         p = (1 + self._refer(by_family.min(axis=1), self.union_counts)) / (self.n_draws + 1)
         # The draws cannot tell apart p-values below that of a draw that leads one candidate.
         resolution = min(1.0, len(self.families) / (self.n_draws + 1))
@@ -87,6 +82,17 @@ class NullTable:
         """Say which variants have a candidate that few draws reach, or with a p-value below `p`."""
         end = self.at_ranks([max(_FEW_DRAWS, p * self.n_draws)])
         return np.asarray((statistics > end).any(axis=1))
+
+    def _by_family(self, counts: Floats) -> Floats:
+        """Return each family's count. That of one which cannot have the smallest may be too low."""
+        sizes = np.bincount(self.families)
+        members = (self.families == family for family in range(len(sizes)))
+        found = np.array([counts.T[own].min(axis=0) for own in members])
+        # Referring a count never lowers it, and raises it to no more than this.
+        rivals = found <= ((found + 1) * sizes[:, None]).min(axis=0)
+        for own, rival, family_counts in zip(found, rivals, self.family_counts, strict=True):
+            own[rival] = self._refer(own[rival], family_counts)
+        return found.T
 
     def _refer(self, count: Floats, cumulative: Floats) -> Floats:
         """Count the draws whose own smallest count is smaller than an observed one.

@@ -1,11 +1,11 @@
 """What a scan will cost: operation counts, times the measured speed of this machine."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from daskgwas.arrays import Integers
-from daskgwas.methods.resampling.base import batteries
+from daskgwas.methods.resampling.base import band_size, batteries
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.pipelines.planning.kernel_speed import KernelSpeed, product_seconds
 from daskgwas.pipelines.planning.memory import review_memory, scan_memory, set_memory
@@ -34,6 +34,8 @@ _GENOTYPE_SECONDS = 8e-9
 _TEXT_GENOTYPE_SECONDS = 1.5e-7
 _NOMINAL_PRODUCT_SECONDS = 2.3e-11
 _VARIANT_BYTES, _TEST_BYTES, _CANDIDATE_BYTES = 15.0, 16.0, 3.5
+# A group of traits keeps its outcomes with fewer digits.
+_GROUP_SHARE = 0.5
 _FIXED_BYTES, _FIXED_FILES = 100_000, 70
 _POOLED_DRAWS, _SMALL_SECONDS = 1.5e6, 20
 _LONG_SECONDS = 3600
@@ -53,8 +55,8 @@ class Cost:
 def review_cost(study: PreparedStudy, cluster: ClusterOptions, client: Any = None) -> None:
     """Refuse a scan that cannot fit in memory, and warn of one that may be needlessly long."""
     review_memory(study, scan_memory(study, cluster), cluster, client)
-    n_variants, shape = study.genotypes.n_variants or math.inf, study.shape
-    nominal = OWN_SECONDS + OWN_DRAWS * shape.n_samples * (shape.n_traits + 200) * 5e-11
+    n_variants = study.genotypes.n_variants or math.inf
+    nominal = OWN_SECONDS + OWN_DRAWS * _nominal_seconds(study)
     if study.chosen.own_draws and n_variants * nominal > _LONG_SECONDS / 4:
         counts = study.genotypes.count_statuses(study.cohort.genotype_rows)
         cost = scan_cost(study, cluster, counts.n_variants, counts.n_tested)
@@ -64,12 +66,18 @@ def review_cost(study: PreparedStudy, cluster: ClusterOptions, client: Any = Non
 
 def is_small(study: PreparedStudy) -> bool:
     """Guess, without timing anything, whether a few threads would end a scan in seconds."""
-    n_variants, shape = study.genotypes.estimated_variants() or math.inf, study.shape
+    n_variants = study.genotypes.estimated_variants() or math.inf
     if study.chosen.own_draws:
         products = n_variants * OWN_DRAWS
     else:
         products = n_variants + _POOLED_DRAWS * bool(study.chosen.resampling)
-    return products * shape.n_samples * (shape.n_traits + 200) * 5e-11 < _SMALL_SECONDS
+    return products * _nominal_seconds(study) < _SMALL_SECONDS
+
+
+def _nominal_seconds(study: PreparedStudy) -> float:
+    """For one variant or draw, in the whole and in every group of traits."""
+    width = study.shape.n_traits + study.grouped_traits + 200 * (1 + len(study.trait_groups))
+    return study.shape.n_samples * width * 5e-11
 
 
 def warn_of_own_draws(study: PreparedStudy, cost: Cost) -> None:
@@ -90,25 +98,32 @@ def scan_cost(
 ) -> Cost:
     """Estimate a scan with as many loci as `expected_loci` guesses."""
     options, shape, methods = study.options.methods, study.shape, study.chosen.methods
-    grouped = batteries(study.chosen.resampling, options)
+    grouped, n_groups = batteries(study.chosen.resampling, options), len(study.trait_groups)
     seconds = _reading_seconds(study, n_variants, n_tested)
     with one_blas_thread():
         speed = KernelSpeed.of(shape, options)
         seconds += n_tested * sum(map(speed.analytic, study.chosen.analytic))
+        if n_groups:
+            typical = replace(shape, n_traits=math.ceil(study.grouped_traits / n_groups))
+            each = map(KernelSpeed.of(typical, options).analytic, study.chosen.analytic)
+            seconds += n_tested * n_groups * sum(each)
         seconds += sum(battery_seconds(study, battery, speed, n_tested) for battery in grouped)
 
     tests = [test for battery in grouped for test in battery.tests]
     n_candidates = sum(len(test.columns) for test in tests if test.method.adaptive)
     n_strata = 0 if study.chosen.own_draws else count_strata(study, n_tested)
     n_bytes = n_variants * _VARIANT_BYTES + n_strata * n_candidates * 6000
-    n_bytes += n_tested * (len(methods) * _TEST_BYTES + n_candidates * _CANDIDATE_BYTES)
+    outcome = len(methods) * _TEST_BYTES + n_candidates * _CANDIDATE_BYTES
+    n_bytes += n_tested * outcome * (1 + _GROUP_SHARE * n_groups)
     sizes = (n_variants, shape.n_samples, shape.n_traits)
     quick = study.chosen.closed_form
     n_chunks = -(
-        -n_variants // chunk_size(*sizes, study.chosen.own_draws, cluster.chunk_size, quick)
+        -n_variants
+        // chunk_size(*sizes, study.chosen.own_draws, cluster.chunk_size, quick, n_groups)
     )
-    n_columns = len(VARIANT_COLUMNS) + sum(len(method.columns(options)) + 1 for method in methods)
-    n_markers = 2 * n_chunks + 14 * n_strata * len(grouped)
+    n_columns = sum(len(method.columns(options)) + 1 for method in methods)
+    n_columns = len(VARIANT_COLUMNS) + n_columns * (1 + math.ceil(n_groups / band_size(n_groups)))
+    n_markers = 2 * n_chunks + (14 + 6 * n_groups) * n_strata * len(grouped)
     n_files = (n_chunks // chunks_per_file(n_chunks) + 1) * n_columns
     n_files += n_markers if n_markers <= MOST_MARKERS else 0
     memory = scan_memory(study, cluster)

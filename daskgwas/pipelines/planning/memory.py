@@ -18,6 +18,8 @@ _MB = 2**20
 _INTERPRETER = 300 * _MB
 # Arrays of the same size that are alive together.
 _TILE_COPIES, _TRAIT_COPIES, _GENOTYPE_COPIES, _MATRIX_COPIES = 7, 6, 10, 7
+# A group's statistics and tables in one task. Past 128 groups, the tasks take fewer variants.
+_GROUP_BYTES = 6 * _MB
 # Importing distributed takes longer than a small scan, whose arrays fit anywhere.
 _SMALL_ARRAYS = 1024 * _MB
 
@@ -50,12 +52,14 @@ def _worker_memory(
     n_narrow = sum(bool(each.mixing and each.mixing.narrow) for each in panels)
     narrow = n_samples * min(n_samples, n_traits) * n_narrow
     wide = n_samples * n_traits * (len(panels) - n_narrow)
-    kept = min(cluster.trait_memory * _MB, 4 * (wide + narrow))
+    grouped = n_samples * study.grouped_traits
+    kept = min(cluster.trait_memory * _MB, 4 * (wide + narrow + grouped * len(panels)))
     adjusting = 8 * n_samples * min(n_traits, tile_width(n_samples)) * _TILE_COPIES
     adjusting += 8 * narrow * _TRAIT_COPIES
     block = min(max(2**21, 256 * n_samples), n_samples * (study.genotypes.n_variants or 2**30))
     scoring = 4 * block * _GENOTYPE_COPIES
     held = 8 * (n_samples * n_traits * _TRAIT_COPIES + 3 * min(n_samples, n_traits) ** 2) * whole
+    held += 8 * grouped * _TRAIT_COPIES * whole + min(len(study.trait_groups), 128) * _GROUP_BYTES
     held += 4 * n_samples**2 * _MATRIX_COPIES * (study.shape.mixed_model == "dense")
     return _INTERPRETER + kept + held + max(adjusting, scoring)
 

@@ -52,6 +52,11 @@ class PreparedStudy:
         return StudyShape(**self.record.shape)
 
     @property
+    def grouped_traits(self) -> int:
+        """The traits of all the groups, each as often as it occurs."""
+        return sum(map(len, self.trait_groups.values()))
+
+    @property
     def chosen(self) -> ChosenTests:
         return ChosenTests(self.options.methods, self.cohort.groups is not None)
 

@@ -57,7 +57,9 @@ def _curve(scan: Scan, test: ResampledTest, served: Sequence[Stratum]) -> Steps[
     number, most = served[0].number, max(stratum.census.n_variants for stratum in served)
     n_runs = int(np.clip(most // _VARIANTS_PER_RUN, FIRST_RUNS, MOST_RUNS))
     key = stream_key(scan.run.options.seed, test.method.name, number)
-    tail = Tail(STRATUM, test.name, number, key, ((n_runs,) * len(test.panels),))
+    # The groups of traits are many, so theirs get no more than the promised precision.
+    light = test.group is not None
+    tail = Tail(STRATUM, test.name, number, key, ((n_runs,) * len(test.panels),), light)
     task = partial(_prepare, scan, tail, served)
     prepared = Stage("prepare-tails", scan.run.work, task, 1, branch=f"{test.name}-{number}")
     return tail_stages(scan, tail, needs=(prepared,))
