@@ -2,17 +2,22 @@
 
 `ssu` with one trait is compared with scans of single variants, and `pom-aspu` with the floor.
 `pom-aspu` is timed on a sample of the genes and scaled up. `--genes 20000` times them all.
+`--strong` instead scans 4 Mb of real genes against 91 real edges, two of them with large effects.
 """
 
 import argparse
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from bed_reader import open_bed
 
 import daskgwas
-from benchmarks import common
+from benchmarks import common, real_traits
+from benchmarks.set_calibration import GENES, SPARSE
+from daskgwas.io.genes import read_genes
 from daskgwas.simulation.genotypes import variant_table
 from daskgwas.simulation.traits import sample_ids
 
@@ -65,11 +70,41 @@ def time_aspu(folder: Path, n_regions: int, n_genes: int) -> None:
     )
 
 
+def time_strong_genes() -> None:
+    real, bed = real_traits.edges(14), open_bed(SPARSE)
+    genes = read_genes(GENES).ranges.query("chromosome == '22' and 30e6 <= start and end < 34e6")
+    inside = [(g.start <= bed.bp_position) & (bed.bp_position <= g.end) for g in genes.itertuples()]
+    values, ids = real.values.copy(), pd.Index(bed.iid[: len(real.values)], name="IID")
+    largest = sorted(inside, key=np.count_nonzero)[-2:]
+    for variants, edges, effect in zip(
+        largest, (np.s_[:15], np.s_[15:30]), (0.8, 1.5), strict=True
+    ):
+        calls = np.nan_to_num(bed.read(np.s_[: len(ids), variants]))
+        values[:, edges] += effect * np.outer(
+            calls[:, calls.std(axis=0).argmax()], values[:, edges].std(axis=0)
+        )
+    inputs = {
+        "covariates": real.people[real.covariates].set_axis(ids),
+        "genes": genes,
+        "workers": 1,
+    }
+    started = time.process_time()
+    found = daskgwas.scan_sets(SPARSE, pd.DataFrame(values, ids).add_prefix("edge"), **inputs)
+    seconds, floor = time.process_time() - started, common.floor_seconds(threads=1)
+    columns = ["set_id", "n_variants", "pom_aspu_p", "pom_aspu_log10_se", "pom_aspu_null"]
+    print(found[columns].to_dataframe().nsmallest(4, "pom_aspu_p").to_string(index=False))
+    print(f"{len(genes)} genes: {seconds:.0f} s of CPU, {seconds / floor:.1f} times the floor")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--genes", type=int, default=1500, help="timed against 153 edges")
     parser.add_argument("--wide-genes", type=int, default=60, help="timed against 6,670 edges")
+    parser.add_argument("--strong", action="store_true")
     arguments = parser.parse_args()
+    if arguments.strong:
+        time_strong_genes()
+        return
     with tempfile.TemporaryDirectory() as folder:
         time_ssu(Path(folder))
         for n_regions, n_genes in ((18, arguments.genes), (116, arguments.wide_genes)):

@@ -146,9 +146,47 @@ def shuffle_within(orders: Integers, starts: Integers, uniform: Floats) -> None:
 
 
 @kernel
-def add_where(left: Floats, right: Floats, chosen: Booleans) -> None:
-    """Add the chosen batches of `right` to those of `left`."""
-    for batch in np.flatnonzero(chosen):
-        target, source = left[batch].ravel(), right[batch].ravel()
+def moved_rows(rows: Floats, before: Integers, after: Integers) -> Floats:
+    """Return rows[after] - rows[before] as (chains, variants, places)."""
+    n_chains, n_places = before.shape
+    changes = np.empty((n_chains, rows.shape[1], n_places), dtype=rows.dtype)
+    for chain in range(n_chains):
+        for place in range(n_places):
+            old, new = rows[before[chain, place]], rows[after[chain, place]]
+            for j in range(len(old)):
+                changes[chain, j, place] = new[j] - old[j]
+    return changes
+
+
+@kernel
+def add_changed_powers(
+    scores: Floats,
+    changes: Floats,
+    columns: Floats,
+    weights: Floats,
+    powers: Integers,
+    n_real: int,
+    sums: Floats,
+) -> None:
+    """Add the powers of each chain's `scores + changes @ columns`, which stay in the cache.
+
+    Without `powers` they are the doubling ones.
+    """
+    right = np.empty((1, *scores.shape[1:]), dtype=scores.dtype)
+    for chain in range(len(scores)):
+        np.dot(changes[chain], columns, right[0, 0])
+        own = slice(chain, chain + 1)
+        if len(powers):
+            add_any_powers(scores[own], right, weights[own], powers, n_real, sums[own])
+        else:
+            add_doubling_powers(scores[own], right, weights[own], sums[own])
+
+
+@kernel
+def keep_changes(scores: Floats, changes: Floats, columns: Floats, chosen: Booleans) -> None:
+    """Add `changes @ columns` to the chosen chains' scores."""
+    change = np.empty(scores.shape[2:], dtype=scores.dtype)
+    for chain in np.flatnonzero(chosen):
+        target, source = scores[chain].ravel(), np.dot(changes[chain], columns, change).ravel()
         for k in range(len(target)):
             target[k] += source[k]

@@ -3,7 +3,7 @@
 For trait k, S_k is the signed γ1-th root of Σ_j U_jk^γ1, and the statistic is Σ_k S_k^γ2.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -52,23 +52,10 @@ class SetPowers:
     def crossed(self, vectors: Floats, lengths: Floats) -> Floats:
         """Return the statistics of every pairing of a first half of the samples with a second.
 
-        `vectors` are (batches, samples, side, variants) arrangements of unit residuals.
-        """
-        scores = (_pieces(vectors, tiles) for tiles, _ in self.panels)
-        return self.of_scores(_half_scores(vectors, self.basis), scores, lengths)
-
-    def of_scores(
-        self,
-        on_basis: tuple[Floats, Floats],
-        on_panels: Iterable[Iterable[tuple[Floats, Floats]]],
-        lengths: Floats,
-    ) -> Floats:
-        """Return the statistics of every sum of a left part of the scores and a right part.
-
         Parameters
         ----------
-        on_basis, on_panels
-            Left and right parts, each (batches, side, variants, columns). A panel comes in pieces.
+        vectors
+            (batches, samples, side, variants) arrangements of unit residuals.
         lengths
             The weight of each variant, at most 1.
 
@@ -78,23 +65,57 @@ class SetPowers:
         """
         from daskgwas.statistics import set_kernels
 
-        n_batches, side, n_variants, _ = on_basis[0].shape
-        weights = np.empty((n_batches, side, side, n_variants), dtype=self.basis.dtype)
-        set_kernels.studentise(*on_basis, lengths, weights)
-        size = len(self._computed)
-        statistics: list[Floats] = []
-        whole = np.array([0 if np.isinf(power) else int(power) for power in self._computed])
-        for pieces, (places, roots) in zip(on_panels, self._places_and_roots, strict=True):
-            sums = np.zeros((n_batches, side, side, size, size))
-            for left, right in pieces:
-                if self._computed == SET_POWERS:
-                    set_kernels.add_doubling_powers(left, right, weights, sums)
+        weights, sums = self._blank(*_half_scores(vectors, self.basis), lengths)
+        for panel, (tiles, _) in enumerate(self.panels):
+            for left, right in _pieces(vectors, tiles):
+                if len(powers := self._other_powers):
+                    n_real = self._n_real(panel, left)
+                    set_kernels.add_any_powers(left, right, weights, powers, n_real, sums[panel])
                 else:
-                    # A further panel may have more columns than there are traits.
-                    n_real = left.shape[-1] if statistics else self.n_traits
-                    set_kernels.add_any_powers(left, right, weights, whole, n_real, sums)
-            statistics.append(np.abs(sums.reshape(n_batches * side**2, -1)[:, places]) ** roots)
+                    set_kernels.add_doubling_powers(left, right, weights, sums[panel])
+        return self._roots(sums)
+
+    def changed(
+        self, scores: Sequence[Floats], changes: Floats, columns: Sequence[Floats], lengths: Floats
+    ) -> Floats:
+        """Return the statistics of `scores + changes @ columns`, as (chains, candidates).
+
+        `scores` (chains, 1, variants, columns) and `columns` (places, columns) are each given for
+        the basis and then for every panel. `changes` are (chains, variants, places).
+        """
+        from daskgwas.statistics import set_kernels
+
+        moved = (changes.reshape(-1, changes.shape[2]) @ columns[0]).reshape(scores[0].shape)
+        weights, sums = self._blank(scores[0], moved, lengths)
+        for panel, (own, rows) in enumerate(zip(scores[1:], columns[1:], strict=True)):
+            powers = self._other_powers, self._n_real(panel, own)
+            set_kernels.add_changed_powers(own, changes, rows, weights, *powers, sums[panel])
+        return self._roots(sums)
+
+    def _blank(self, left: Floats, right: Floats, lengths: Floats) -> tuple[Floats, Floats]:
+        """Return the variants' weights, from their scores on the basis, and each panel's sums."""
+        from daskgwas.statistics.set_kernels import studentise
+
+        (n_batches, side, n_variants, _), size = left.shape, len(self._computed)
+        weights = np.empty((n_batches, side, side, n_variants), dtype=self.basis.dtype)
+        studentise(left, right, lengths, weights)
+        return weights, np.zeros((len(self.panels), n_batches, side, side, size, size))
+
+    def _n_real(self, panel: int, scores: Floats) -> int:
+        # A further panel may have more columns than there are traits.
+        return scores.shape[-1] if panel else self.n_traits
+
+    def _roots(self, sums: Floats) -> Floats:
+        flat = sums.reshape(len(sums), -1, len(self._computed) ** 2)
+        panels = zip(flat, self._places_and_roots, strict=True)
+        statistics = [np.abs(own[:, places]) ** roots for own, (places, roots) in panels]
         return np.hstack(statistics).astype(self.basis.dtype)
+
+    @cached_property
+    def _other_powers(self) -> Integers:
+        """Those computed, with 0 for infinity; or none, if they are the doubling ones."""
+        powers = () if self._computed == SET_POWERS else self._computed
+        return np.array([0 if np.isinf(power) else power for power in powers], dtype=np.int64)
 
     @cached_property
     def _computed(self) -> tuple[float, ...]:

@@ -102,9 +102,10 @@ def test_a_set_past_the_draws_is_a_bound_and_can_give_up():
     assert result.found.bound[0] and result.shortfall > 1 and result.n_draws < 100_000
 
 
-def test_chains_keep_the_statistics_of_their_states():
+@pytest.mark.parametrize("powers", [SET_POWERS, (1.0, 3.0, np.inf)])
+def test_chains_keep_the_statistics_of_their_states(powers):
     groups = np.arange(40) % 3
-    draws, rng = study(40, 7, 200, groups=groups)[0], np.random.default_rng(3)
+    draws, rng = study(40, 7, 200, powers=powers, groups=groups)[0], np.random.default_rng(3)
     null = moving_null(draws)
     starts = null.draw(64, rng)
     chains = null.chains(starts.copy(), np.quantile(null.statistics(starts), 0.95, axis=0), rng)

@@ -12,7 +12,6 @@ from daskgwas.nulls.splitting.runs import MovingNull
 
 # Up to this many scores in a chain, chains keep them. Otherwise each step computes them afresh.
 _MOST_SCORES = 2**18
-_CACHED_SCORES = 2**16
 
 
 def moving_null(draws: SetDraws) -> MovingNull:
@@ -53,37 +52,30 @@ class _SetChains:
             np.stack([rows[order].T @ columns for order in states])[:, None]
             for columns in self._columns
         ]
-        self.statistics = null.draws.statistics(states)
+        nobody = np.zeros(1, dtype=np.intp)
+        self.statistics = self._try(nobody, states.take(nobody, axis=1))[0]
 
     def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
         return np.array([self._step(stride, rng) for _ in range(count)])
 
     def _step(self, stride: float, rng: np.random.Generator) -> Booleans:
+        from daskgwas.statistics.set_kernels import keep_changes
+
         subset, values = self._null.moves.propose(self.states, stride, rng)
-        before, moved = self.states[:, subset], [columns[subset] for columns in self._columns]
-        accepted = np.empty(len(values), dtype=bool)
-        at_once = max(1, _CACHED_SCORES // self._scores[1][0].size)
-        for first in range(0, len(values), at_once):
-            chains = slice(first, first + at_once)
-            accepted[chains] = self._try(chains, before[chains], values[chains], moved)
-        self.states[:, subset] = np.where(accepted[:, None], values, before)
+        statistics, changes, moved = self._try(subset, values)
+        accepted = np.asarray((statistics > self._levels).any(axis=1))
+        for scores, columns in zip(self._scores, moved, strict=True):
+            keep_changes(scores, changes, columns, accepted)
+        self.statistics[accepted] = statistics[accepted]
+        self.states[np.ix_(accepted, subset)] = values[accepted]
         return accepted
 
-    def _try(
-        self, chains: slice, before: Integers, after: Integers, moved: list[Floats]
-    ) -> Booleans:
-        from daskgwas.statistics.set_kernels import add_where
+    def _try(self, subset: Integers, values: Integers) -> tuple[Floats, Floats, list[Floats]]:
+        """Return the statistics after a move, and the two factors of its change to the scores."""
+        from daskgwas.statistics.set_kernels import moved_rows
 
         draws = self._null.draws
-        differences = (draws.rows[after] - draws.rows[before]).transpose(0, 2, 1)[:, None]
-        on_basis, *on_panels = (
-            (scores[chains], differences @ columns)
-            for scores, columns in zip(self._scores, moved, strict=True)
-        )
-        in_one_piece = [[scores] for scores in on_panels]
-        statistics = draws.null.statistic.of_scores(on_basis, in_one_piece, draws.lengths)
-        accepted = np.asarray((statistics > self._levels).any(axis=1))
-        np.copyto(self.statistics[chains], statistics, where=accepted[:, None])
-        for scores in (on_basis, *on_panels):
-            add_where(*scores, accepted)
-        return accepted
+        changes = moved_rows(draws.rows, self.states.take(subset, axis=1), values)
+        moved = [columns[subset] for columns in self._columns]
+        statistics = draws.null.statistic.changed(self._scores, changes, moved, draws.lengths)
+        return statistics, changes, moved

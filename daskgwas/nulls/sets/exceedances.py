@@ -13,6 +13,8 @@ from daskgwas.nulls.tables.null_table import NullTable, summarise
 FEWEST_EXCEEDANCES = 10
 
 _FEWEST_BATCHES = 16
+# If none of so many draws reaches a statistic, splitting is cheaper than drawing on.
+_FRUITLESS_DRAWS = 2**14
 _DRAWS_AT_ONCE = 2**16
 
 
@@ -112,7 +114,7 @@ def sequential_p_value(
 ) -> SetPValue:
     """Draw until the p-value is precise, or `most` draws are made.
 
-    With `give_up`, stop as soon as `most` draws are plainly too few.
+    With `give_up`, stop as soon as `most` draws are plainly too few, or splitting is cheaper.
     """
     size = draws.batch_size
     tally = Exceedances(draws.observed, size)
@@ -123,7 +125,8 @@ def sequential_p_value(
         tally.add(draws.draw(rng, min(n_batches, tally.room // size)))
         result, done = tally.p_value(), tally.n_draws // size
         expected = (result.exceedances + 1) * last / done
-        hopeless = give_up and expected < 1.5 * FEWEST_EXCEEDANCES
+        fruitless = tally.n_draws >= _FRUITLESS_DRAWS and not result.exceedances
+        hopeless = give_up and (fruitless or expected < 1.5 * FEWEST_EXCEEDANCES)
         if done == last or (done >= least and (result.shortfall <= 1 or hopeless)):
             return result
         goal = max(least, int(done * np.clip(1.05 * result.shortfall, 1.2, 4)) + 1)

@@ -75,7 +75,7 @@ def _finish(scan: SetScan, tail: SetTail, _: int) -> Summary:
 
 def _split(scan: SetScan, tail: SetTail, draws: SetDraws, repeat: int) -> None:
     rng = scan.battery.stream(tail.method, scan.sets.set_id[tail.index], tail.row, repeat)
-    made = split(moving_null(draws), draws.observed[None], rng)
+    made = split(moving_null(draws), draws.observed[None], rng, light=True)
     save_arrays(_file(scan, tail, repeat), **vars(made))
 
 
