@@ -2,10 +2,11 @@
 
 python -m benchmarks.mouse_mixed_model [FOLDER FOR THE RESULTS]
 
-GEMMA's results and time are kept with the simulated studies, and used again if they are there.
+GEMMA's results are kept with the simulated studies, and used again if they are there.
 """
 
-import json
+import re
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -15,7 +16,7 @@ import pandas as pd
 from scipy.stats import chi2
 
 import daskgwas
-from benchmarks.common import DATA, STUDIES, time_command, time_daskgwas
+from benchmarks.common import DATA, STUDIES, time_daskgwas
 
 MICE = DATA / "mouse-hs"
 LOCI = {"HDL": "rs13476237", "ALP": "rs4224852", "CD8": "rs3665150"}
@@ -27,21 +28,20 @@ INPUTS = (
 )
 
 
-def gemma(folder: Path) -> tuple[dict[str, pd.Series], dict[str, float]]:
-    """Return each trait's Wald p-values, and the CPU seconds of the matrices and of each trait."""
-    if not (folder / "seconds.json").exists():
-        (folder / "seconds.json").write_text(json.dumps(_run_gemma(folder)))
-    found = {
-        trait: pd.concat(
-            pd.read_csv(path, sep="\t", index_col="rs")["p_wald"]
-            for path in folder.glob(f"{trait}-*.assoc.txt")
-        )
-        for trait in LOCI
-    }
-    return found, json.loads((folder / "seconds.json").read_text())
+def gemma_p_values(folder: Path, trait: str) -> pd.Series:
+    paths = folder.glob(f"{trait}-*.assoc.txt")
+    return pd.concat(pd.read_csv(path, sep="\t", index_col="rs")["p_wald"] for path in paths)
 
 
-def _run_gemma(folder: Path) -> dict[str, float]:
+def gemma_seconds(folder: Path, name: str) -> float:
+    """Return the processor time of all 19 chromosomes, from the logs."""
+    logs = (path.read_text() for path in folder.glob(f"{name}-*.log.txt"))
+    minutes = [float(re.search(r"total computation time = (\S+)", log)[1]) for log in logs]
+    return 19 * 60 * np.mean(minutes)
+
+
+def run_gemma(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
     prefix = MICE / "mouse_hs1940"
     variants = pd.read_csv(f"{prefix}.bim", sep=r"\s+", header=None, usecols=[0, 1])
     order = pd.read_csv(f"{prefix}.fam", sep=r"\s+", header=None)[1]
@@ -53,39 +53,44 @@ def _run_gemma(folder: Path) -> dict[str, float]:
     traits[list(LOCI)].assign(everyone=1).to_csv(folder / "traits", **plain)
     sex = pd.factorize(people["sex"])[0]
     pd.DataFrame({"one": 1, "sex": np.where(sex < 0, np.nan, sex)}).to_csv(folder / "sex", **plain)
-    command = ("gemma", "-silence", "-bfile", prefix, "-p", folder / "traits", "-outdir", folder)
-    command += ("-snps", folder / "variants")
-    seconds = dict.fromkeys(["matrices", *LOCI], 0.0)
-    for chromosome in variants[0].unique():
-        variants[1][variants[0] != chromosome].to_csv(folder / "variants", **plain)
-        seconds["matrices"] += time_command(*command, "-n", 4, "-gk", 2, "-o", "others").cpu
-        variants[1][variants[0] == chromosome].to_csv(folder / "variants", **plain)
-        model = ("-k", folder / "others.sXX.txt", "-c", folder / "sex", "-lmm", 1)
-        for number, trait in enumerate(LOCI, 1):
-            output = ("-o", f"{trait}-{chromosome}")
-            seconds[trait] += time_command(*command, *model, "-n", number, *output).cpu
-    return seconds
+
+    def run(chosen: pd.Series, *arguments: object) -> None:
+        variants[1][chosen].to_csv(folder / "variants", **plain)
+        files = ("-bfile", prefix, "-p", folder / "traits", "-snps", folder / "variants")
+        command = ("gemma", "-silence", *files, "-outdir", folder, *arguments)
+        subprocess.run(list(map(str, command)), check=True, capture_output=True)
+
+    for chromosome in dict.fromkeys([1, 4, 17, *variants[0]]):
+        if not all((folder / f"{trait}-{chromosome}.log.txt").exists() for trait in LOCI):
+            run(variants[0] != chromosome, "-n", 4, "-gk", 2, "-o", f"others-{chromosome}")
+            matrix = folder / f"others-{chromosome}.sXX.txt"
+            for number, trait in enumerate(LOCI, 1):
+                model = ("-k", matrix, "-c", folder / "sex", "-lmm", 1, "-n", number)
+                run(variants[0] == chromosome, *model, "-o", f"{trait}-{chromosome}")
+            matrix.unlink()
 
 
-def main(folder: Path) -> None:
-    (STUDIES / "gemma-mice").mkdir(parents=True, exist_ok=True)
-    theirs, seconds = gemma(STUDIES / "gemma-mice")
-    print(f"GEMMA's matrices: {seconds['matrices']:.0f} CPU s")
+def compare(folder: Path, gemma: Path) -> None:
+    print(f"GEMMA's matrices: {gemma_seconds(gemma, 'others'):.0f} CPU s")
     for trait, variant in LOCI.items():
         out = folder / trait
         tests = ("--test", "manova", "--trait-columns", trait)
         timing = time_daskgwas("scan", *INPUTS, *tests, "--out", out)
         result = daskgwas.open_result(out)
         ours = pd.Series(result["manova_neglog10p"].values, result["variant_id"].values)
-        both = pd.concat([ours, -np.log10(theirs[trait])], axis=1).dropna()
+        both = pd.concat([ours, -np.log10(gemma_p_values(gemma, trait))], axis=1).dropna()
         statistics = chi2.isf(10.0 ** -both.loc[variant], 1)
         effect = daskgwas.effects(result, variants=[variant])
         print(
             f"{trait}: r {both.corr().iloc[0, 1]:.3f} over {len(both):,} variants; at {variant} "
             f"χ² {statistics[0]:.0f} (effects: {effect['z'].values.item() ** 2:.0f}) against "
-            f"{statistics[1]:.0f}; {timing.cpu:.0f} CPU s against {seconds[trait]:.0f}",
+            f"{statistics[1]:.0f}; "
+            f"{timing.cpu:.0f} CPU s against {gemma_seconds(gemma, trait):.0f}",
             flush=True,
         )
+
+
+def all_traits(folder: Path) -> None:
     timing = time_daskgwas("scan", *INPUTS, "--out", folder / "all")
     loci = daskgwas.loci(folder / "all", merge=True).sort_values("neglog10p", ascending=False)
     print(f"All 22 traits by pom-aspu: {timing.cpu:.0f} CPU s, {len(loci)} loci")
@@ -96,5 +101,8 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    run_gemma(STUDIES / "gemma-mice")
     with tempfile.TemporaryDirectory() as temporary:
-        main(Path(sys.argv[1] if len(sys.argv) > 1 else temporary))
+        results = Path(sys.argv[1] if len(sys.argv) > 1 else temporary)
+        compare(results, STUDIES / "gemma-mice")
+        all_traits(results)

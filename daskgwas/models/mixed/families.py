@@ -14,7 +14,7 @@ from daskgwas.models.fits.batched import in_chunks
 from daskgwas.models.mixed.model import SMALLEST_EIGENVALUE, MixedModel, Whitener
 from daskgwas.models.mixed.pairs import IDENTICAL, Pairs, family_blocks
 
-_VALUES_AT_ONCE = 2**22
+_VALUES_AT_ONCE, _VECTORS_AT_ONCE = 2**22, 16
 
 
 class VarianceComponents(NamedTuple):
@@ -100,11 +100,13 @@ class FamilyModel(MixedModel):
         samples, rows, kept = self._related, self._related_rows, self.row_samples
 
         def whiten(vectors: Floats) -> Floats:
-            related = root.astype(vectors.dtype, copy=False) @ vectors.T[samples]
-            if len(kept) < vectors.shape[1]:
-                vectors = vectors.take(kept, axis=1)
-            vectors[:, rows] = related.T
-            return vectors
+            merges, weights = len(kept) < vectors.shape[1], root.astype(vectors.dtype, copy=False)
+            whitened = vectors.take(kept, axis=1) if merges else vectors
+            # The sparse product needs them transposed, which is quick only inside the cache.
+            for start in range(0, len(vectors), _VECTORS_AT_ONCE):
+                some = slice(start, start + _VECTORS_AT_ONCE)
+                whitened[some, rows] = (weights @ vectors[some].T[samples]).T
+            return whitened
 
         return whiten
 
