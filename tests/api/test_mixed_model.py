@@ -280,6 +280,19 @@ def test_sets_and_variants_of_a_colony_take_the_same_model(colony, tmp_path):
     assert not np.allclose(*found, rtol=0.01)
 
 
+def test_a_colonys_group_of_traits_is_its_own_scan_on_a_cluster_too(colony, tmp_path):
+    options = colony | {"mixed_model": True, "extract": ["snp5", "snp6", "snp3000"]}
+    options |= {"min_draws": 2000, "max_draws": 2000, "refine": 0}
+    groups = pd.DataFrame({"trait": ["t0", "t3", "t4"], "group": "three"})
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(n_workers=1, processes=False, protocol="tcp", **local) as client:
+        daskgwas.scan(**options, out=tmp_path / "r", trait_groups=groups, client=client)
+    alone = daskgwas.scan(**options, trait_columns=list(groups["trait"]), workers=1)
+    found = daskgwas.open_result(tmp_path / "r", group="three")
+    assert np.isfinite(alone["pom_aspu_p"]).sum() == 3
+    np.testing.assert_allclose(found["pom_aspu_p"], alone["pom_aspu_p"], rtol=1e-5)
+
+
 def test_too_many_densely_related_people_are_refused(colony, monkeypatch):
     monkeypatch.setitem(limits.LIMITS, "densely related people", (100, ""))
     with pytest.raises(InputError, match="160 densely related people, and the limit is 100"):
