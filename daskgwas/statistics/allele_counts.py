@@ -41,7 +41,7 @@ def certain_calls(dosages: Floats, distance: float) -> tuple[Integers, Integers,
             certain = abs(dosage - np.float32(nearest)) <= distance
             calls[variant, sample] = nearest if certain else -1
             count += certain
-            total += nearest if certain else 0
+            total += int(nearest) if certain else 0
         counts[variant], totals[variant] = count, total
     return calls, counts, totals
 
