@@ -107,6 +107,16 @@ def test_gaussian_draws_have_the_normal_tail():
         assert abs(rate - p) < 4 * np.sqrt(p * (1 - p) / len(scores))
 
 
+def test_each_gaussian_deal_has_the_null_of_a_sum_over_many_traits():
+    columns = np.column_stack([np.ones(N), np.random.default_rng(1).normal(size=(N, 200))])
+    axes = orthonormal_basis(columns)
+    exchange = Exchange(np.empty((0, N), np.float32), axes[:, :1])
+    panels = [Panel([(axes[:, 1:] * np.sqrt(N - 1)).astype(np.float32)], (2,))]
+    for key in range(6):
+        squares = base.find_scheme("gaussian").draw(exchange, panels, key, 0, 2000)[:, 0] ** 2
+        assert abs(squares.mean() - 200) < 4 * np.sqrt(2 * 200 / 2000)
+
+
 def test_rings_serve_only_many_people_with_enough_carriers():
     assert STUDENTISED.n_rings(skewed_study(20)[0]) == 20
     assert not STUDENTISED.n_rings(skewed_study(4)[0])

@@ -47,9 +47,7 @@ class GaussianScheme(NullScheme):
     ) -> Sequence[MovingNull]:
         if not (n_rings := self.n_rings(exchange)):
             return gaussian_nulls(panels, exchange.basis)
-        # A permutation of independent normal values is as independent and normal as they are.
-        values = rng.standard_normal(len(exchange.basis)) / np.sqrt(len(exchange.basis) - 1)
-        return rings.ring_nulls(values, exchange.basis, panels, n_rings, rng)
+        return rings.normal_ring_nulls(exchange.basis, panels, n_rings, rng)
 
     def doubts(self, n_samples: int, n_covariates: int) -> list[str]:
         return [

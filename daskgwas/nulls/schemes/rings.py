@@ -75,12 +75,38 @@ def ring_nulls(
         np.sort(residuals).astype(np.float32) * ((n_samples - 1) / (n_samples - n_columns)) ** 0.5
     )
     people = rng.permutation(n_samples)
-    widths = [[tile.shape[1] for tile in panel.tiles] for panel in panels]
-    most = np.clip(_MOST_CELLS // max(sum(map(sum, widths)), 1), _FEWEST_ROWS, 2 * _USUAL_ROWS)
+    most = _most_rows(panels)
     n_shuffles = -(-min(_USUAL_ROWS, most) // n_samples)
     turns = [
         _turns(values[ring::n_rings], n_shuffles, most // n_rings, rng) for ring in range(n_rings)
     ]
+    return _tabulate(turns, people, panels)
+
+
+def normal_ring_nulls(
+    basis: Floats, panels: Sequence[Panel], n_rings: int, rng: np.random.Generator
+) -> list[RingNull]:
+    """Do the same for normal values, of which every turn has its own.
+
+    Turns of one sample would share its length, whose error swamps a sum over many traits.
+    """
+    n_samples, n_columns = basis.shape
+    n_turns = min(_USUAL_ROWS, _most_rows(panels)) // n_rings
+    values = rng.standard_normal((n_turns, n_samples), dtype=np.float32)
+    values -= values.mean(axis=0)
+    values *= (n_turns / (n_turns - 1) / (n_samples - n_columns)) ** 0.5
+    ends = np.cumsum([len(range(ring, n_samples, n_rings)) for ring in range(n_rings - 1)])
+    return _tabulate(np.split(values, ends, axis=1), np.arange(n_samples), panels)
+
+
+def _most_rows(panels: Sequence[Panel]) -> int:
+    width = sum(tile.shape[1] for panel in panels for tile in panel.tiles)
+    return int(np.clip(_MOST_CELLS // max(width, 1), _FEWEST_ROWS, 2 * _USUAL_ROWS))
+
+
+def _tabulate(turns: list[Floats], people: Integers, panels: Sequence[Panel]) -> list[RingNull]:
+    """Score each ring's (turns, people) values. The people go to the rings in turn."""
+    widths, n_rings = [[tile.shape[1] for tile in panel.tiles] for panel in panels], len(turns)
     firsts = np.cumsum([0, *map(len, turns)])
     nulls = []
     for panel, own in zip(panels, widths, strict=True):
