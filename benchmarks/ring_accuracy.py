@@ -1,20 +1,22 @@
 """Permutation by rings against whole permutations and exact answers, in 20,000 people.
 
-python -m benchmarks.ring_accuracy [--runs N]
+python -m benchmarks.ring_accuracy [--runs N] [--quick]
 """
 
 import argparse
 import time
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, special, stats
 
 from daskgwas.methods.analysis import Analysis
 from daskgwas.models.adjustment import TraitTile
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
+from daskgwas.nulls.schemes.base import Exchange
 from daskgwas.nulls.splitting.chains import permutation_nulls
 from daskgwas.nulls.splitting.runs import split
+from daskgwas.nulls.splitting.tail_curve import step_of
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.options.methods import MethodOptions
 
@@ -35,7 +37,7 @@ def analysis(kind: str, rng: np.random.Generator) -> Analysis:
 
 
 def curve(make_null, n_runs: int, rng: np.random.Generator, light: bool):
-    """Also return the processor time of one level of a full run."""
+    """Also return the processor time of a run."""
     started, runs = time.process_time(), []
     for number in range(n_runs):
         (null,) = make_null(number)
@@ -92,15 +94,60 @@ def against_exact(carriers: int, n_runs: int) -> str:
     return f"| one binary, exact | {carriers:,} | {' | '.join(cells)} | |"
 
 
+def saddlepoint_tail(values: np.ndarray, carriers: int, total: float) -> float:
+    """Return the chance that the carriers' values add to more, by Skovgaard's approximation."""
+    start = special.logit(carriers / N)
+
+    def shortfall(tilt):
+        chances = special.expit(tilt[0] + tilt[1] * values)
+        return [chances.sum() - carriers, chances @ values - total]
+
+    level, slope = optimize.fsolve(shortfall, [start, total / carriers / values.var() / 2])
+    log_odds = level + slope * values
+    spread = special.expit(log_odds) * special.expit(-log_odds)
+    gain = (level - start) * carriers + slope * total - np.logaddexp(0, log_odds).sum()
+    root = np.sqrt(2 * (gain + N * np.logaddexp(0, start)))
+    curvature = spread.sum() * (spread @ values**2) - (spread @ values) ** 2
+    score = slope * np.sqrt(curvature / (carriers * (1 - carriers / N)))
+    return stats.norm.sf(root + np.log(score / root) / root)
+
+
+def against_saddlepoint(carriers: int, n_runs: int) -> str:
+    """SPU(1) is linear, so for a genotype of two levels it has an accurate approximation."""
+    rng = np.random.default_rng(carriers)
+    study, residual = analysis("quantitative", rng), (np.arange(N) < carriers) - carriers / N
+    panels, length = study.panels("pom"), np.linalg.norm(residual)
+    exchange = Exchange((residual / length)[None].astype("f4"), study.basis[:, :1])
+    scheme, sums = study.chosen.scheme, panels[0].tiles[0].sum(axis=1, dtype=float)
+    rings, _ = curve(lambda n: scheme.moving(exchange, panels, n, rng), n_runs, rng, False)
+    cells = []
+    for depth in DEPTHS:
+        total = rings.statistics_at(depth)[0] * length
+        p = sum(
+            saddlepoint_tail(sign * sums, carriers, total)
+            for sign in (1, -1)
+            if _reaches(sign * sums, carriers, total)
+        )
+        cells.append(f"{-np.log10(p) - depth:+.2f} ({rings.errors[0, step_of(depth)]:.2f})")
+    return f"| skewed, SPU(1), saddlepoint | {carriers:,} | {' | '.join(cells)} | |"
+
+
+def _reaches(values: np.ndarray, carriers: int, total: float) -> bool:
+    return np.sort(values)[-carriers:].sum() > total
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=8)
-    n_runs = parser.parse_args().runs
+    parser.add_argument("--quick", action="store_true", help="leave out whole permutations")
+    arguments = parser.parse_args()
+    n_runs = arguments.runs
     print("Rings' log10 p less the other's: mean of nine candidates (error; most errors apart).")
     print("| Traits | Alleles | 1e-4 | 5e-8 | 1e-12 | Times quicker |\n|---|---|---|---|---|---|")
     for alleles in ALLELES:
-        print(against_exact(alleles, 4 * n_runs), flush=True)
-    for kind in ("quantitative", "binary"):
+        print(against_exact(alleles, 2 * n_runs), flush=True)
+        print(against_saddlepoint(alleles, 2 * n_runs), flush=True)
+    for kind in () if arguments.quick else ("quantitative", "binary"):
         for alleles in ALLELES:
             print(against_whole(kind, alleles, n_runs), flush=True)
 

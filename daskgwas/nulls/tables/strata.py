@@ -73,8 +73,8 @@ def pack_censuses(censuses: dict[int, Census]) -> dict[str, Any]:
         "n_variants": [one.n_variants for one in each],
         "largest": [one.largest for one in each],
         "n_members": np.array([len(one.rows) for one in each], dtype=int),
-        "rows": np.concatenate([one.rows for one in each] or [[]]),
-        "keys": np.concatenate([one.keys for one in each] or [[]]),
+        "rows": np.concatenate([one.rows for one in each] or [np.empty(0, int)]),
+        "keys": np.concatenate([one.keys for one in each] or [np.empty(0, int)]),
     }
 
 

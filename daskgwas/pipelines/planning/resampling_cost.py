@@ -1,6 +1,7 @@
 """The time of the resampling tests: counts of draws and levels, times their measured speed."""
 
 import math
+from statistics import fmean
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def battery_seconds(
     seconds = n_tested * speed.fit(battery.model)
     seconds += _panel_seconds(study, battery, speed, n_tested, study.shape.n_traits)
     if sizes := [len(traits) for traits in study.trait_groups.values()]:
-        seconds += len(sizes) * _panel_seconds(study, battery, speed, n_tested, np.mean(sizes))
+        seconds += len(sizes) * _panel_seconds(study, battery, speed, n_tested, fmean(sizes))
     return seconds
 
 

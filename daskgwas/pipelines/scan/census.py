@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from daskgwas.nulls.tables.strata import Census, merge, pack_censuses, unpack_censuses
 from daskgwas.pipelines.scan.score import load_census
@@ -28,7 +29,8 @@ def census_stages(scan: Scan) -> Steps[dict[str, dict[int, Census]]]:
 
 
 def _reduce(scan: Scan, task: int) -> None:
-    chunks, arrays = range(scan.result.n_chunks)[task * _CHUNKS_PER_TASK :][:_CHUNKS_PER_TASK], {}
+    chunks = range(scan.result.n_chunks)[task * _CHUNKS_PER_TASK :][:_CHUNKS_PER_TASK]
+    arrays: dict[str, Any] = {}
     for battery in scan.analysis.batteries:
         merged = _merged(load_census(scan, chunk, battery.name) for chunk in chunks)
         arrays |= {f"{battery.name}/{name}": each for name, each in pack_censuses(merged).items()}
