@@ -90,7 +90,8 @@ class ResultStore:
         """The names of all the root arrays that have its rows."""
         tests = (test.replace("-", "_") for test in self.attrs["candidates"])
         candidates = [f"{test}_candidates_neglog10p" for test in tests]
-        return self.columns + candidates + ["site_row"] * bool(self.sites)
+        unlisted = ["position"] * (self.unit == "sets") + ["site_row"] * bool(self.sites)
+        return self.columns + candidates + unlisted
 
     @property
     def findings(self) -> list[Finding]:

@@ -67,6 +67,15 @@ def test_a_scan_is_packed_after_a_repair_and_reads_alike(tmp_path, monkeypatch, 
         daskgwas.scan(**STUDY, out=packed)
 
 
+def test_every_array_of_a_scan_of_sets_is_packed(tmp_path, monkeypatch):
+    monkeypatch.setattr(result_store, "_SHARDS", 2)
+    sets = pd.DataFrame({"set": [*"abcdef"], "variant": STUDY["genotypes"].columns[:6]})
+    study = STUDY["genotypes"], STUDY["traits"][["t0"]], tmp_path / "sets"
+    daskgwas.scan_sets(*study, sets=sets, test="ssu", chunk_size=1, workers=1)
+    assert ChunkedArray(tmp_path / "sets" / "position").is_sharded
+    assert not list(tmp_path.rglob("*.loose"))
+
+
 def test_ten_million_variants_keep_to_a_file_quota():
     n_chunks = -(-(10**7) // blocks.chunk_size(10**7, 40_000, 6670))
     assert n_chunks > 5000
