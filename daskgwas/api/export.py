@@ -140,4 +140,11 @@ def _export_scores(
             "and leave out --group, --trait, --scale, --max-p and --build."
         )
     scanned = ScannedStudy(store, choose_test(store, options.test))
-    export_scores(scanned, caveats(store), Path(file), cluster, client, force)
+    doubts = caveats(store)
+    if store.study.groups is not None:
+        doubts.append(
+            "The scan used --permute-within, which a meta-analysis cannot honour. Where the groups "
+            "differ, its p-values may be too small. Give each group a scan and a store of its own."
+        )
+        logger.warning(doubts[-1])
+    export_scores(scanned, doubts, Path(file), cluster, client, force)

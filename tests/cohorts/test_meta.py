@@ -49,6 +49,24 @@ def test_a_score_store_holds_the_scores_and_nothing_of_the_people(sites, tmp_pat
         daskgwas.export(tmp_path / "result", store, format="scores")
 
 
+def test_a_lone_carriers_traits_stay_out_of_the_store(sites, tmp_path):
+    site = sites[2].take(np.arange(20))
+    site.calls[:3] = 0
+    site.calls[0, 7], site.calls[1, 7], site.calls[2, :3] = 1, 2, 1
+    scores = xr.open_zarr(site.scores(tmp_path, test="manova", no_qc=True), consolidated=False)
+    assert scores["status"].values[:3].tolist() == ["too_few_carriers"] * 2 + ["ok"]
+    assert scores["coordinates"].values[:3].any(axis=1).tolist() == [False, False, True]
+
+
+def test_meta_warns_that_a_site_permuted_within_groups(sites, tmp_path, caplog):
+    site = sites[2].take(np.arange(5))
+    site = replace(site, covariates=site.covariates.assign(scanner=np.arange(160) % 2))
+    store = site.scores(tmp_path, test="manova", permute_within="scanner")
+    caplog.clear()
+    daskgwas.meta(store, **QUICK)
+    assert "a meta-analysis cannot honour" in caplog.text
+
+
 def test_one_store_gives_the_closed_forms_and_the_effects_of_its_scan(sites, tmp_path):
     tests = sorted(CLOSED_FORMS.keys() - {"pom-score"})
     daskgwas.meta(sites[0].scores(tmp_path, test=tests), tmp_path / "meta", test=tests, workers=1)

@@ -34,6 +34,9 @@ from daskgwas.study.wording import counted, people
 
 logger = logging.getLogger(__name__)
 
+# With fewer minor alleles one person may carry them all, and the scores would be their traits.
+_FEWEST_ALLELES = 2.5
+
 
 @dataclass(frozen=True, eq=False)
 class _Export(Resident):
@@ -153,6 +156,8 @@ def _factor(export: _Export, _: int) -> None:
 def _write(export: _Export, chunk: int) -> None:
     scanned, (start, stop) = export.scanned, export.store.chunk_rows(chunk)
     columns = {name: scanned.store.column(name, start, stop) for name in VARIANT_COLUMNS}
+    minor = columns["n"] * (1 - np.abs(1 - 2 * columns["effect_allele_frequency"]))
+    columns["status"][(columns["status"] == OK) & (minor < _FEWEST_ALLELES)] = "too_few_carriers"
     tested, n_samples = columns["status"] == OK, scanned.store.n_samples
     coordinates = np.zeros((stop - start, export.store.attrs["rank"]), np.float32)
     lengths = np.zeros(stop - start, np.float32)
