@@ -252,3 +252,18 @@ def test_dosages_missing_calls_and_more_variants_than_people_hold_the_level():
     options = {"covariates": covariates, "max_draws": 1000, "refine": 0, **ONE_CORE}
     p = daskgwas.scan_sets(genotypes, traits, sets=sets, **options)["pom_aspu_p"].values
     assert stats.kstest(p, "uniform").pvalue > 1e-3
+
+
+def test_only_a_set_past_the_floor_stops_after_two_runs(tmp_path):
+    rng = np.random.default_rng(0)
+    calls = rng.binomial(2, 0.4, (200, 4)).astype(float)
+    traits = rng.normal(size=(200, 2)) + calls[:, [0, 2]] * [4, 0.7]
+    sets = {"floor": ["snp0", "snp1"], "tail": ["snp2", "snp3"]}
+    genotypes = pd.DataFrame(calls).add_prefix("snp")
+    out = tmp_path / "out"
+    found = daskgwas.scan_sets(genotypes, traits, out, sets=sets, gammas="2", **ONE_CORE)
+    assert found["pom_aspu_bound"].values.tolist() == [True, False]
+    assert found["pom_aspu_neglog10p"][0] == 30
+    assert found["pom_aspu_log10_se"][1] <= 0.3
+    runs = out / "work" / "done" / "refine"
+    assert [len(list(runs.glob(f"pom-aspu-{n}-*/*.json"))) for n in range(2)] == [2, 8]

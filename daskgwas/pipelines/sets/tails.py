@@ -6,13 +6,18 @@ from functools import partial
 from pathlib import Path
 
 from daskgwas.methods.sets.base import PermutedSetMethod
+from daskgwas.nulls.candidates import PValues
 from daskgwas.nulls.sets.chains import moving_null
 from daskgwas.nulls.sets.draws import SetDraws
-from daskgwas.nulls.splitting.runs import SplitRun, split
+from daskgwas.nulls.splitting.runs import FLOOR, SplitRun, split
+from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, resolve
 from daskgwas.pipelines.sets.workspace import SetScan
-from daskgwas.runtime.stage import Stage, Steps, Summary
+from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
 from daskgwas.runtime.work_files import load_or_remake, save_arrays
+
+# The first runs, and how far in -log10 p they go past the floor.
+_SCOUTS, _MARGIN = 2, 3.0
 
 
 @dataclass(frozen=True)
@@ -33,15 +38,21 @@ Refined = list[tuple[SetTail, Summary]]
 
 
 def tail_stages(scan: SetScan, scored: Iterable[Summary]) -> Steps[Refined]:
-    tails, finishing = _choose_tails(scan, [summary["open"] for summary in scored]), []
-    for tail in tails:
-        stage = partial(Stage, work=scan.run.work, branch=tail.name)
-        runs = stage("refine", task=partial(_first_run, scan, tail), n_tasks=FIRST_RUNS)
-        task = partial(_finish, scan, tail)
-        finishing.append(stage("refine-finish", task=task, n_tasks=1, needs=(runs,)))
-    if finishing:
-        yield tuple(finishing)
-    return [(tail, next(each.summaries())) for tail, each in zip(tails, finishing, strict=True)]
+    tails = _choose_tails(scan, [summary["open"] for summary in scored])
+    found = yield from side_by_side([_refine(scan, tail) for tail in tails])
+    return list(zip(tails, found, strict=True))
+
+
+def _refine(scan: SetScan, tail: SetTail) -> Steps[Summary]:
+    """Two runs show if a set lies past the floor. The longest runs then need no repeating."""
+    for first, stop, finish in ((0, _SCOUTS, _past_floor), (_SCOUTS, FIRST_RUNS, _finish)):
+        stage = partial(Stage, work=scan.run.work, branch=f"{tail.name}.{first}")
+        runs = stage("refine", task=partial(_run, scan, tail, first), n_tasks=stop - first)
+        ending = stage("refine-finish", task=partial(finish, scan, tail), n_tasks=1, needs=(runs,))
+        yield ending
+        if found := next(ending.summaries()):
+            break
+    return found
 
 
 def _choose_tails(scan: SetScan, unresolved: Sequence[Summary]) -> list[SetTail]:
@@ -58,24 +69,37 @@ def _draws(scan: SetScan, tail: SetTail) -> SetDraws:
     return scan.battery_for(scan.models[tail.index]).draws(tail.method, tail.row, block.genotypes)
 
 
-def _first_run(scan: SetScan, tail: SetTail, repeat: int) -> None:
-    _split(scan, tail, _draws(scan, tail), repeat)
+def _run(scan: SetScan, tail: SetTail, first: int, task: int) -> None:
+    _split(scan, tail, _draws(scan, tail), first + task)
+
+
+def _past_floor(scan: SetScan, tail: SetTail, _: int) -> Summary:
+    draws = _draws(scan, tail)
+    curve = combine_runs([_load(scan, tail, draws, repeat) for repeat in range(_SCOUTS)])
+    found, estimate = curve.p_values(draws.observed[None]), curve.estimates(draws.observed[None])
+    is_past = found.neglog10p[0] >= FLOOR and estimate.neglog10p[0] >= FLOOR + _MARGIN / 2
+    return _summary(found) if is_past else {}
 
 
 def _finish(scan: SetScan, tail: SetTail, _: int) -> Summary:
     draws = _draws(scan, tail)
+    curve = resolve(lambda repeat: [_load(scan, tail, draws, repeat)], draws.observed[None])
+    return _summary(curve.p_values(draws.observed[None]))
 
-    def run(repeat: int) -> list[SplitRun]:
-        make = partial(_split, scan, tail, draws, repeat)
-        return [SplitRun(**load_or_remake(_file(scan, tail, repeat), make))]
 
-    found = resolve(run, draws.observed[None]).p_values(draws.observed[None])
+def _summary(found: PValues) -> Summary:
     return {name: values.tolist() for name, values in vars(found).items()}
+
+
+def _load(scan: SetScan, tail: SetTail, draws: SetDraws, repeat: int) -> SplitRun:
+    make = partial(_split, scan, tail, draws, repeat)
+    return SplitRun(**load_or_remake(_file(scan, tail, repeat), make))
 
 
 def _split(scan: SetScan, tail: SetTail, draws: SetDraws, repeat: int) -> None:
     rng = scan.battery.stream(tail.method, scan.sets.set_id[tail.index], tail.row, repeat)
-    made = split(moving_null(draws), draws.observed[None], rng, light=True)
+    floor = FLOOR + _MARGIN * (repeat < _SCOUTS)
+    made = split(moving_null(draws), draws.observed[None], rng, floor, light=True)
     save_arrays(_file(scan, tail, repeat), **vars(made))
 
 
