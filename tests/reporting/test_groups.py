@@ -56,6 +56,7 @@ def test_the_report_finds_the_locus_in_its_network_only(example, grouped, tmp_pa
     page = daskgwas.report(grouped, tmp_path / "all.html", top=0).read_text()
     n_groups = len(ResultStore(grouped).study.trait_groups)
     assert f"the threshold is p ≤ {5e-8 / n_groups:.2g} (Bonferroni)" in page
+    assert f"<strong>1</strong> locus at p ≤ {5e-8 / n_groups:.2g} in some group" in page
     assert (tmp_path / "all_files" / "groups.png").exists()
     table = pd.read_csv(tmp_path / "all_files" / "groups.tsv", sep="\t")
     assert len(table) == n_groups

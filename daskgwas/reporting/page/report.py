@@ -256,7 +256,8 @@ def _groups(
     part = group_part(store, source, scan, threshold, clumping, leads)
     write_tsv(report.folder / "groups.tsv", part.listed())
     figure = loci_by_groups(*part.drawn(), part.threshold)
-    return vars(part) | {"picture": report.picture(figure, "groups", "groups")}
+    n_found = int(reaches(part.neglog10p, part.threshold).any().sum())
+    return vars(part) | {"picture": report.picture(figure, "groups", "groups"), "n_found": n_found}
 
 
 def _clear(folder: Path) -> None:
