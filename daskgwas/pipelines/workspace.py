@@ -32,8 +32,10 @@ class Resident:
 
     @cached_property
     def _packed(self) -> tuple[str, type, bytes]:
+        import cloudpickle
+
         values = [getattr(self, each.name) for each in fields(self)]
-        return uuid.uuid4().hex, type(self), pickle.dumps(values)
+        return uuid.uuid4().hex, type(self), cloudpickle.dumps(values)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _resident, self._packed
