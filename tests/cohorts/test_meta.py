@@ -250,6 +250,7 @@ def test_what_cannot_be_combined_is_refused_with_the_cause(sites, stores, tmp_pa
         ([moved.scores(tmp_path / "moved", test="minp")], {}, "another genome build"),
         ([sites[1].scores(tmp_path / "rank", test="minp", scale="rank")], {}, "different scalings"),
         ([stores[0]], {}, "Give each site once"),
+        ([sites[0].scores(tmp_path / "again", test="minp")], {}, "Give each site once"),
         ([stores[1].with_name("result")], {}, "--format scores"),
         ([], {"test": "pom-daspu"}, "needs people's data"),
         ([], {"min_sites": 2}, "Lower --min-sites"),

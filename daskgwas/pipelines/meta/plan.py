@@ -40,6 +40,8 @@ META_TESTS = (*_RESAMPLED, *CLOSED_FORMS)
 # A trait whose standard deviations differ by more between sites may be in other units.
 _LARGEST_RATIO = 5
 
+_TELLING_VARIANTS = 20
+
 
 @dataclass(frozen=True)
 class MetaPlan:
@@ -110,11 +112,9 @@ def plan_meta(
             f"meta-analysis are {', '.join(META_TESTS)}."
         )
     stores, names, findings = [_open(path) for path in paths], _site_names(paths), Findings()
-    fingerprints = [store.attrs["fingerprint"] for store in stores]
-    if twice := [
-        str(p) for p, own in zip(paths, fingerprints, strict=True) if fingerprints.count(own) > 1
-    ]:
-        raise InputError(f"{examples(twice)} hold the same scan. Give each site once.")
+    samples = [_sample_of(store) for store in stores]
+    if twice := [str(p) for p, own in zip(paths, samples, strict=True) if samples.count(own) > 1]:
+        raise InputError(f"{examples(twice)} hold the same people. Give each site once.")
     outlines = [
         outline(name, store, store.attrs["scale"])
         for name, store in zip(names, stores, strict=True)
@@ -185,3 +185,11 @@ def _review(sites: Sites, methods: MethodOptions, findings: Findings) -> None:
             "mostest takes the sites' scores as they are, and their traits were not ranked. For "
             "MOSTest as published, export with --test mostest, or scan with --scale rank.",
         )
+
+
+def _sample_of(store: ScoreStore) -> tuple[int, bytes] | str:
+    """Tell a site by its allele frequencies, which no choice of test or traits changes."""
+    frequencies = store.column("effect_allele_frequency", *store.chunk_rows(0))
+    if np.isfinite(frequencies).sum() < _TELLING_VARIANTS:
+        return store.attrs["fingerprint"]
+    return store.attrs["n_samples"], frequencies.tobytes()
