@@ -26,7 +26,7 @@ def abide_series(out, **options):
 
 def test_the_cut_off_series_is_refused_by_name_and_line(tmp_path):
     with pytest.raises(
-        InputError, match=r"Pitt_0050060_rois_aal.1D, line 76: 40 values .* cut off"
+        InputError, match=r"Pitt_0050060_rois_aal.1D, line 76 has 40 cells.* cut off"
     ):
         imported(tmp_path / "o", ABIDE / "timeseries", "timeseries")
     assert not (tmp_path / "o").exists()

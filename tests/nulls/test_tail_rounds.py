@@ -6,7 +6,6 @@ from daskgwas.nulls.candidates import promised_error
 from daskgwas.nulls.splitting.runs import SplitRun
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.nulls.splitting.tail_rounds import (
-    _MOST_SHALLOW_RUNS,
     Round,
     layered_p_values,
     next_round,
@@ -88,8 +87,15 @@ def test_only_the_panel_that_lacks_precision_gets_more_runs():
 
 
 def test_runs_that_can_never_agree_are_few_and_short():
-    """Gross outliers give each of a stratum's variants a null of its own."""
-    layers = settle(lambda depths: np.minimum(depths, 2.0), np.array([[3.0]]), crowded=True)
-    last = layers[-1][0]
-    assert last.n_runs[0] < _MOST_SHALLOW_RUNS / 4 and last.floor < 6
-    assert layered_p_values(layers, np.array([[3.0]])).bound.all()
+    """Gross outliers can give one of a stratum's variants a tail that outweighs all the others."""
+    target = np.array([[4.0]])
+
+    def following(n_runs):
+        runs = runs_with_spread(n_runs, lambda depths: 0 * depths)
+        runs[0] = SplitRun(runs[0].statistics * 3, runs[0].weights)
+        curve = combine_runs(runs)
+        assert curve.p_values(target).bound[0]
+        return next_round(curve, Round(np.array([n_runs]), target[0]), target, crowded=False)
+
+    assert following(8).n_runs[0] == 20 and following(8).floor < 5
+    assert following(20) is None

@@ -60,6 +60,16 @@ def review_null(name: str, shape: StudyShape, options: MethodOptions) -> list[st
     return []
 
 
+def _review_mostest(shape: StudyShape, options: MethodOptions) -> list[str]:
+    warnings = review_null("mostest", shape, options)
+    if shape.n_binary and options.sample_weights != "on":
+        warnings.append(
+            "mostest is liberal for binary traits where a covariate affects both their prevalence "
+            "and a variant. Pass --sample-weights on, or use --test omnibus."
+        )
+    return warnings
+
+
 METHODS = [
     ResamplingMethod(
         name="omnibus",
@@ -77,6 +87,6 @@ METHODS = [
         candidates=_mostest,
         from_candidate=_mahalanobis,
         classical=True,
-        review=partial(review_null, "mostest"),
+        review=_review_mostest,
     ),
 ]
