@@ -21,7 +21,7 @@ from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.nulls.schemes.rings import DRAWS_PER_DEAL
 from daskgwas.nulls.splitting.neighbours import anchor_pairs
-from daskgwas.nulls.splitting.runs import split
+from daskgwas.nulls.splitting.runs import LIGHT_SHARE, split
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, MOST_RUNS
 from daskgwas.nulls.tables.null_table import summarise
@@ -77,12 +77,12 @@ def steps() -> list[Step]:
     table, tabling = timed(lambda: summarise(np.tile(draws, (batches, 1)), np.arange(9)))
     _, referring = timed(lambda: table.p_values(np.resize(scored.statistics["pom"], (chunk, 9))))
 
-    def run(light: bool):
+    def run():
         (null,) = scheme.moving(exchange, panels, 0, rng)
-        return split(null, np.full((1, 9), np.inf), rng, DEPTH, light)
+        return split(null, np.full((1, 9), np.inf), rng, DEPTH, light=True)
 
-    (made, splitting), (_, light) = timed(lambda: run(False)), timed(lambda: run(True))
-    n_runs = int(np.clip(N_VARIANTS / N_STRATA // 25_000, FIRST_RUNS, MOST_RUNS))
+    made, splitting = timed(run)
+    n_runs = int(np.clip(N_VARIANTS / N_STRATA // (25_000 * LIGHT_SHARE), FIRST_RUNS, MOST_RUNS))
     _, combining = timed(lambda: combine_runs([made] * n_runs))
     n_anchors = N_STRATA - len(anchor_pairs(range(N_STRATA)))
     return [
@@ -94,7 +94,7 @@ def steps() -> list[Step]:
         Step("Select", 512, referring * n_chunks / 512),
         Step(f"The anchors' runs, to 1e-{DEPTH}", n_anchors * n_runs, splitting),
         Step("Their curves", n_anchors, combining),
-        Step("The leads' runs", N_LEADS * FIRST_RUNS, light),
+        Step("The leads' runs", N_LEADS * FIRST_RUNS, splitting),
         Step("P-values", n_chunks, referring),
     ]
 

@@ -6,6 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from daskgwas.methods.resampling.base import Battery
+from daskgwas.nulls.schemes.rings import FEWEST_SAMPLES
 from daskgwas.nulls.splitting.runs import LIGHT_SHARE
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS
 from daskgwas.nulls.tables.strata import STRATUM_WIDTH
@@ -97,6 +98,7 @@ def _tail_seconds(study: PreparedStudy, sizes: np.ndarray, null: NullSpeed) -> f
     n_curves = max(min(wanting, 2), wanting / _STRATA_PER_ANCHOR)
     n_deep = min(n_loci, 1 + len(sizes) / _STRATA_PER_ANCHOR)
     seconds = _RUNS * (max(n_curves - n_deep, 0) * run(chance - 1) + n_deep * run(_LOCUS_DEPTH))
+    seconds *= LIGHT_SHARE if study.shape.n_samples >= FEWEST_SAMPLES else 1
     if study.chosen.scheme.follows_variants:
         most = study.options.methods.refine
         by_chance = min(sizes.sum() * 1e-5, max(most - n_loci, 0))

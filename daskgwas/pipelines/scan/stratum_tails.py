@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from daskgwas.methods.resampling.base import ResampledTest
+from daskgwas.nulls.schemes import rings
 from daskgwas.nulls.schemes.base import stream_key
 from daskgwas.nulls.splitting.neighbours import (
     Between,
@@ -14,6 +15,7 @@ from daskgwas.nulls.splitting.neighbours import (
     mean_kurtosis,
     resolves,
 )
+from daskgwas.nulls.splitting.runs import LIGHT_SHARE
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, MOST_RUNS, single_candidates
 from daskgwas.pipelines.scan.null_tables import Stratum, load_members
 from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
@@ -55,10 +57,12 @@ def stratum_tail_stages(
 def _curve(scan: Scan, test: ResampledTest, served: Sequence[Stratum]) -> Steps[Tail]:
     """Make the first stratum's curve, far enough for the variants of them all."""
     number, most = served[0].number, max(stratum.census.n_variants for stratum in served)
-    n_runs = int(np.clip(most // _VARIANTS_PER_RUN, FIRST_RUNS, MOST_RUNS))
+    # The groups of traits are many, so theirs get no more than the promised precision. Rings mix
+    # so well that light runs pass it.
+    light = test.group is not None or len(scan.analysis.basis) >= rings.FEWEST_SAMPLES
+    each = _VARIANTS_PER_RUN * (LIGHT_SHARE if light and test.group is None else 1)
+    n_runs = int(np.clip(most // each, FIRST_RUNS, MOST_RUNS))
     key = stream_key(scan.run.options.seed, test.method.name, number)
-    # The groups of traits are many, so theirs get no more than the promised precision.
-    light = test.group is not None
     tail = Tail(STRATUM, test.name, number, key, ((n_runs,) * len(test.panels),), light)
     task = partial(_prepare, scan, tail, served)
     prepared = Stage("prepare-tails", scan.run.work, task, 1, branch=f"{test.name}-{number}")
