@@ -153,11 +153,20 @@ def print_row(label: str, seconds: float, floor: float, note: str = "") -> None:
     print(f"| {label} | {seconds:,.1f} | {seconds / floor:,.1f} | {note} |", flush=True)
 
 
+def checked_cost(flags: list[str]) -> str:
+    command = [sys.executable, "-m", "daskgwas", "check", *map(str, flags)]
+    lines = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
+    return (
+        "check estimates " + next(line for line in lines if "core-hours" in line).split(None, 1)[1]
+    )
+
+
 def print_scan(label: str, flags: list[str], out: Path, floor: float) -> Timing:
     """Time a scan, and print it with its stages."""
     scan = time_daskgwas("scan", *flags, "--out", out, "--force")
     usage = f"{scan.cpu / scan.wall:.2f} cores busy, largest process {scan.peak_mb:.0f} MB"
     print_row(f"daskgwas scan, {label}", scan.wall, floor, usage)
+    print_row("- its CPU time", scan.cpu, floor * CORES, checked_cost(flags))
     stages = stage_seconds(out)
     for stage, seconds in stages.items():
         if seconds > floor / 20:

@@ -110,7 +110,6 @@ def main() -> None:
         for n_regions, n_genes in ((18, arguments.genes), (116, arguments.wide_genes)):
             if n_genes > 1:
                 time_aspu(Path(folder), n_regions, n_genes)
-    print("The target at 153 edges is at most 100 times the floor.")
 
 
 if __name__ == "__main__":
