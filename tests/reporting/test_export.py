@@ -14,6 +14,7 @@ from click.testing import CliRunner
 import daskgwas
 from daskgwas import InputError
 from daskgwas.cli.main import main
+from daskgwas.runtime.blas import one_blas_thread
 
 VARIANT_COLUMNS = [
     "chromosome",
@@ -170,7 +171,9 @@ def test_bad_options_are_refused_and_leave_nothing(table_study, tmp_path, option
 def test_many_traits_share_one_parquet_file(table_study, exported, tmp_path):
     daskgwas.export(table_study.result, tmp_path / "all.parquet", trait="*", scale="rank")
     table = pd.read_parquet(tmp_path / "all.parquet")
-    effects = daskgwas.effects(table_study.result, scale="rank").compute()
+    # An export holds BLAS to one thread, and the last bit of a product depends on that.
+    with one_blas_thread():
+        effects = daskgwas.effects(table_study.result, scale="rank").compute()
     for trait, rows in table.groupby("trait"):
         np.testing.assert_array_equal(rows["beta"], effects["beta"].sel(trait=trait))
     assert table["trait"].nunique() == 4
