@@ -4,13 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daskgwas.arrays import Floats
+from daskgwas.arrays import Floats, Integers
 
 DEFAULT_POWERS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, np.inf)
 
 # Scores are made this many at a time, so that the sums read them from the cache.
 _ROWS = 512
 _COLUMNS = 448
+
+
+def power_codes(powers: Sequence[float]) -> Integers:
+    """Return the powers as the kernels take them, with 0 for infinity."""
+    return np.array([0 if np.isinf(power) else power for power in powers], dtype=np.int64)
+
+
+def power_exponents(powers: Sequence[float]) -> Floats:
+    """Return the exponent that takes each norm to its sum: 1 for the largest absolute score."""
+    return np.where(np.isinf(powers), 1.0, powers)
 
 
 def power_sums(vectors: Floats, tiles: Sequence[Floats], powers: Sequence[float]) -> Floats:
@@ -50,10 +60,10 @@ def power_sums(vectors: Floats, tiles: Sequence[Floats], powers: Sequence[float]
                 scores = buffer[: len(rows) * columns.shape[1]].reshape(len(rows), -1)
                 np.matmul(rows, columns, out=scores)
                 accumulate(scores, sums[first : first + _ROWS])
-    return sums[:, [0 if np.isinf(power) else int(power) for power in powers]]
+    return sums[:, power_codes(powers)]
 
 
 def power_norms(vectors: Floats, tiles: Sequence[Floats], powers: Sequence[float]) -> Floats:
     """Return |SPU(γ)|^(1/γ) in float32, which orders vectors as |SPU(γ)| does."""
-    roots = np.array([1.0 if np.isinf(power) else 1 / power for power in powers])
+    roots = 1 / power_exponents(powers)
     return (np.abs(power_sums(vectors, tiles, powers)) ** roots).astype(np.float32)

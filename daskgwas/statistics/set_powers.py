@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
+from daskgwas.statistics.power_sums import power_codes
 
 SET_POWERS = (1.0, 2.0, 4.0, 8.0, np.inf)
 
@@ -115,7 +116,7 @@ class SetPowers:
     def _other_powers(self) -> Integers:
         """Those computed, with 0 for infinity; or none, if they are the doubling ones."""
         powers = () if self._computed == SET_POWERS else self._computed
-        return np.array([0 if np.isinf(power) else power for power in powers], dtype=np.int64)
+        return power_codes(powers)
 
     @cached_property
     def _computed(self) -> tuple[float, ...]:

@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.candidates import Panel
+from daskgwas.statistics.power_sums import power_codes, power_exponents
 
 # With fewer people, shuffling them all is as quick. With fewer rings, the far tail is out of reach.
 FEWEST_SAMPLES, _FEWEST_RINGS = 2000, 8
@@ -138,9 +139,7 @@ class _RingChains:
         from daskgwas.nulls.schemes.ring_kernels import sum_rows
 
         self._null, self.states = null, states
-        powers = np.array(null.powers)
-        self._exponents = np.where(np.isinf(powers), 1.0, powers)
-        self._powers = np.where(np.isinf(powers), 0, powers).astype(np.int64)
+        self._exponents, self._powers = power_exponents(null.powers), power_codes(null.powers)
         self._levels = levels
         self._scores, self._sums = sum_rows(null.table, states, self._powers)
 

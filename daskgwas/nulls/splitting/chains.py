@@ -9,6 +9,7 @@ from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.candidates import Panel, candidate_statistics
 from daskgwas.nulls.splitting.moves import Jitters, Moves, Shuffles
 from daskgwas.nulls.splitting.runs import MovingNull, States
+from daskgwas.statistics.power_sums import power_codes, power_exponents
 
 
 def permutation_nulls(
@@ -75,9 +76,8 @@ class _ScoreChains:
 
         self._null, self._kernels = null, move_kernels
         self.states = states
-        powers = np.array(null.panel.powers)
-        self._exponents = np.where(np.isinf(powers), 1.0, powers)
-        self._powers = np.where(np.isinf(powers), 0, powers).astype(np.int64)
+        powers = null.panel.powers
+        self._exponents, self._powers = power_exponents(powers), power_codes(powers)
         self._levels = levels**self._exponents
         tiles = null.panel.tiles
         self._only_tile = tiles[0] if len(tiles) == 1 else None
