@@ -1,5 +1,6 @@
 """The `daskgwas` command: gathers the subcommands, and turns errors into exit statuses."""
 
+import atexit
 import gc
 import logging
 import os
@@ -65,6 +66,8 @@ def main() -> None:
         click.get_current_context().with_resource(warnings.catch_warnings(action="ignore"))
     # At the usual 700, collecting takes a fifth of the start, and frees nothing.
     gc.set_threshold(50_000)
+    # Nor need the interpreter look through all that it has imported, as it ends.
+    atexit.register(gc.freeze)
     logger = logging.getLogger("daskgwas")
     logger.handlers = [_Messages()]
     logger.setLevel(logging.INFO)

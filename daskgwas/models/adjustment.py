@@ -92,7 +92,9 @@ class TraitTile:
         """The values as they are scanned: correlations become Fisher's z, and huge means go."""
         kinds = np.asarray(self.kinds)
         values = np.where(kinds == "quantitative", without_offsets(self.values), self.values)
-        return np.where(kinds == "correlation", fisher_z(self.values), values)
+        if (is_correlation := kinds == "correlation").any():
+            return np.where(is_correlation, fisher_z(self.values), values)
+        return values
 
     @property
     def adjusted(self) -> Floats:
@@ -135,12 +137,12 @@ class TraitTile:
         if self.binary.any():
             varies = self.binary & residuals.any(axis=0)
             residuals[:, varies] = self._logistic_residuals(self.values[:, varies])
-        adjusted = self._scaled(residuals)
+        ranks = self._scaled(residuals) if self.scale == "rank" else None
         if self.weights is not None:
             factors = np.where(self.binary, 1, self.weights[:, None])
             residuals = self._adjust_again(residuals * factors)
-            ranked = self.scale == "rank"
-            adjusted = self._scaled(self._adjust_again(adjusted * factors) if ranked else residuals)
+            ranks = None if ranks is None else self._scaled(self._adjust_again(ranks * factors))
+        adjusted = self._scaled(residuals) if ranks is None else ranks
         unchanged = np.ones(residuals.shape[1])
         return adjusted, unchanged if self.scale == "none" else self._inverse_deviations(residuals)
 

@@ -23,6 +23,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _UNUSED_SECONDS = 30 * 86_400
@@ -36,6 +37,11 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         folder = _cache_root() / f"{function.__module__}-{source_key(function)}"
         self._cache_file = _Entries(folder, function.__qualname__)
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        # Numba would first load its whole compiler. Compiled code needs only the allocator.
+        rtsys.initialize(target_context)
+        return self._load_overload(signature, target_context)
 
 
 class _Entries:

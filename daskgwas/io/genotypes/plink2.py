@@ -82,11 +82,12 @@ class PgenReader:
             text["REF"],
             qualities(text["INFO"]) if "INFO" in text else None,
         )
-        spelt = np.array(text["CHROM"], dtype=object)
 
         def load(rows: Integers) -> Loaded:
             genotypes = self._read(reader, rows + (piece.first or 0), len(people.rows))
-            return Loaded(with_plink_ploidy(genotypes, spelt[rows], people.sex, chromosomes))
+            return Loaded(
+                with_plink_ploidy(genotypes, text["CHROM"][rows], people.sex, chromosomes)
+            )
 
         with self.opened(people.rows if len(people.rows) else None) as reader:
             yield Batch(variants, load)

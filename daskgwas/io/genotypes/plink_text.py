@@ -104,8 +104,8 @@ def _ends_of_filled_lines(text: bytes) -> Integers:
     return ends[filled]
 
 
-def read_columns(path: Path, piece: Piece, n_columns: int) -> list[list[str]]:
-    """Return the columns of a piece's lines."""
+def read_columns(path: Path, piece: Piece, n_columns: int) -> Texts:
+    """Return the fields of a piece's lines, as (columns, lines)."""
     text = decode_text(read_range(path, piece.begin, piece.end), path)
     fields = text.split()
     if len(fields) != n_columns * (piece.n_variants or 0):
@@ -115,7 +115,7 @@ def read_columns(path: Path, piece: Piece, n_columns: int) -> list[list[str]]:
             for number, line in enumerate(lines, (piece.first or 0) + 1)
             for field in _split_line(path, number, line, n_columns)
         ]
-    return [fields[column::n_columns] for column in range(n_columns)]
+    return np.fromiter(fields, object, len(fields)).reshape(-1, n_columns).T
 
 
 def _split_line(path: Path, number: int, line: str, n_columns: int) -> list[str]:
@@ -128,9 +128,9 @@ def _split_line(path: Path, number: int, line: str, n_columns: int) -> list[str]
     )
 
 
-def parse_positions(path: Path | str, texts: Sequence[Any]) -> Integers:
+def parse_positions(path: Path | str, texts: Sequence[Any] | Texts) -> Integers:
     try:
-        return np.fromiter(map(int, texts), np.int64, len(texts))
+        return np.asarray(texts, object).astype(np.int64)
     except (ValueError, OverflowError):
         pass
     try:

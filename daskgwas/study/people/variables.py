@@ -92,7 +92,7 @@ class Variables:
             _refuse_slips(name, cells, is_text, holders)
         levels = None
         if declared or as_category or is_text.any():
-            labels = cells["text"].where(is_text, cells["value"].map(cell_text))
+            labels = cells["text"].mask(~is_text, cells["value"][~is_text].map(cell_text))
             levels = natural_order(labels)
             if not declared:
                 self._refuse_odd_levels(name, labels, holders[0].source.label)
@@ -105,9 +105,7 @@ class Variables:
 
     def _cells(self, name: str, selection: Selection, index: int) -> pd.DataFrame:
         """Return the values that are not missing, with their person, table and row."""
-        present = self._roster.present
-        pairs = [(p, row) for p, rows in selection.rows_of.items() if present[p] for row in rows]
-        persons, rows = np.array(pairs, dtype=int).reshape(-1, 2).T
+        persons, rows = selection.pairs[self._roster.present[selection.pairs[:, 0]]].T
         table = selection.source.table
         values = self._codes.read(table, [name], rows, self._findings, "covariates")[:, 0]
         texts = np.full(len(rows), "", dtype=object)
@@ -119,6 +117,10 @@ class Variables:
         self, name: str, cells: pd.DataFrame, holders: list[Selection], numeric: bool
     ) -> Floats:
         """Average where that was asked for, and otherwise require a person's values to agree."""
+        values = np.full(len(self._roster.present), np.nan)
+        if cells["person"].is_unique:
+            values[cells["person"].to_numpy(int)] = cells["value"]
+            return values
         # Sorted, so that the order of rows cannot change the rounding of a sum.
         by_table = cells.sort_values("value").groupby(["table", "person"])["value"]
         summary = by_table.agg(["min", "max", "mean"]).reset_index()
@@ -143,7 +145,6 @@ class Variables:
                 f"values for {examples(self._roster.names[clashes['person']])}. "
                 "Rename or remove the column in one of them."
             )
-        values = np.full(len(self._roster.present), np.nan)
         values[summary["person"].to_numpy(int)] = first
         return values
 
@@ -176,7 +177,7 @@ def _refuse_slips(
     """Refuse text in a column that is mostly numbers, which would become a category."""
     texts = cells[is_text].sort_values(["table", "row"])
     numbers = cells["value"][~is_text]
-    spelt_oddly = texts["text"].map(is_number).to_numpy(bool)
+    spelt_oddly = texts["text"].isin(filter(is_number, set(texts["text"]))).to_numpy()
     if (
         len(numbers) >= len(texts)
         or numbers.nunique() > texts["text"].nunique()

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from daskgwas.arrays import Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.findings import Findings
 from daskgwas.study.people.roster import Roster
@@ -22,6 +24,12 @@ class Selection:
     source: Source
     rows_of: dict[int, list[int]]
     averaged: frozenset[int]
+
+    @cached_property
+    def pairs(self) -> Integers:
+        """Each row with its person, as (rows, 2) with the person first."""
+        pairs = [(person, row) for person, rows in self.rows_of.items() for row in rows]
+        return np.array(pairs, dtype=int).reshape(-1, 2)
 
 
 def select_visits(
