@@ -102,8 +102,7 @@ def _operation(signature: Any, emit: Callable[..., Any]) -> Any:
 
 
 def _larger_size(builder: Any, largest: Any, values: Any) -> Any:
-    sizes = _call(builder, "fabs", _VECTOR, values)
-    return _call(builder, "maxnum", _VECTOR, largest, sizes, fastmath=("nnan", "nsz"))
+    return _larger(builder, largest, _call(builder, "fabs", _VECTOR, values))
 
 
 def _total(builder: Any, values: Any) -> Any:
@@ -115,12 +114,18 @@ def _largest(builder: Any, values: Any) -> Any:
     return _call(builder, "vector.reduce.fmax", ir.FloatType(), values, fastmath=("nnan", "nsz"))
 
 
+def _larger(builder: Any, first: Any, second: Any) -> Any:
+    return _call(builder, "maxnum", _VECTOR, first, second, fastmath=("nnan", "nsz"))
+
+
 add = _operation(_lanes(_lanes, _lanes), lambda builder, a, b: builder.fadd(a, b))
 multiply = _operation(_lanes(_lanes, _lanes), lambda builder, a, b: builder.fmul(a, b))
 # a * b + c
 multiply_add = _operation(
     _lanes(_lanes, _lanes, _lanes), lambda builder, *abc: _call(builder, "fmuladd", _VECTOR, *abc)
 )
+root = _operation(_lanes(_lanes), lambda builder, a: _call(builder, "sqrt", _VECTOR, a))
+larger = _operation(_lanes(_lanes, _lanes), _larger)
 # max(a, |b|)
 larger_size = _operation(_lanes(_lanes, _lanes), _larger_size)
 total = _operation(types.float32(_lanes), _total)
