@@ -1,7 +1,6 @@
-"""A simulation's output folder: claim it, resume it, and run its stages."""
+"""A simulation's output folder, whose unfinished work is a store that resumes as any other."""
 
 import json
-import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,17 +8,17 @@ from typing import Any
 import daskgwas
 from daskgwas.io.exports.output import check_folder
 from daskgwas.options.cluster import ClusterOptions
-from daskgwas.runtime.lock import hold_lock
-from daskgwas.runtime.resuming import differences, refuse_changes
+from daskgwas.runtime.resuming import claimed_store, differences, refuse_changes
 from daskgwas.runtime.runner import ready_to_run, run_pipeline
-from daskgwas.runtime.stage import Pipeline, read_marker, write_json
+from daskgwas.runtime.stage import Pipeline, read_marker
+from daskgwas.stores import layout
 
 KIND = "the kind of simulation"
 
 
 def work_folder(out: Path) -> Path:
     # Hidden and unusual, since --force removes it from a folder that may hold the user's files.
-    return out.absolute() / ".simulation"
+    return out.absolute() / ".simulation" / "work"
 
 
 def run_job(
@@ -35,20 +34,30 @@ def run_job(
 
     `identity` holds whatever decides the tasks' results. `prepare` runs once, before them.
     """
-    work = work_folder(out)
+    store = work_folder(out).parent
     wanted = json.loads(json.dumps({"the version of daskgwas": daskgwas.__version__, **identity}))
-    if not work.is_dir():
+    if not store.is_dir():
         check_folder(out, force)
     if not ready_to_run(cluster, client):
         return False
-    with hold_lock(out):
-        stored = None if force else read_marker(work / "identity.json")
-        if stored is None:
-            shutil.rmtree(work, ignore_errors=True)
-            work.mkdir(parents=True)
+
+    def can_resume(stored: dict[str, Any]) -> bool:
+        changed = differences(stored["inputs"], wanted)
+        refuse_changes(out, "simulation", [KIND] if KIND in changed else changed)
+        return True
+
+    _adopt_earlier_work(store)
+    with claimed_store(store, "simulation", can_resume, force, ()) as resumed:
+        if not resumed:
+            group = layout.create_store(store, "simulation")
             prepare()
-            write_json(work / "identity.json", wanted)
-        else:
-            changed = differences(stored, wanted)
-            refuse_changes(out, "simulation", [KIND] if KIND in changed else changed)
-        return run_pipeline(pipeline, cluster, work, client)
+            group.attrs["inputs"] = wanted
+        return run_pipeline(pipeline, cluster, store / "work", client)
+
+
+def _adopt_earlier_work(store: Path) -> None:
+    """Earlier releases kept the work where the store now is."""
+    if inputs := read_marker(store / "identity.json"):
+        work = store.rename(store.with_name(".simulation-work"))
+        layout.create_store(store, "simulation", inputs=inputs)
+        work.rename(store / "work")

@@ -1,3 +1,6 @@
+import json
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +11,11 @@ import daskgwas
 from daskgwas.cli.main import main
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.options.methods import MethodOptions
+from daskgwas.runtime.clusters.job_record import JobRecord
 from daskgwas.simulation.block_scan import BlockScan
+from daskgwas.simulation.job import work_folder
 from daskgwas.simulation.pilot import Pilot
+from daskgwas.stores.layout import store_attributes
 
 
 def table(n_samples, n_traits, seed=0):
@@ -68,7 +74,7 @@ def test_results_do_not_depend_on_workers_restarts_or_other_tests(tmp_path):
     traits, settings = table(80, 5), {"effect": 0.1, "alpha": 1e-3, "replicates": 16}
     whole = power(tmp_path / "a", traits, test="pom-aspu,minp", workers=2, **settings)["power"]
     power(tmp_path / "b", traits, test="pom-aspu", **settings)
-    markers = sorted((tmp_path / "b").glob(".simulation/done/*/*/*.json"))
+    markers = sorted((tmp_path / "b").glob(".simulation/work/done/*/*/*.json"))
     markers[0].unlink()
     kept = markers[-1].read_text()
     resumed = power(tmp_path / "b", traits, test="pom-aspu,minp", **settings)["power"]
@@ -76,6 +82,26 @@ def test_results_do_not_depend_on_workers_restarts_or_other_tests(tmp_path):
     assert markers[-1].read_text() == kept
     with pytest.raises(daskgwas.InputError, match="differs in the people, traits or covariates"):
         power(tmp_path / "b", table(80, 5, seed=1), **settings)
+
+
+def test_the_work_of_an_earlier_release_resumes(tmp_path):
+    traits, settings = table(60, 2), {"test": "minp", "effect": 0.5, "replicates": 8}
+    first = power(tmp_path / "a", traits, **settings)["power"]
+    store, earlier = tmp_path / "a" / ".simulation", tmp_path / "b" / ".simulation"
+    shutil.copytree(store / "work", earlier)
+    (earlier / "identity.json").write_text(json.dumps(store_attributes(store)["inputs"]))
+    marker = next(earlier.glob("done/**/*.json")).relative_to(earlier)
+    pd.testing.assert_frame_equal(power(tmp_path / "b", traits, **settings)["power"], first)
+    assert (earlier / "work" / marker).read_text() == (store / "work" / marker).read_text()
+
+
+def test_a_simulation_that_job_arrays_are_writing_is_left_to_them(tmp_path, monkeypatch):
+    traits, settings = table(60, 2), {"test": "minp", "effect": 0.5, "replicates": 8}
+    power(tmp_path, traits, **settings)
+    JobRecord("slurm", "daskgwas-1", ["7"], is_array=True).save(work_folder(tmp_path))
+    monkeypatch.setattr(JobRecord, "in_queue", lambda self: {"7": "running"})
+    with pytest.raises(daskgwas.InputError, match="is being written by job arrays"):
+        power(tmp_path, traits, force=True, **settings)
 
 
 def test_a_connectome_with_more_edges_than_people_from_the_command_line(tmp_path, example):
