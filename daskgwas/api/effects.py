@@ -8,7 +8,7 @@ from daskgwas.options.results import ExportOptions
 from daskgwas.pipelines.effects.arrays import effect_arrays
 from daskgwas.reporting.columns import require_variants
 from daskgwas.reporting.lookup import NAMING_COLUMNS, find_traits, find_variants
-from daskgwas.reporting.opening import open_store
+from daskgwas.reporting.opening import result_store
 from daskgwas.stores.result_dataset import result_dataset
 
 # An index reads every ID. With more variants than this, `sel` makes one when it needs it.
@@ -53,7 +53,7 @@ def effects(
     (2,)
     """
     options = ExportOptions.take({"trait": traits, "scale": scale})
-    store = open_store(result)
+    store = result_store(result)
     require_variants(store, "effects")
     names = store.study.trait_table["name"].to_numpy(object)
     chosen = np.arange(len(names)) if traits is None else find_traits(store, options.trait)

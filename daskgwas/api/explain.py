@@ -7,7 +7,7 @@ from daskgwas.options.results import USUAL_PERMUTATIONS, ExplainOptions
 from daskgwas.reporting.explaining.explanation import Explanation, explain_row, write_explanation
 from daskgwas.reporting.explaining.set_explanation import SetExplanation, explain_set
 from daskgwas.reporting.lookup import find_set, find_variant
-from daskgwas.reporting.opening import open_store
+from daskgwas.reporting.opening import result_store
 
 
 def explain(
@@ -53,7 +53,7 @@ def explain(
     ['default', 'default']
     """
     options = ExplainOptions.take({"permutations": permutations})
-    store = open_store(result, group=group)
+    store = result_store(result, group=group)
     if out is not None:
         check_folder(Path(out), force)
     explanation: Explanation | SetExplanation

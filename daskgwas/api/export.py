@@ -13,7 +13,7 @@ from daskgwas.reporting.caveats import caveats
 from daskgwas.reporting.columns import choose_test, require_variants
 from daskgwas.reporting.exports.exporting import export_components, export_table
 from daskgwas.reporting.exports.summary_statistics import SummaryFile, export_test
-from daskgwas.reporting.opening import open_store
+from daskgwas.reporting.opening import result_store
 from daskgwas.stores.result import ResultStore
 
 logger = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ def export(
     )
     cluster = ClusterOptions.take(cluster_options)
     refuse_unknown(cluster_options, [ExportOptions, ClusterOptions])
-    store, file = open_store(result, every_column=True, group=group), os.fspath(file)
+    store, file = result_store(result, every_column=True, group=group), os.fspath(file)
     format = options.format or ("parquet" if file.endswith(".parquet") else "tsv")
     if format == "pcs":
         if options != ExportOptions(format="pcs") or client or cluster != ClusterOptions():

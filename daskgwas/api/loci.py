@@ -11,7 +11,7 @@ from daskgwas.options.results import LinkageOptions, LociOptions
 from daskgwas.reporting.associations import read_associations
 from daskgwas.reporting.columns import choose_test, require_variants
 from daskgwas.reporting.loci import find_loci, lead_z_scores, load_genes, open_linkage
-from daskgwas.reporting.opening import open_store
+from daskgwas.reporting.opening import result_store
 
 logger = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ def loci(
     """
     chosen, linkage = LociOptions.take(options), LinkageOptions.take(options)
     refuse_unknown(options, [LociOptions, LinkageOptions])
-    store = open_store(result, group=group)
+    store = result_store(result, group=group)
     require_variants(store, "clumping")
     if file is not None:
         check_output(os.fspath(file), force, chosen.genes, *linkage.genotypes)

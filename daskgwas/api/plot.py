@@ -8,7 +8,7 @@ from daskgwas.reporting.explaining.explanation import FIGURES, draw_figure, expl
 from daskgwas.reporting.figures import genome
 from daskgwas.reporting.loci import load_genes, open_linkage
 from daskgwas.reporting.lookup import find_variant
-from daskgwas.reporting.opening import open_store
+from daskgwas.reporting.opening import result_store
 from daskgwas.reporting.page.overview import manhattan_figure, regional_figure
 from daskgwas.stores.result import ResultStore
 
@@ -61,7 +61,7 @@ def plot(
         raise InputError(
             f"There is no plot {kind!r}.{suggestion(kind, _KINDS)} Choose from {', '.join(_KINDS)}."
         )
-    store = open_store(result)
+    store = result_store(result)
     scan = read_associations(store, choose_test(store, test))
     threshold = ReportOptions(significance=significance).significance or scan.default_threshold
     gene_table, _ = load_genes(genes, store, scan)

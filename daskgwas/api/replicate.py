@@ -22,7 +22,7 @@ from daskgwas.options.study import STUDY_GROUPS, StudyOptions
 from daskgwas.pipelines.meta.replication import replicate_leads, scan_second_cohort
 from daskgwas.pipelines.planning.preparation import prepare_study
 from daskgwas.reporting.columns import choose_test, require_variants
-from daskgwas.reporting.opening import open_store
+from daskgwas.reporting.opening import result_store
 from daskgwas.reporting.replication import choose_leads, draw_replication, replication_table
 
 logger = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ def replicate(
     """
     refuse_options(options, NOT_FOR_REPLICATION, "replicate")
     chosen, clumping = ReplicationOptions.take(options), LociOptions.take(options)
-    store = open_store(discovery, group=group)
+    store = result_store(discovery, group=group)
     require_variants(store, "replicate")
     test, scale = choose_test(store, clumping.test), store.attrs["options"]["scale"]
     if options.get("scale") not in (None, scale):

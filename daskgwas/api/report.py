@@ -7,7 +7,7 @@ from daskgwas.errors import InputError
 from daskgwas.io.exports.output import check_folder, check_output
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.results import LinkageOptions, LociOptions, ReportOptions
-from daskgwas.reporting.opening import open_store
+from daskgwas.reporting.opening import result_store
 from daskgwas.reporting.page.report import files_folder, write_report
 
 logger = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ def report(
     contents, clumping = ReportOptions.take(options), LociOptions.take(options)
     linkage = LinkageOptions.take(options)
     refuse_unknown(options, [ReportOptions, LociOptions, LinkageOptions])
-    store, page = open_store(result, group=group), Path(file)
+    store, page = result_store(result, group=group), Path(file)
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page, and {file} is not. Give a name ending in .html.")
     check_output(page, force)

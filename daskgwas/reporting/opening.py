@@ -12,7 +12,7 @@ from daskgwas.study.traits.trait_groups import both_ways
 _OWN_TABLE = "To write a table of your own, use dataset[columns].to_dataframe()."
 
 
-def open_store(result: Any, every_column: bool = False, group: str | None = None) -> ResultStore:
+def result_store(result: Any, every_column: bool = False, group: str | None = None) -> ResultStore:
     """Return the finished store behind a path, or behind a dataset that still agrees with it.
 
     With `every_column`, the dataset must also have the store's columns and no others. `group`

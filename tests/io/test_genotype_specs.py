@@ -15,7 +15,7 @@ from daskgwas import InputError
 from daskgwas.io.genotypes import byte_ranges
 from daskgwas.io.genotypes.chromosomes import chromosome_key
 from daskgwas.reporting.lookup import find_variants
-from daskgwas.reporting.opening import open_store
+from daskgwas.reporting.opening import result_store
 from daskgwas.stores.layout import store_attributes
 from tests.genotype_files import (
     WRITERS,
@@ -184,6 +184,6 @@ def test_a_dogs_result_keeps_its_chromosomes_for_genes_regions_and_names(tmp_pat
     result = daskgwas.scan(bed, traits, tmp_path / "scan", test="average", **options)
     assert list(result["chromosome"].values) == ["24", "3", "X", "23"]
     assert list(result["n"].values) == [40] * 4
-    assert find_variants(open_store(result), ["24:100", "39:300"]).tolist() == [0, 2]
+    assert find_variants(result_store(result), ["24:100", "39:300"]).tolist() == [0, 2]
     sets = daskgwas.scan_sets(bed, traits, genes=genes, region=["24", "39"], test="sum", **options)
     assert list(sets["n_variants"].values) == [1, 1, 0]
