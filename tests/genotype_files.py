@@ -12,6 +12,7 @@ import pandas as pd
 
 from daskgwas.options.variants import VariantOptions
 from daskgwas.pipelines.imports.genotype_input import open_genotypes
+from daskgwas.runtime.stage import Graph
 
 
 @dataclass(frozen=True)
@@ -182,7 +183,6 @@ def read_whole(genotypes, rows=None, **options):
     rows = np.arange(len(source.samples)) if rows is None else np.array(rows)
     with tempfile.TemporaryDirectory() as folder:
         for stage in source.import_stages(rows, Path(folder, "store"), Path(folder, "work")):
-            for index in stage.pending():
-                stage.run_task(index)
+            Graph([stage]).run_here()
         store = source.source(rows, Path(folder, "store"))
         return source, store.variants(0, store.n_variants), store.read(0, store.n_variants)

@@ -117,6 +117,12 @@ class Graph:
     def is_done(self) -> bool:
         return all(stage.is_done for stage in self.stages)
 
+    def run_here(self) -> None:
+        """Run the unfinished tasks one by one, in this thread."""
+        for stage in self.stages:
+            for index in stage.pending():
+                stage.finished[index] = stage.run_task(index)
+
     def _add(self, stages: Iterable[Stage], seen: set[Stage]) -> None:
         for stage in stages:
             if stage not in seen:

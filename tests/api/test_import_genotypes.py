@@ -10,11 +10,12 @@ import daskgwas
 from daskgwas import InputError
 from daskgwas.cli.importing import import_genotypes as command
 from daskgwas.pipelines.imports import genotype_import
+from daskgwas.runtime.stage import Graph
 from daskgwas.stores.genotypes import writer as genotype_writer
 from daskgwas.stores.genotypes.store import GenotypeStore
 from daskgwas.stores.layout import store_attributes
 from daskgwas.study.limits import LIMITS
-from tests.genotype_files import WRITERS, random_calls, read_whole, write_bed
+from tests.genotype_files import WRITERS, opened, random_calls, read_whole, write_bed
 
 CALLS = random_calls(100, 30)
 
@@ -140,3 +141,13 @@ def test_every_format_gives_the_same_p_values(tmp_path):
     assert np.isfinite(p_values[0]).sum() >= 15
     for other in p_values[1:]:
         assert_array_equal(other, p_values[0])
+
+
+def test_writing_waits_for_the_index_within_one_graph(tmp_path):
+    source = opened(write_bed(tmp_path / "a", CALLS))
+    writing = next(source.import_stages(np.arange(30), tmp_path / "store", tmp_path / "work"))
+    assert [stage.name for stage in Graph([writing]).stages] == [
+        "index-genotypes",
+        "write-genotypes",
+    ]
+    assert not (tmp_path / "work" / "done").exists()

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
+import math
 import os
-import shutil
 from collections.abc import Iterator
 from dataclasses import asdict, astuple, dataclass
 from functools import partial
@@ -61,8 +61,8 @@ class ConnectomeImport:
     def __call__(self) -> Iterator[Stage]:
         if not self.building.exists() or layout.store_attributes(self.building)["complete"]:
             return
-        n_tasks = self._share_out("survey", [astuple(e) for e in self.observations], _SURVEY_FILES)
-        task = partial(_survey_task, self.work, self.reader)
+        task = partial(_survey_task, self.observations, self.reader)
+        n_tasks = math.ceil(len(self.observations) / _SURVEY_FILES)
         surveying = Stage("survey", self.work, task, n_tasks, later_work=1.0)
         yield surveying
         findings = Findings(list(self.findings))
@@ -75,7 +75,6 @@ class ConnectomeImport:
         group = layout.open_store(self.building, "traits", mode="r+", unfinished=True)
         group.attrs["findings"] = [asdict(finding) for finding in findings]
         trait_store.finish_trait_store(self.building, [s["digest"] for s in summaries])
-        shutil.rmtree(self.work / "tasks")
         if self.building != self.out:
             replace_store(self.out, self.building)
 
@@ -94,18 +93,8 @@ class ConnectomeImport:
             )
             write_template(self.building, cifti_template(survey))
             write_json(self.work / "tasks" / "created.json", True)
-        entries = zip(survey.observations, survey.axes, survey.places, strict=True)
-        n_tasks = self._share_out("edges", [(astuple(e), a, p) for e, a, p in entries], rows)
-        task = partial(_edges_task, self.work, self.reader, len(survey.regions), survey.values)
-        return Stage("edges", self.work, task, n_tasks)
-
-    def _share_out(self, stage: str, entries: list[Any], size: int) -> int:
-        """Write each task's files to disk, so that the task itself stays small."""
-        starts = range(0, len(entries), size)
-        for index, start in enumerate(starts):
-            if not (path := _task_file(self.work, stage, index)).exists():
-                write_json(path, entries[start : start + size])
-        return len(starts)
+        task = partial(_edges_task, self.building, self.reader, survey, rows)
+        return Stage("edges", self.work, task, math.ceil(len(survey.observations) / rows))
 
     def _provenance(self, values: str) -> dict[str, Any]:
         options = self.reader.options
@@ -132,29 +121,25 @@ def _observation_table(survey: FileSurvey) -> pd.DataFrame:
     return table.assign(time_points=survey.time_points)
 
 
-def _task_file(work: Path, stage: str, index: int) -> Path:
-    return work / "tasks" / f"{stage}-{index}.json"
-
-
-def _survey_task(work: Path, reader: ConnectomeReader, index: int) -> Summary:
-    entries = json.loads(_task_file(work, "survey", index).read_text())
-    return survey_files([Observation(*entry) for entry in entries], reader)
+def _survey_task(observations: list[Observation], reader: ConnectomeReader, index: int) -> Summary:
+    return survey_files(observations[index * _SURVEY_FILES :][:_SURVEY_FILES], reader)
 
 
 def _edges_task(
-    work: Path, reader: ConnectomeReader, n_regions: int, values: str, index: int
+    store: Path, reader: ConnectomeReader, survey: FileSurvey, size: int, index: int
 ) -> Summary:
-    entries = json.loads(_task_file(work, "edges", index).read_text())
-    block = np.empty((len(entries), n_regions * (n_regions - 1) // 2), dtype=np.float32)
+    numbers = range(len(survey.observations))[index * size :][:size]
+    n_regions = len(survey.regions)
+    block = np.empty((len(numbers), n_regions * (n_regions - 1) // 2), dtype=np.float32)
     uncovered, n_perfect = [], 0
-    for row, (fields, axis, places) in enumerate(entries):
-        observation = Observation(*fields)
-        grid = reader.read(observation)
-        if grid.values.shape[axis] != len(places):
+    for row, number in enumerate(numbers):
+        observation, axis = survey.observations[number], survey.axes[number]
+        values, places = reader.read(observation).values, np.array(survey.places[number])
+        if values.shape[axis] != len(places):
             raise InputError(f"{observation} changed during the import. Run the command again.")
-        edges = edges_of(grid.values, axis, np.array(places), n_regions, values, reader.options)
+        edges = edges_of(values, axis, places, n_regions, survey.values, reader.options)
         block[row] = edges.values
         uncovered.append(edges.uncovered)
         n_perfect += edges.n_perfect
-    digest = trait_store.write_block(work.parent, index, block)
+    digest = trait_store.write_block(store, index, block)
     return {"digest": digest, "uncovered": uncovered, "n_perfect": n_perfect}

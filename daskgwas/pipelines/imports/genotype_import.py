@@ -1,7 +1,7 @@
 """The stages that copy genotype files into a store.
 
-Where every variant keeps its row and the files can be counted, tasks write the store directly.
-Otherwise a first stage reads and filters into scratch files, whose sizes then give the rows.
+Where every variant keeps its row and the headers count them, one graph indexes the files and
+writes the store. Otherwise a stage reads and filters into scratch files, whose sizes give the rows.
 """
 
 import hashlib
@@ -17,12 +17,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daskgwas.arrays import Integers
 from daskgwas.errors import InputError
 from daskgwas.io.fingerprints import file_states
 from daskgwas.io.genotypes.genotype_file import Piece
 from daskgwas.runtime.runner import remove_partial_files
-from daskgwas.runtime.stage import Stage, Summary
+from daskgwas.runtime.stage import Stage, Summary, read_marker
 from daskgwas.stores.genotypes.spool import read_spool, spool_path, write_spools
 from daskgwas.stores.genotypes.writer import Block, GenotypeLayout, create_arrays, write_variants
 from daskgwas.stores.layout import (
@@ -38,6 +37,9 @@ from daskgwas.study.limits import refuse_past_limit
 
 logger = logging.getLogger(__name__)
 
+# Some variants in a row: their number, and a function that reads a range of them.
+_Run = tuple[int, Callable[[int, int], Iterator[Block]]]
+
 
 @dataclass(frozen=True, eq=False)
 class ImportPlan:
@@ -45,6 +47,8 @@ class ImportPlan:
 
     Attributes
     ----------
+    n_variants
+        In all the files, or None where only reading can tell.
     drop
         Leave out the variants that fail `filter`. Otherwise all keep a row, and the filter's
         selection only says whose genotypes need not be read.
@@ -55,6 +59,7 @@ class ImportPlan:
     """
 
     files: tuple[AlignedFile, ...]
+    n_variants: int | None
     filter: VariantFilter
     drop: bool
     attributes: dict[str, Any]
@@ -82,32 +87,25 @@ def import_stages(
     if not start_or_resume(plan, store, work):
         return
     index = Stage("index-genotypes", work, partial(_index_file, plan), len(plan.files))
-    yield index
-    pieces = [
-        (number, Piece(*piece))
-        for number, summary in enumerate(index.summaries())
-        for piece in summary["pieces"]
-    ]
     left_out: Counter[str] = Counter()
-    spools = store / "scratch"
-    read: Callable[[int, int, int], Iterator[Block]]
-    if plan.drop or any(piece.n_variants is None for _, piece in pieces):
+    if plan.drop or plan.n_variants is None:
+        yield index
+        spools, pieces = store / "scratch", _pieces(plan, index.markers)
         task = partial(_spool_piece, plan, pieces, spools)
         reading = Stage("read-genotypes", work, task, len(pieces))
         yield reading
-        runs = []
+        spooled = []
         for number, summary in enumerate(reading.summaries()):
             left_out.update(summary["left_out"])
-            runs += [(number, place, size) for place, size in enumerate(summary["sizes"])]
-        sizes, read = [run[2] for run in runs], partial(_read_spooled, spools, runs)
+            spooled += [(number, place, size) for place, size in enumerate(summary["sizes"])]
+        n_variants, runs = sum(size for *_, size in spooled), partial(_spooled, spools, spooled)
     else:
-        sizes = [piece.n_variants or 0 for _, piece in pieces]
-        read = partial(_read_piece, plan, pieces)
+        n_variants, runs = plan.n_variants, partial(_in_files, plan, index.markers)
 
-    layout = GenotypeLayout(sum(sizes), len(samples), plan.files[0].coding)
+    layout = GenotypeLayout(n_variants, len(samples), plan.files[0].coding)
     _prepare_arrays(store, layout, samples, left_out)
-    task = partial(_write_task, store, layout, np.cumsum([0, *sizes]), read)
-    writing = Stage("write-genotypes", work, task, layout.n_tasks)
+    task = partial(_write_task, store, layout, runs)
+    writing = Stage("write-genotypes", work, task, layout.n_tasks, needs=(index,))
     yield writing
     _finish(store, [shard for summary in writing.summaries() for shard in summary["haploid"]])
 
@@ -176,11 +174,21 @@ def _index_file(plan: ImportPlan, number: int) -> Summary:
     return {"pieces": plan.files[number].reader.pieces()}
 
 
+def _pieces(plan: ImportPlan, index: Path) -> list[tuple[AlignedFile, Piece]]:
+    """Take the pieces from the markers of the stage that found them."""
+    markers = (read_marker(index / f"{number}.json") for number in range(len(plan.files)))
+    return [
+        (file, Piece(*piece))
+        for file, marker in zip(plan.files, markers, strict=True)
+        for piece in (marker["summary"]["pieces"] if marker else file.reader.pieces())
+    ]
+
+
 def _spool_piece(
-    plan: ImportPlan, pieces: Sequence[tuple[int, Piece]], folder: Path, number: int
+    plan: ImportPlan, pieces: Sequence[tuple[AlignedFile, Piece]], folder: Path, number: int
 ) -> Summary:
     left_out: Counter[str] = Counter()
-    file, piece = plan.files[pieces[number][0]], pieces[number][1]
+    file, piece = pieces[number]
     blocks = _passing(file, piece, plan.filter, left_out) if plan.drop else _all(plan, file, piece)
     return {"sizes": write_spools(folder, number, blocks), "left_out": left_out}
 
@@ -206,36 +214,42 @@ def _passing(
             yield variants[passed], genotypes[passed]
 
 
+def _in_files(plan: ImportPlan, index: Path) -> Iterator[_Run]:
+    for file, piece in _pieces(plan, index):
+        yield piece.n_variants or 0, partial(_read_piece, plan, file, piece)
+
+
 def _read_piece(
-    plan: ImportPlan, pieces: Sequence[tuple[int, Piece]], number: int, start: int, stop: int
+    plan: ImportPlan, file: AlignedFile, piece: Piece, start: int, stop: int
 ) -> Iterator[Block]:
-    file, piece = plan.files[pieces[number][0]], pieces[number][1]
     for batch in file.batches(piece):
         wanted = plan.filter.selection.selects(batch.variants)
         yield from file.blocks(batch, np.arange(max(start, 0), min(stop, len(wanted))), wanted)
         start, stop = start - len(wanted), stop - len(wanted)
 
 
-def _read_spooled(
-    folder: Path, runs: Sequence[tuple[int, int, int]], number: int, start: int, stop: int
-) -> Iterator[Block]:
-    task, place, size = runs[number]
-    for variants, genotypes in read_spool(spool_path(folder, task, place), size):
+def _spooled(folder: Path, spooled: Sequence[tuple[int, int, int]]) -> Iterator[_Run]:
+    for task, place, size in spooled:
+        yield size, partial(_read_spooled, spool_path(folder, task, place), size)
+
+
+def _read_spooled(path: Path, size: int, start: int, stop: int) -> Iterator[Block]:
+    for variants, genotypes in read_spool(path, size):
         rows = slice(max(start, 0), max(stop, 0))
         yield variants.iloc[rows], genotypes[rows]
         start, stop = start - len(variants), stop - len(variants)
 
 
 def _write_task(
-    store: Path,
-    layout: GenotypeLayout,
-    edges: Integers,
-    read: Callable[[int, int, int], Iterator[Block]],
-    number: int,
+    store: Path, layout: GenotypeLayout, runs: Callable[[], Iterator[_Run]], number: int
 ) -> Summary:
-    """Write one task's rows, from the runs of variants (which `edges` bound) that overlap them."""
     start = number * layout.task_variants
-    stop = min(start + layout.task_variants, layout.n_variants)
-    runs = range(np.searchsorted(edges, start, "right") - 1, np.searchsorted(edges, stop))
-    blocks = (block for run in runs for block in read(run, start - edges[run], stop - edges[run]))
+    blocks = _rows_of(runs(), start, start + layout.task_variants)
     return {"haploid": write_variants(store, layout, start, blocks)}
+
+
+def _rows_of(runs: Iterator[_Run], start: int, stop: int) -> Iterator[Block]:
+    for size, read in runs:
+        if start < size and stop > 0:
+            yield from read(start, stop)
+        start, stop = start - size, stop - size

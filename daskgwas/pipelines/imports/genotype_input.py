@@ -21,7 +21,7 @@ from daskgwas.io.genotypes.genotype_file import GenotypeFile, Piece
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.options.variants import VariantOptions
 from daskgwas.pipelines.imports.genotype_import import ImportPlan, import_stages
-from daskgwas.runtime.stage import Stage
+from daskgwas.runtime.stage import Graph, Stage
 from daskgwas.stores.genotypes.store import GenotypeStore
 from daskgwas.stores.genotypes.writer import GenotypeLayout
 from daskgwas.stores.layout import store_attributes
@@ -160,7 +160,8 @@ class GenotypeInput:
             "filters": variant_filter.thresholds,
             "n_source_samples": len(self.samples),
         }
-        return ImportPlan(self.aligned(rows), variant_filter, drop, attributes, self._sampled)
+        files = self.aligned(rows)
+        return ImportPlan(files, self.n_variants, variant_filter, drop, attributes, self._sampled)
 
     def refuse_edits_since(self, copy: Path) -> None:
         """Refuse a large file that has its old fingerprint, and may not be what `copy` read."""
@@ -192,8 +193,7 @@ class GenotypeInput:
             return
         # Writing a table from memory here costs less than sending it to the workers.
         for stage in stages:
-            for index in stage.pending():
-                stage.run_task(index)
+            Graph([stage]).run_here()
 
     def source(self, rows: Integers, store: Path) -> GenotypeStore:
         """Return these people's genotypes, once `import_stages` with the same rows is done."""
