@@ -40,6 +40,15 @@ def factor_inverse(factor: Floats) -> Floats:
     return (unit / lengths).T / np.square(unit).sum(axis=1)
 
 
+def reweighting(factor: Floats, weighted: Floats) -> Floats:
+    """Return the (rank, rank) M that does to any L·A what some sample weights do to X·A.
+
+    `factor` and `weighted` are X and the weighted X on the same axes, both as (rank, traits).
+    """
+    inverse = factor_inverse(trait_factor(factor))
+    return weighted @ inverse @ (factor @ inverse).T
+
+
 @dataclass(frozen=True)
 class Stacking:
     """How the sites' factors lie one above the other.

@@ -34,7 +34,7 @@ class ScoreStore(ResultStore):
     """A score store, opened on first use. Its `study` has the tables of traits and regions alone.
 
     `attrs` has `n_samples`, `df`, `rank`, `build`, `chr_set`, `fingerprint`, `caveats`, and how
-    the scores were made: `test`, `model`, `scale` and `weighted`.
+    the scores were made: `test`, `model`, `scale` and `weighted`. It may have `panels`.
     """
 
     kind = "scores"
@@ -45,8 +45,15 @@ class ScoreStore(ResultStore):
 
     @property
     def factor(self) -> Floats:
-        """(rank, traits), as `trait_factor` gives it."""
+        """L, as (rank, traits)."""
         return layout.read_array(self.study.path / "factor")
+
+    @property
+    def panel_factors(self) -> dict[str, Floats]:
+        """The traits with each panel's own sample weights, on the axes of `factor`."""
+        names = self.attrs.get("panels", [])
+        factors = layout.read_array(self.study.path / "panel_factor") if names else []
+        return dict(zip(names, factors, strict=True))
 
     @property
     def units(self) -> Floats:

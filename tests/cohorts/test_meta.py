@@ -87,14 +87,45 @@ def test_one_store_gives_the_closed_forms_and_the_effects_of_its_scan(sites, tmp
             np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-4, atol=1e-5)
 
 
-def test_one_store_reproduces_its_scan_within_the_errors(sites, stores, tmp_path):
-    draws = {"min_draws": 20_000, "max_draws": 20_000}
-    scan = rows(sites[0].scan(tmp_path, **draws))
-    daskgwas.meta(stores[0], tmp_path / "meta", workers=1, refine=0, **draws)
-    meta = rows(tmp_path / "meta")
-    errors = np.hypot(scan["pom_aspu_log10_se"], meta["pom_aspu_log10_se"])
-    differences = (meta["pom_aspu_neglog10p"] - scan["pom_aspu_neglog10p"]).abs()
-    assert (differences <= 4 * errors)[~scan["pom_aspu_bound"]].mean() > 0.99
+@pytest.mark.parametrize("related", [False, True])
+def test_one_store_reproduces_its_scan_within_the_errors(sites, tmp_path, related):
+    site, rng = sites[0], np.random.default_rng(2)
+    # Noise that only whitening exposes, so that the panels' weights are not those of the traits.
+    noise = rng.normal(size=(300, 6)) * np.resize([15, 0, 0], (300, 1))
+    site = replace(site, traits=site.traits + noise + rng.normal(0, 40, (300, 1)))
+    options = {"test": "omnibus,pom-aspu", "min_draws": 20_000, "max_draws": 20_000, "refine": 0}
+    ids = site.traits.index
+    kinship = pd.DataFrame({"ID1": ids[::2], "ID2": ids[1::2], "Kinship": 0.25})
+    model = {"mixed_model": True, "kinship": kinship, "allow_relatives": False} if related else {}
+    daskgwas.meta(
+        site.scores(tmp_path, **options, **model), tmp_path / "meta", workers=1, **options
+    )
+    scan, meta = rows(tmp_path / "result"), rows(tmp_path / "meta")
+    for name in ("omnibus", "pom_aspu"):
+        errors = np.hypot(scan[f"{name}_log10_se"], meta[f"{name}_log10_se"])
+        differences = (meta[f"{name}_neglog10p"] - scan[f"{name}_neglog10p"]).abs()
+        assert (differences <= 4 * errors)[~scan[f"{name}_bound"]].mean() > 0.99, name
+
+
+def test_panels_weights_stay_out_of_a_store_where_they_would_single_out_people(
+    sites, tmp_path, caplog
+):
+    caplog.set_level("INFO")
+    rng, own = np.random.default_rng(3), []
+    # The sites have 298 and 238 degrees of freedom.
+    for name, site in zip("ab", sites, strict=False):
+        traits = pd.DataFrame(rng.normal(size=(len(site.traits), 40)), site.traits.index)
+        wide = replace(site.take(np.arange(30)), traits=traits.add_prefix("t"))
+        own.append(wide.scores(tmp_path / name, test="omnibus"))
+    studies = [xr.open_zarr(store, group="study", consolidated=False) for store in own]
+    assert [dict(study.sizes) for study in studies] == [
+        {"panel": 2, "axis": 120, "trait": 40},
+        {"axis": 40, "trait": 40},
+    ]
+    assert caplog.text.count("leaves out the sample weights") == 1
+    meta = daskgwas.meta(own, test="omnibus", max_draws=1000, refine=0, same_strand=True, workers=1)
+    assert "lack their own sample weights at b," in caplog.text
+    assert meta["omnibus_p"].notnull().all()
 
 
 def test_every_variant_has_a_row_with_its_sites(sites, combined):

@@ -60,6 +60,17 @@ def test_score_stores_are_combined_again(frozen):
     assert_allclose(result["manova_p"], read(frozen / "recorded" / "meta.tsv")["manova_p"], 1e-4)
 
 
+def test_a_score_store_without_its_panels_weights_joins_one_that_has_them(frozen, tmp_path):
+    stores = [frozen / "families.scores", tmp_path / "again.scores"]
+    daskgwas.export(frozen / "unrelated.zarr", stores[1], format="scores", workers=1)
+    assert "panel_factor" in xr.open_zarr(stores[1], group="study", consolidated=False)
+    result = daskgwas.meta(stores, test="omnibus,manova", max_draws=1000, refine=0, workers=1)
+    recorded = read(frozen / "recorded" / "meta.tsv")
+    for name in ("manova_p", "heterogeneity_p"):
+        assert_allclose(result[name], recorded[name], 1e-4)
+    assert result["variant_id"].values[result["omnibus_rank_score"].argmax("variants")] == "rs11"
+
+
 def test_stores_scan_as_the_files_that_they_were_made_from(frozen):
     options = {"test": "manova", "allow_relatives": True, "workers": 1}
     stored = daskgwas.scan(frozen / "calls.zarr", frozen / "measures.zarr", **options)

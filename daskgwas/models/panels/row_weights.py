@@ -22,18 +22,29 @@ def evened(panel: Tiles, basis: Floats, n_traits: int) -> Iterator[Floats]:
 
     They stay orthogonal to the basis, and keep their columns' lengths. Each is read many times.
     """
+    weights = panel_weights(panel, basis, n_traits)
+    return (_weighted(tile, weights, basis) for tile in panel)
+
+
+def panel_weights(panel: Tiles, basis: Floats, n_traits: int) -> Floats:
+    """Return what `evened` multiplies each row by."""
     weights, df = np.ones(len(basis)), len(basis) - basis.shape[1]
     n_sampled = max(128, _SAMPLED_VALUES // len(basis)) / len(panel)
     for _ in range(1 if n_traits < df else _PASSES_WITH_MANY_TRAITS):
         moments = (_moments(_weighted(tile, weights, basis), n_sampled) for tile in panel)
         weights = weights * sample_weights(moments, basis)
-    return (_weighted(tile, weights, basis) for tile in panel)
+    return weights
 
 
 def _weighted(columns: Floats, weights: Floats, basis: Floats) -> Floats:
     adjusted = residualise(columns * weights.astype(np.float32)[:, None], basis.astype(np.float32))
-    adjusted *= (column_lengths(columns) * reciprocal(column_lengths(adjusted))).astype(np.float32)
-    return adjusted
+    return with_lengths_of(columns, adjusted)
+
+
+def with_lengths_of(before: Floats, after: Floats) -> Floats:
+    """Give weighted columns their former lengths, in place."""
+    after *= (column_lengths(before) * reciprocal(column_lengths(after))).astype(np.float32)
+    return after
 
 
 def _moments(columns: Floats, n_sampled: float) -> RowMoments:

@@ -1,5 +1,6 @@
 """The stages of a meta-analysis: join the variants, make the panels, and go on as a scan does."""
 
+from collections.abc import Iterable
 from functools import partial
 
 from daskgwas.arrays import Floats
@@ -46,7 +47,7 @@ class _Factor(TraitTile):
 
 
 def _transform(run: MetaRun, _: int) -> Summary:
-    """Store what the heterogeneity test needs, and the panels, which take no sample weights."""
+    """Store what the heterogeneity test needs, and the panels."""
     sites, study = run.sites, run.study
     factor, df = sites.factor(), int(sites.stacking.dfs.sum())
     common = Heterogeneity.of(sites.stacking, factor[:, (sites.columns >= 0).all(axis=1)])
@@ -56,7 +57,8 @@ def _transform(run: MetaRun, _: int) -> Summary:
     index: TileIndex = {}
     for transform in run.chosen.transforms:
         if transform.mixing:
-            tiles = transform.mixing.recipe([factor], df, study.edge_regions)
+            panel = transform.mixing.recipe([factor], df, study.edge_regions)
+            tiles: Iterable[Floats] = sites.evened(transform.name, panel)
         else:
             traits = _Factor(factor, study.trait_table["kind"].to_numpy(), run.basis)
             tiles = [transform.build(traits, run.chosen.scheme)]

@@ -179,6 +179,18 @@ def _review(sites: Sites, methods: MethodOptions, findings: Findings) -> None:
                 f"Some sites exported the scores of a linear model, which {method.name} takes as "
                 "they are. For proportional odds, export with --test pom-aspu.",
             )
+    uneven = [
+        name
+        for name, store in zip(sites.names, sites.stores, strict=True)
+        if store.attrs["weighted"] and not store.panel_factors and len(store.units) > 1
+    ]
+    if "omnibus" in methods.test and uneven:
+        findings.warn(
+            "tests",
+            f"The further panels of omnibus lack their own sample weights at {examples(uneven)}, "
+            "so a variant that is commoner at one of a site's scanners may be inflated. Sites "
+            "with few traits for their people send them with export --test omnibus.",
+        )
     if "mostest" in methods.test and methods.scale != "rank":
         findings.warn(
             "tests",

@@ -87,9 +87,12 @@ class Modelled:
     relatives: MixedModel | None
 
     @property
+    def basis(self) -> Floats:
+        return self.relatives.basis if self.relatives else self.scanned.covariates
+
+    @property
     def df(self) -> int:
-        basis = self.relatives.basis if self.relatives else self.scanned.covariates
-        return len(basis) - basis.shape[1]
+        return len(self.basis) - self.basis.shape[1]
 
     @cached_property
     def traits(self) -> Floats:

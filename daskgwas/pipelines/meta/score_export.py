@@ -5,7 +5,7 @@ import json
 import logging
 import shutil
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,10 @@ import daskgwas
 from daskgwas.arrays import Floats, Integers
 from daskgwas.caching import loaded
 from daskgwas.errors import InputError
+from daskgwas.methods.chosen import ChosenTests
+from daskgwas.models.design import residualise
+from daskgwas.models.panels.recipes import Recipe
+from daskgwas.models.panels.row_weights import panel_weights
 from daskgwas.models.residuals import NOTHING_LEFT
 from daskgwas.models.site_factors import factor_inverse, trait_factor
 from daskgwas.options.cluster import ClusterOptions
@@ -36,12 +40,15 @@ logger = logging.getLogger(__name__)
 
 # With fewer minor alleles one person may carry them all, and the scores would be their traits.
 _FEWEST_ALLELES = 2.5
+# With more traits, the eigenvectors of X'WX against X'X single out people and give their traits.
+_DF_PER_WEIGHTED_TRAIT = 6
 
 
 @dataclass(frozen=True, eq=False)
 class _Export(Resident):
     scanned: ScannedStudy
     path: Path
+    panels: dict[str, Recipe]
 
     @loaded
     def order(self) -> Integers:
@@ -56,8 +63,18 @@ class _Export(Resident):
     @loaded
     def axes(self) -> Callable[[int], Floats]:
         """Q under a mixed model, as (rows, rank). It describes people, so it is never written."""
-        inverse = factor_inverse(self.store.factor)[np.argsort(self.order)]
-        return lru_cache(2)(lambda n: (self.scanned.under(n).traits @ inverse).astype(np.float32))
+        inverse = factor_inverse(np.hstack([self.store.factor, *self.store.panel_factors.values()]))
+        return lru_cache(2)(lambda number: (self.versions(number) @ inverse).astype(np.float32))
+
+    def versions(self, number: int) -> Floats:
+        """Return X under a mixed model, and beside it X with each panel's own sample weights."""
+        study, regions = self.scanned.under(number), self.scanned.store.study.edge_regions
+        versions = [traits := study.traits[:, self.order]]
+        for recipe in self.panels.values():
+            panel = list(recipe([traits], study.df, regions[self.order]))
+            weights = panel_weights(panel, study.basis, len(self.order))
+            versions.append(residualise(traits * weights[:, None], study.basis))
+        return np.hstack(versions)
 
 
 def export_scores(
@@ -71,26 +88,44 @@ def export_scores(
     """Write the store, or resume it. `caveats` travel with it."""
     out, result = out.absolute(), scanned.store
     _ = scanned.genotypes
-    identity = json.dumps([result.attrs["inputs"], scanned.test], sort_keys=True)
+    export = _Export(scanned, out, _weighted_panels(scanned))
+    identity = json.dumps([result.attrs["inputs"], scanned.test, *export.panels], sort_keys=True)
     fingerprint = hashlib.sha256(identity.encode()).hexdigest()
-    _state_size(scanned, out)
+    _state_size(export)
     if not ready_to_run(cluster, client):
         return
 
     def can_resume(stored: dict[str, Any]) -> bool:
         if stored["complete"]:
             raise InputError(f"{out} already exists. Choose another name, or pass --force.")
-        refuse_changes(out, "export", ["its scan"] * (stored["fingerprint"] != fingerprint))
+        changed = stored["fingerprint"] != fingerprint
+        refuse_changes(out, "export", ["its scan, or the version of daskgwas"] * changed)
         return True
 
     with claimed_store(out, "scores", can_resume, force, [str(result.path)]) as resumed:
         if not resumed:
             described = {"fingerprint": fingerprint, "caveats": caveats, **_described(scanned)}
-            layout.create_store(out, "scores", **described)
-        if run_pipeline(partial(_steps, _Export(scanned, out)), cluster, out / "work", client):
+            layout.create_store(out, "scores", panels=list(export.panels), **described)
+        if run_pipeline(partial(_steps, export), cluster, out / "work", client):
             # Logs and job scripts name machines and folders, and are not for sending.
             shutil.rmtree(out / "work", ignore_errors=True)
             logger.info(f"Wrote {out}.")
+
+
+def _weighted_panels(scanned: ScannedStudy) -> dict[str, Recipe]:
+    """Return the test's panels that have sample weights of their own, if those may be sent."""
+    transforms = ChosenTests(replace(scanned.options, test=(scanned.test,))).transforms
+    panels = {t.name: t.mixing.recipe for t in transforms if t.mixing and t.mixing.evens}
+    n_traits = len(scanned.store.study.trait_table)
+    if not panels or scanned.weights is None or n_traits == 1:
+        return {}
+    if _DF_PER_WEIGHTED_TRAIT * n_traits <= scanned.under(0).df:
+        return panels
+    logger.info(
+        f"The store leaves out the sample weights of {scanned.test}'s further panels: with so many "
+        "traits for the people, they would give away some people's traits."
+    )
+    return {}
 
 
 def _described(scanned: ScannedStudy) -> dict[str, Any]:
@@ -108,16 +143,17 @@ def _described(scanned: ScannedStudy) -> dict[str, Any]:
     }
 
 
-def _state_size(scanned: ScannedStudy, out: Path) -> None:
-    result, n_traits = scanned.store, len(scanned.store.study.trait_table)
-    n_tested, rank = result.attrs["summary"]["n_tested"], min(n_traits, scanned.under(0).df)
-    n_bytes, n_files = scores.estimated_size(result.n_rows, n_tested, rank, n_traits)
+def _state_size(export: _Export) -> None:
+    scanned, result, n_traits = export.scanned, export.scanned.store, len(export.order)
+    n_tested, n_columns = result.attrs["summary"]["n_tested"], n_traits * (1 + len(export.panels))
+    rank = min(n_columns, scanned.under(0).df)
+    n_bytes, n_files = scores.estimated_size(result.n_rows, n_tested, rank, n_columns)
     size = f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{max(0.1, n_bytes / 1e6):,.1f} MB"
     logger.info(
         f"The score store will take about {size} in {n_files:,} files: the scores of "
         f"{counted(n_tested, 'variant')} on {counted(n_traits, 'trait')}, from {scanned.test}."
     )
-    folder = next(folder for folder in out.parents if folder.exists())
+    folder = next(folder for folder in export.path.parents if folder.exists())
     if (free := shutil.disk_usage(folder).free) < n_bytes:
         logger.warning(f"{folder} has only {free / 1e9:,.1f} GB free.")
     if 2 * n_traits >= scanned.under(0).df:
@@ -144,11 +180,13 @@ def _writing(export: _Export, work: Path) -> Steps[None]:
 
 def _factor(export: _Export, _: int) -> None:
     result, units = export.scanned.store, export.scanned.adjusted[1]
-    factor = trait_factor(export.scanned.under(0).traits[:, export.order])
+    factor, *weighted = np.hsplit(trait_factor(export.versions(0)), 1 + len(export.panels))
     root = layout.open_store(export.path, "scores", mode="r+", unfinished=True)
     table = result.study.trait_table.iloc[export.order]
     group = scores.write_trait_tables(root, table, result.study.regions)
     layout.write_array(group, "factor", ["axis", "trait"], factor)
+    if weighted:
+        layout.write_array(group, "panel_factor", ["panel", "axis", "trait"], weighted)
     layout.write_array(group, "trait_unit", ["trait"], units[export.order])
     root.update_attributes(scores.lay_out_scores(root, result.n_rows, len(factor)))
 

@@ -1,6 +1,6 @@
 """The score stores of a meta-analysis, with their traits lined up."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.models.site_factors import Stacking
+from daskgwas.models.panels.mixture import Tiles
+from daskgwas.models.panels.row_weights import with_lengths_of
+from daskgwas.models.site_factors import Stacking, reweighting
 from daskgwas.stores import layout
 from daskgwas.stores.result import ResultStore
 from daskgwas.stores.scores import ScoreStore
@@ -43,6 +45,18 @@ class Sites:
     def factor(self) -> Floats:
         """Return the stacked factors, as (rows, traits): the X of the meta-analysis."""
         return np.vstack([self.lined_up(n, store.factor) for n, store in enumerate(self.stores)])
+
+    def evened(self, name: str, panel: Tiles) -> Iterator[Floats]:
+        """Yield a panel of the stacked factors, with the sample weights that sites sent for it."""
+        maps = [
+            (span, reweighting(store.factor, weighted))
+            for span, store in zip(self.stacking.spans, self.stores, strict=True)
+            if (weighted := store.panel_factors.get(name)) is not None
+        ]
+        for tile in map(np.array, panel):
+            for span, weigh in maps:
+                tile[span] = with_lengths_of(tile[span], weigh @ tile[span])
+            yield tile
 
     def deviations(self) -> Floats:
         """Return the adjusted traits' standard deviations, as (sites, traits)."""
