@@ -6,16 +6,19 @@
     python -m benchmarks.cohorts one-store freesurfer --null 3000 --planted 0
 
 Variants are independent. A planted one is drawn given the traits, which so stay as they were
-measured, however many are planted.
+measured, however many are planted. Its effect is then larger where a trait varies more, which
+favours pooling: `benchmarks.meta_power` measures that, and compares effects that are added.
 """
 
 import argparse
 import logging
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.special import expit, logit
 
 import daskgwas
@@ -39,19 +42,21 @@ def split_by_site(study: RealTraits, n_cohorts: int) -> list[np.ndarray]:
     return [np.sort(cohort) for cohort in cohorts if len(cohort)]
 
 
-def draw_calls(study: RealTraits, given: argparse.Namespace) -> np.ndarray:
-    """Return null variants, and then planted ones that take the `SHAPES` in turn."""
-    rng, x = (
-        np.random.default_rng(given.seed),
-        regress_out(study.values, orthonormal_basis(study.design)),
-    )
+class Planted(NamedTuple):
+    """`effects` is the shape over the traits, and `calls` are drawn given the traits."""
+
+    effects: np.ndarray
+    frequency: float
+    z: float
+    calls: np.ndarray
+
+
+def plant(study: RealTraits, given: argparse.Namespace, rng: np.random.Generator) -> list[Planted]:
+    """Return variants that take the `SHAPES` in turn."""
+    x = regress_out(study.values, orthonormal_basis(study.design))
     x /= x.std(axis=0)
     n, p = x.shape
-    correlation = x.T @ x / n
-    inverse = np.linalg.inv(correlation + p / n * np.eye(p))
-    calls = [
-        rng.binomial(2, rng.uniform(0.1, 0.5, (given.null, 1)), (given.null, n)).astype(np.int8)
-    ]
+    inverse, planted = np.linalg.inv(x.T @ x / n + p / n * np.eye(p)), []
     for number in range(given.planted):
         shape, effects = SHAPES[number % len(SHAPES)], np.zeros(p)
         if shape == "like the noise":
@@ -62,8 +67,33 @@ def draw_calls(study: RealTraits, given: argparse.Namespace) -> np.ndarray:
         score = x @ inverse @ effects
         frequency, z = rng.uniform(0.2, 0.5), rng.uniform(*given.z)
         slope = z * np.sqrt(n / (2 * frequency * (1 - frequency))) / np.abs(score @ x).max()
-        calls.append(rng.binomial(2, expit(logit(frequency) + slope * score))[None].astype(np.int8))
-    return np.vstack(calls)
+        calls = rng.binomial(2, expit(logit(frequency) + slope * score))
+        planted.append(Planted(effects, frequency, z, calls))
+    return planted
+
+
+def draw_calls(study: RealTraits, given: argparse.Namespace) -> np.ndarray:
+    """Return null variants, and then planted ones."""
+    rng, shape = np.random.default_rng(given.seed), (given.null, len(study.values))
+    null = rng.binomial(2, rng.uniform(0.1, 0.5, (given.null, 1)), shape).astype(np.int8)
+    return np.vstack([null, *(each.calls.astype(np.int8) for each in plant(study, given, rng))])
+
+
+def power_ratio(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, float]:
+    """Return the ratio of two shares of the same variants, and its standard error."""
+    ratio = ours.mean() / theirs.mean()
+    return ratio, (ours - ratio * theirs).std() / theirs.mean() / np.sqrt(len(ours))
+
+
+def found_at_1e_4(result: xr.Dataset, test: str, first: int) -> tuple[np.ndarray, float]:
+    """Say which variants are found, and by what share their count moves with the null's draws.
+
+    Variants share their tables of draws, so more variants do not shrink this error.
+    """
+    neglog10p = result[f"{test.replace('-', '_')}_neglog10p"].values[first:]
+    errors = result[f"{test.replace('-', '_')}_log10_se"].values[first:]
+    near = np.abs(neglog10p - 4) < 0.25
+    return neglog10p >= 4, errors[near].mean() * near.sum() / 0.5 / (neglog10p >= 4).sum()
 
 
 def cohort_inputs(study: RealTraits, calls: np.ndarray, people: np.ndarray, stem: Path) -> dict:
@@ -109,13 +139,12 @@ def meta(study: RealTraits, folder: Path, given: argparse.Namespace) -> None:
     calls, stores = draw_calls(study, given), []
     cohorts = split_by_site(study, given.cohorts)
     for number, people in enumerate(cohorts):
-        scan = daskgwas.scan(
-            **cohort_inputs(study, calls, people, folder / f"g{number}"), **FEW_DRAWS
-        )
+        inputs = cohort_inputs(study, calls, people, folder / f"g{number}")
+        scan = daskgwas.scan(**inputs, test="omnibus", **FEW_DRAWS)
         stores.append(folder / f"site{number}")
         daskgwas.export(scan, stores[-1], format="scores", workers=1)
     tests = ["pom-aspu", "omnibus", "mostest"]
-    draws = {"min_draws": 300_000, "max_draws": 300_000, "refine": 0}
+    draws = {"min_draws": given.draws, "max_draws": given.draws, "refine": 0}
     combined = daskgwas.meta(
         stores, test=[*tests, "manova"], min_sites=len(stores), workers=1, **draws
     )
@@ -124,13 +153,17 @@ def meta(study: RealTraits, folder: Path, given: argparse.Namespace) -> None:
     print(f"cohorts of {[len(people) for people in cohorts]} people")
     for test in [*tests, "manova", "heterogeneity"]:
         column = f"{test.replace('-', '_')}_neglog10p"
-        null, true = np.split(combined[column].values, [given.null])
+        null = combined[column].values[: given.null]
         null = null[~np.isnan(null)]
         text = f"{test}: λ {inflation(null):.3f}, {(null >= 3).mean() * 1000:.2f} times nominal"
         text += f" at 0.001 in {len(null):,}"
         if column in pooled:
-            ours, theirs = (true >= 4).mean(), (pooled[column].values >= 4).mean()
-            text += f"; power at 1e-4 {ours:.3f}, pooled {theirs:.3f}, ratio {ours / theirs:.3f}"
+            ours, our_error = found_at_1e_4(combined, test, given.null)
+            theirs, their_error = found_at_1e_4(pooled, test, 0)
+            ratio, error = power_ratio(ours, theirs)
+            error = np.hypot(error, ratio * np.hypot(our_error, their_error))
+            text += f"; power at 1e-4 {ours.mean():.3f}, pooled {theirs.mean():.3f}"
+            text += f", ratio {ratio:.3f} ± {error:.3f}"
         print(text)
 
 
@@ -166,6 +199,7 @@ def main() -> None:
     parser.add_argument("--cohorts", type=int, default=2)
     parser.add_argument("--null", type=int, default=60_000)
     parser.add_argument("--planted", type=int, default=1500)
+    parser.add_argument("--draws", type=int, default=3_000_000)
     parser.add_argument("--z", type=float, nargs=2, default=[3.5, 6.5])
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
