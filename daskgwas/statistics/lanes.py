@@ -56,6 +56,11 @@ def _call(builder: Any, name: str, result: Any, *values: Any, fastmath: Any = ()
     return builder.call(function, values, fastmath=fastmath)
 
 
+def _fill(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
 @intrinsic
 def load(typing_context: Any, array: Any, offset: Any) -> Any:
     """Read from a C-ordered array at a flat offset. Bounds are not checked."""
@@ -72,9 +77,7 @@ def repeat(typing_context: Any, array: Any, offset: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
-        value = builder.load(builder.gep(data, [values[1]]))
-        first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return _fill(builder, builder.load(builder.gep(data, [values[1]])))
 
     return (_lanes(array, types.intp), generate) if _is_flat_float32(array) else None
 
@@ -118,6 +121,7 @@ def _larger(builder: Any, first: Any, second: Any) -> Any:
     return _call(builder, "maxnum", _VECTOR, first, second, fastmath=("nnan", "nsz"))
 
 
+fill = _operation(_lanes(types.float32), _fill)
 add = _operation(_lanes(_lanes, _lanes), lambda builder, a, b: builder.fadd(a, b))
 multiply = _operation(_lanes(_lanes, _lanes), lambda builder, a, b: builder.fmul(a, b))
 # a * b + c

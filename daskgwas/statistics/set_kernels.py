@@ -1,114 +1,165 @@
-"""Compiled passes over the scores of a set of variants.
+"""Compiled passes over the scores of a set of variants, in the terms of `set_products`.
 
-Scores arrive in two parts, `left` and `right`, each (batches, side, variants, columns). Draw
-(a, b) of a batch has the scores left[a] + right[b], so `side` products give `side`² draws.
+A draw's scores are the sum of one shuffle's from each part. `picks` has an array for each part,
+which says where those of a batch's draws start in `scores`.
 """
+
+from typing import Any
 
 import numpy as np
 
-from daskgwas.arrays import Booleans, Floats, Integers
-from daskgwas.statistics.compiled import kernel, larger
+from daskgwas.arrays import Floats, Integers
+from daskgwas.statistics import lanes
+from daskgwas.statistics.compiled import inlined, kernel
+from daskgwas.statistics.lanes import LANES, add, larger, load, multiply, multiply_add, root, store
+from daskgwas.statistics.set_products import STRIP, aligned, make_scores, pack
 
 # A permuted variant that the covariates explain this well scores nothing.
 _SMALLEST_SHARE = 1e-5
 
-
-@kernel
-def studentise(left: Floats, right: Floats, lengths: Floats, weights: Floats) -> None:
-    """Fill (batches, side, side, variants) weights from unit residuals' scores on the basis."""
-    n_batches, side, n_variants, n_columns = left.shape
-    for batch in range(n_batches):
-        for a in range(side):
-            for b in range(side):
-                for j in range(n_variants):
-                    kept = 1.0
-                    for column in range(n_columns):
-                        kept -= (left[batch, a, j, column] + right[batch, b, j, column]) ** 2
-                    left_over = kept > _SMALLEST_SHARE
-                    weights[batch, a, b, j] = lengths[j] / np.sqrt(kept) if left_over else 0.0
+# A tuple, so that the number of parts is known when a kernel is compiled.
+Picks = tuple[Integers, ...]
 
 
 @kernel
-def add_doubling_powers(left: Floats, right: Floats, weights: Floats, sums: Floats) -> None:
-    """Add to (batches, side, side, 5, 5) sums for the powers 1, 2, 4, 8 and infinity."""
-    n_batches, side, _, n_traits = left.shape
-    means = np.empty((5, n_traits), dtype=left.dtype)
-    for batch in range(n_batches):
-        for a in range(side):
-            for b in range(side):
-                _doubling_means(left[batch, a], right[batch, b], weights[batch, a, b], means)
-                for power in range(5):
-                    _add_doubling_sums(means[power], sums[batch, a, b, power])
+def studentise(
+    vectors: Floats, starts: Integers, picks: Picks, basis: Floats, kept: Floats, lengths: Floats
+) -> Floats:
+    """Return (batches, draws, variants) weights from the scores of unit residuals on the basis."""
+    packed, zeros, scores = _scratch(vectors, len(picks))
+    left = np.ones((len(vectors), len(picks[0]), len(lengths)), dtype=np.float32)
+    for strip in range(-(-basis.shape[1] // STRIP)):
+        pack(basis, strip, packed)
+        for batch in range(len(vectors)):
+            before = kept[strip, batch].ravel() if len(kept) else zeros
+            make_scores(vectors[batch], starts, packed, before, scores)
+            for draw in range(len(picks[0])):
+                for j in range(len(lengths)):
+                    u, v = _draw_scores(scores, picks, draw, j)
+                    left[batch, draw, j] -= lanes.total(multiply_add(u, u, multiply(v, v)))
+    for row in left.reshape(-1, len(lengths)):
+        for j in range(len(row)):
+            row[j] = lengths[j] / np.sqrt(row[j]) if row[j] > _SMALLEST_SHARE else np.float32(0)
+    return left
 
 
 @kernel
-def _doubling_means(left: Floats, right: Floats, weights: Floats, means: Floats) -> None:
-    """Take power means over variants. Unlike sums, they keep eighth powers within float32."""
-    n_variants, n_traits = left.shape
-    zero, share = left.dtype.type(0), left.dtype.type(1 / n_variants)
-    means[:] = 0
-    m1, m2, m4, m8, top = means[0], means[1], means[2], means[3], means[4]
-    # Three variants at a time, so that the totals are loaded and stored less often.
-    for first in range(0, n_variants, 3):
-        second, third = min(first + 1, n_variants - 1), min(first + 2, n_variants - 1)
-        weight_u = weights[first]
-        weight_v = weights[second] if second > first else zero
-        weight_w = weights[third] if third > second else zero
-        for k in range(n_traits):
-            u = (left[first, k] + right[first, k]) * weight_u
-            v = (left[second, k] + right[second, k]) * weight_v
-            w = (left[third, k] + right[third, k]) * weight_w
-            m1[k] += u + v + w
-            u, v, w = u * u, v * v, w * w
-            m2[k] += u + v + w
-            top[k] = larger(larger(u, v), larger(w, top[k]))
-            u, v, w = u * u, v * v, w * w
-            m4[k] += u + v + w
-            m8[k] += u * u + v * v + w * w
-    for k in range(n_traits):
-        m1[k] *= share
-        m2[k] = np.sqrt(m2[k] * share)
-        m4[k] = np.sqrt(np.sqrt(m4[k] * share))
-        m8[k] = np.sqrt(np.sqrt(np.sqrt(m8[k] * share)))
-        top[k] = np.sqrt(top[k])
-
-
-@kernel
-def _add_doubling_sums(means: Floats, sums: Floats) -> None:
-    s1 = s2 = s4 = s8 = top = means.dtype.type(0)
-    for k in range(len(means)):
-        term = means[k]
-        s1 += term
-        top = larger(top, abs(term))
-        term *= term
-        s2 += term
-        term *= term
-        s4 += term
-        s8 += term * term
-    sums[0] += s1
-    sums[1] += s2
-    sums[2] += s4
-    sums[3] += s8
-    sums[4] = max(sums[4], top)
-
-
-@kernel
-def add_any_powers(
-    left: Floats, right: Floats, weights: Floats, powers: Integers, n_real: int, sums: Floats
+def add_powers(
+    vectors: Floats,
+    starts: Integers,
+    picks: Picks,
+    tile: Floats,
+    kept: Floats,
+    weights: Floats,
+    powers: Integers,
+    sums: Floats,
 ) -> None:
-    """Add to (batches, side, side, powers, powers) sums in float64. 0 stands for infinity.
+    """Add a tile's columns to (batches, draws, powers, powers) sums. 0 stands for infinity.
 
-    Columns past `n_real` are padding.
+    Without `powers` they are 1, 2, 4, 8 and infinity, which are far quicker.
     """
-    n_batches, side, n_variants, n_traits = left.shape
+    packed, zeros, scores = _scratch(vectors, len(picks))
+    n_batches, n_draws, _ = weights.shape
+    totals = aligned(n_batches * n_draws * 25 * LANES).reshape(n_batches, -1)
+    for strip in range(-(-tile.shape[1] // STRIP)):
+        pack(tile, strip, packed)
+        for batch in range(n_batches):
+            before = kept[strip, batch].ravel() if len(kept) else zeros
+            make_scores(vectors[batch], starts, packed, before, scores)
+            if len(powers):
+                width = min(STRIP, tile.shape[1] - strip * STRIP)
+                _add_any_powers(scores, picks, width, weights[batch], powers, sums[batch])
+            else:
+                _add_doubling_powers(scores, picks, weights[batch], totals[batch])
+    if not len(powers):
+        _add_lanes(totals, sums.reshape(-1, 5))
+
+
+@kernel
+def _scratch(vectors: Floats, n_parts: int) -> tuple[Floats, Floats, Floats]:
+    """Return zeros for a packed strip, for one shuffle's scores, and for a batch's."""
+    _, n_shuffles, n_samples, n_variants = vectors.shape
+    size = n_variants * STRIP
+    return aligned(n_samples * STRIP), aligned(size), aligned(n_parts * n_shuffles * size)
+
+
+@inlined
+def _draw_scores(scores: Floats, picks: Picks, draw: int, variant: int) -> Any:
+    at = picks[0][draw] + variant * STRIP
+    u, v = load(scores, at), load(scores, at + LANES)
+    for part in range(1, len(picks)):
+        at = picks[part][draw] + variant * STRIP
+        u, v = add(u, load(scores, at)), add(v, load(scores, at + LANES))
+    return u, v
+
+
+@kernel
+def _add_doubling_powers(scores: Floats, picks: Picks, weights: Floats, totals: Floats) -> None:
+    """Add to (draws, 5, 5, lanes). Means over variants keep eighth powers within float32."""
+    n_draws, n_variants = weights.shape
+    zero, share = lanes.fill(np.float32(0)), lanes.fill(np.float32(1 / n_variants))
+    for draw in range(n_draws):
+        low = high = (zero, zero, zero, zero, zero)
+        for j in range(n_variants):
+            u, v = _draw_scores(scores, picks, draw, j)
+            weight = lanes.repeat(weights, draw * n_variants + j)
+            low, high = _add_variant(low, u, weight), _add_variant(high, v, weight)
+        low, high = _means(low, share), _means(high, share)
+        for row in range(5):
+            _add_columns(low[row], high[row], totals, (draw * 5 + row) * 5 * LANES)
+
+
+@inlined
+def _add_variant(sums: Any, scores: Any, weight: Any) -> Any:
+    s1, s2, s4, s8, top = sums
+    u = multiply(scores, weight)
+    u2 = multiply(u, u)
+    u4 = multiply(u2, u2)
+    return add(s1, u), add(s2, u2), add(s4, u4), multiply_add(u4, u4, s8), larger(top, u2)
+
+
+@inlined
+def _means(sums: Any, share: Any) -> Any:
+    s1, s2, s4, s8, top = sums
+    m4, m8 = root(root(multiply(s4, share))), root(root(root(multiply(s8, share))))
+    return multiply(s1, share), root(multiply(s2, share)), m4, m8, root(top)
+
+
+@inlined
+def _add_columns(u: Any, v: Any, totals: Floats, at: int) -> None:
+    u2, v2 = multiply(u, u), multiply(v, v)
+    u4, v4 = multiply(u2, u2), multiply(v2, v2)
+    eighths = multiply_add(u4, u4, multiply(v4, v4))
+    for terms in (add(u, v), add(u2, v2), add(u4, v4), eighths):
+        store(totals, at, add(load(totals, at), terms))
+        at += LANES
+    store(totals, at, larger(load(totals, at), larger(u2, v2)))
+
+
+@kernel
+def _add_lanes(totals: Floats, sums: Floats) -> None:
+    for row in range(len(sums)):
+        for column in range(4):
+            sums[row, column] += lanes.total(load(totals, (5 * row + column) * LANES))
+        top = np.sqrt(lanes.largest(load(totals, (5 * row + 4) * LANES)))
+        sums[row, 4] = max(sums[row, 4], top)
+
+
+@kernel
+def _add_any_powers(
+    scores: Floats, picks: Picks, width: int, weights: Floats, powers: Integers, sums: Floats
+) -> None:
+    """Work in float64, which high powers need."""
     # Entry 0 holds the largest absolute value, and entry γ the sum of the γ-th powers.
-    totals = np.empty(powers.max() + 1)
-    for batch, a, b, k in np.ndindex(n_batches, side, side, min(n_traits, n_real)):
+    (n_draws, n_variants), totals = weights.shape, np.empty(powers.max() + 1)
+    for draw, k in np.ndindex(n_draws, width):
         totals[:] = 0
         for j in range(n_variants):
-            u = np.float64(left[batch, a, j, k] + right[batch, b, j, k]) * weights[batch, a, b, j]
+            u = 0.0
+            for part in range(len(picks)):
+                u += scores[picks[part][draw] + j * STRIP + k]
+            term = u = u * weights[draw, j]
             totals[0] = max(totals[0], abs(u))
-            term = u
             for power in range(1, len(totals)):
                 totals[power] += term
                 term *= u
@@ -116,21 +167,9 @@ def add_any_powers(
             mean = totals[first]
             if first:
                 mean = np.sign(mean) * (abs(mean) / n_variants) ** (1 / first)
-            out = sums[batch, a, b, row]
+            out = sums[draw, row]
             for column, second in enumerate(powers):
                 out[column] = out[column] + mean**second if second else max(out[column], abs(mean))
-
-
-@kernel
-def gather_rows(rows: Floats, orders: Integers, out: Floats) -> None:
-    """Set out[batch, i, a] to rows[orders[batch, a, i]]."""
-    n_batches, side, n_samples = orders.shape
-    for batch in range(n_batches):
-        for i in range(n_samples):
-            for a in range(side):
-                source, target = rows[orders[batch, a, i]], out[batch, i, a]
-                for j in range(len(source)):
-                    target[j] = source[j]
 
 
 @kernel
@@ -147,46 +186,10 @@ def shuffle_within(orders: Integers, starts: Integers, uniform: Floats) -> None:
 
 @kernel
 def moved_rows(rows: Floats, before: Integers, after: Integers) -> Floats:
-    """Return rows[after] - rows[before] as (chains, variants, places)."""
-    n_chains, n_places = before.shape
-    changes = np.empty((n_chains, rows.shape[1], n_places), dtype=rows.dtype)
-    for chain in range(n_chains):
-        for place in range(n_places):
-            old, new = rows[before[chain, place]], rows[after[chain, place]]
-            for j in range(len(old)):
-                changes[chain, j, place] = new[j] - old[j]
+    """Return rows[after] - rows[before] as (chains, places, variants)."""
+    changes = np.empty((*before.shape, rows.shape[1]), dtype=rows.dtype)
+    for chain, place in np.ndindex(before.shape):
+        old, new = before[chain, place], after[chain, place]
+        for j in range(rows.shape[1]):
+            changes[chain, place, j] = rows[new, j] - rows[old, j]
     return changes
-
-
-@kernel
-def add_changed_powers(
-    scores: Floats,
-    changes: Floats,
-    columns: Floats,
-    weights: Floats,
-    powers: Integers,
-    n_real: int,
-    sums: Floats,
-) -> None:
-    """Add the powers of each chain's `scores + changes @ columns`, which stay in the cache.
-
-    Without `powers` they are the doubling ones.
-    """
-    right = np.empty((1, *scores.shape[1:]), dtype=scores.dtype)
-    for chain in range(len(scores)):
-        np.dot(changes[chain], columns, right[0, 0])
-        own = slice(chain, chain + 1)
-        if len(powers):
-            add_any_powers(scores[own], right, weights[own], powers, n_real, sums[own])
-        else:
-            add_doubling_powers(scores[own], right, weights[own], sums[own])
-
-
-@kernel
-def keep_changes(scores: Floats, changes: Floats, columns: Floats, chosen: Booleans) -> None:
-    """Add `changes @ columns` to the chosen chains' scores."""
-    change = np.empty(scores.shape[2:], dtype=scores.dtype)
-    for chain in np.flatnonzero(chosen):
-        target, source = scores[chain].ravel(), np.dot(changes[chain], columns, change).ravel()
-        for k in range(len(target)):
-            target[k] += source[k]

@@ -3,10 +3,10 @@
 For trait k, S_k is the signed γ1-th root of Σ_j U_jk^γ1, and the statistic is Σ_k S_k^γ2.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import chain, islice, product, repeat
 
 import numpy as np
 
@@ -15,18 +15,16 @@ from daskgwas.statistics.power_sums import power_codes
 
 SET_POWERS = (1.0, 2.0, 4.0, 8.0, np.inf)
 
-# Scores are made for this many traits at a time, so that the sums read them from the cache.
-_COLUMNS = 192
-_LANES = 8
-
-# The (samples, columns) tiles of a panel, and the powers γ2 across its columns.
+# The C-ordered float32 (samples, columns) tiles of a panel, and the powers γ2 across its columns.
 TraitPowers = tuple[Sequence[Floats], tuple[float, ...]]
 
 
-def padded(traits: Floats) -> Floats:
-    """Add columns of zeros, which change no statistic and spare the loops a slow remainder."""
-    lanes = _LANES if traits.shape[1] < 4 * _LANES else 4 * _LANES
-    return np.pad(traits, [(0, 0), (0, -traits.shape[1] % lanes)])
+def padded(residuals: Floats) -> Floats:
+    """Add variants of zeros to (samples, variants), as the kernels take them."""
+    from daskgwas.statistics.set_products import GROUP
+
+    whole = np.pad(residuals, [(0, 0), (0, -residuals.shape[1] % GROUP)])
+    return np.ascontiguousarray(whole, dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -36,81 +34,84 @@ class SetPowers:
     Attributes
     ----------
     panels
-        The traits, and then any combinations of them. Their tiles are `padded` and orthogonal to
-        `basis`, and a panel's largest standard deviation is about 1.
+        The traits, and then any combinations of them. Their tiles are orthogonal to `basis`, and
+        a panel's largest standard deviation is about 1.
     basis
-        (samples, columns), orthonormal, in the traits' dtype. Without columns, scores are not
-        studentised.
+        (samples, columns), orthonormal float32. Without columns, scores are not studentised.
     powers
         γ1. The candidates run by panel, then by γ1, then by γ2.
     """
 
     panels: Sequence[TraitPowers]
-    n_traits: int
     basis: Floats
     powers: tuple[float, ...] = SET_POWERS
 
-    def crossed(self, vectors: Floats, lengths: Floats) -> Floats:
-        """Return the statistics of every pairing of a first half of the samples with a second.
+    @property
+    def matrices(self) -> Iterator[Floats]:
+        """The basis, and then every tile."""
+        return chain([self.basis], *(tiles for tiles, _ in self.panels))
+
+    def crossed(
+        self, vectors: Floats, starts: Integers, picks: Integers, lengths: Floats
+    ) -> Floats:
+        """Return the statistics of draws that take each part of the samples from its own shuffle.
 
         Parameters
         ----------
         vectors
-            (batches, samples, side, variants) arrangements of unit residuals.
+            (batches, shuffles, samples, variants) arrangements of `padded` unit residuals.
+        starts
+            Where each part starts, and then the number of samples.
+        picks
+            (parts, draws): the shuffle that each draw of a batch takes for each part.
         lengths
             The weight of each variant, at most 1.
 
         Returns
         -------
-        (batches * side², candidates): |statistic|^(1/γ2), with S_k divided by variants^(1/γ1).
+        (batches * draws, candidates): |statistic|^(1/γ2), with S_k divided by variants^(1/γ1).
         """
-        from daskgwas.statistics import set_kernels
-
-        weights, sums = self._blank(*_half_scores(vectors, self.basis), lengths)
-        for panel, (tiles, _) in enumerate(self.panels):
-            for left, right in _pieces(vectors, tiles):
-                if len(powers := self._other_powers):
-                    n_real = self._n_real(panel, left)
-                    set_kernels.add_any_powers(left, right, weights, powers, n_real, sums[panel])
-                else:
-                    set_kernels.add_doubling_powers(left, right, weights, sums[panel])
-        return self._roots(sums)
+        nothing = np.empty((0, 0, 0, 0), dtype=np.float32)
+        return self._statistics(
+            vectors, starts, picks, zip(self.matrices, repeat(nothing)), lengths
+        )
 
     def changed(
-        self, scores: Sequence[Floats], changes: Floats, columns: Sequence[Floats], lengths: Floats
+        self, changes: Floats, kept: Iterable[tuple[Floats, Floats]], lengths: Floats
     ) -> Floats:
-        """Return the statistics of `scores + changes @ columns`, as (chains, candidates).
+        """Return (chains, candidates) after (chains, 1, places, variants) changes to the residuals.
 
-        `scores` (chains, 1, variants, columns) and `columns` (places, columns) are each given for
-        the basis and then for every panel. `changes` are (chains, variants, places).
+        `kept` has each of `matrices` at those places, with the chains' scores on the whole of it.
         """
-        from daskgwas.statistics import set_kernels
+        starts, picks = np.array([0, changes.shape[2]]), np.zeros((1, 1), dtype=int)
+        return self._statistics(changes, starts, picks, iter(kept), lengths)
 
-        moved = (changes.reshape(-1, changes.shape[2]) @ columns[0]).reshape(scores[0].shape)
-        weights, sums = self._blank(scores[0], moved, lengths)
-        for panel, (own, rows) in enumerate(zip(scores[1:], columns[1:], strict=True)):
-            powers = self._other_powers, self._n_real(panel, own)
-            set_kernels.add_changed_powers(own, changes, rows, weights, *powers, sums[panel])
+    def _statistics(
+        self,
+        vectors: Floats,
+        starts: Integers,
+        picks: Integers,
+        matrices: Iterator[tuple[Floats, Floats]],
+        lengths: Floats,
+    ) -> Floats:
+        from daskgwas.statistics.set_kernels import add_powers, studentise
+        from daskgwas.statistics.set_products import STRIP
+
+        (_, n_shuffles, _, n_variants), size = vectors.shape, len(self._computed)
+        slots = picks + n_shuffles * np.arange(len(picks))[:, None]
+        draws = vectors, starts, tuple(slots * n_variants * STRIP)
+        weights = studentise(*draws, *next(matrices), lengths)
+        sums = np.zeros((len(self.panels), *weights.shape[:2], size, size))
+        for (tiles, _), own in zip(self.panels, sums, strict=True):
+            for tile, kept in islice(matrices, len(tiles)):
+                add_powers(*draws, tile, kept, weights, self._other_powers, own)
         return self._roots(sums)
-
-    def _blank(self, left: Floats, right: Floats, lengths: Floats) -> tuple[Floats, Floats]:
-        """Return the variants' weights, from their scores on the basis, and each panel's sums."""
-        from daskgwas.statistics.set_kernels import studentise
-
-        (n_batches, side, n_variants, _), size = left.shape, len(self._computed)
-        weights = np.empty((n_batches, side, side, n_variants), dtype=self.basis.dtype)
-        studentise(left, right, lengths, weights)
-        return weights, np.zeros((len(self.panels), n_batches, side, side, size, size))
-
-    def _n_real(self, panel: int, scores: Floats) -> int:
-        # A further panel may have more columns than there are traits.
-        return scores.shape[-1] if panel else self.n_traits
 
     def _roots(self, sums: Floats) -> Floats:
         flat = sums.reshape(len(sums), -1, len(self._computed) ** 2)
         panels = zip(flat, self._places_and_roots, strict=True)
         statistics = [np.abs(own[:, places]) ** roots for own, (places, roots) in panels]
-        return np.hstack(statistics).astype(self.basis.dtype)
+        return np.hstack(statistics).astype(np.float32)
 
     @cached_property
     def _other_powers(self) -> Integers:
@@ -132,17 +133,3 @@ class SetPowers:
             roots = [1.0 if np.isinf(b) else 1 / b for _, b in pairs]
             found.append((np.array(places), np.array(roots)))
         return found
-
-
-def _pieces(vectors: Floats, tiles: Sequence[Floats]) -> Iterator[tuple[Floats, Floats]]:
-    for tile in tiles:
-        for first in range(0, tile.shape[1], _COLUMNS):
-            yield _half_scores(vectors, tile[:, first : first + _COLUMNS])
-
-
-def _half_scores(vectors: Floats, columns: Floats) -> tuple[Floats, Floats]:
-    n_batches, n_samples, side, n_variants = vectors.shape
-    rows = vectors.reshape(n_batches, n_samples, -1).transpose(0, 2, 1)
-    shape, half = (n_batches, side, n_variants, columns.shape[1]), n_samples // 2
-    left, right = rows[:, :, :half] @ columns[:half], rows[:, :, half:] @ columns[half:]
-    return left.reshape(shape), right.reshape(shape)

@@ -147,6 +147,7 @@ def test_tiles_on_disk_give_the_statistics_of_the_whole(connectome, tmp_path, mo
 def test_a_sets_panels_have_the_statistics_of_each_alone_along_a_chain(gammas):
     rng, basis = np.random.default_rng(0), orthonormal_basis(np.ones((30, 1)))
     wide = [residualise(rng.normal(size=(30, width)), basis) for width in (5, 3, 4, 3)]
+    wide = [tile.astype(np.float32) for tile in wide]
     panels = [(wide[:1], gammas), (wide[1:2], (2.0,)), (wide[2:], (1.0, 4.0))]
     vectors = residualise(rng.normal(size=(30, 4)), basis).T
     norms = np.linalg.norm(vectors, axis=1)
@@ -159,7 +160,9 @@ def test_a_sets_panels_have_the_statistics_of_each_alone_along_a_chain(gammas):
     chains = walk.chains(walk.draw(6, rng), np.array(-1.0), rng)
     assert chains.steps(3, 4, rng).all()
     expected = np.hstack([draws([each], 7).statistics(chains.states) for each in panels])
-    np.testing.assert_allclose(chains.statistics, expected, rtol=1e-6)
+    np.testing.assert_allclose(walk.statistics(chains.states), expected, rtol=1e-6)
+    # Chains add their changes in float32.
+    np.testing.assert_allclose(chains.statistics, expected, atol=1e-5 * expected.max())
 
 
 def test_omnibus_of_sets_finds_the_gene_that_pom_aspu_misses():

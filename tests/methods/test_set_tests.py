@@ -15,6 +15,7 @@ from daskgwas.models.fits.ordinal_trait import fit_ordinal
 from daskgwas.nulls.sets.draws import SetDraws, SetNull
 from daskgwas.options.sets import SetMethodOptions
 from daskgwas.simulation.genotypes import linked_calls
+from tests.nulls.test_set_draws import plain_statistics
 from tests.shared_files import assert_matches, reference_table, reference_values
 
 ANALYTIC = [
@@ -82,9 +83,11 @@ def test_the_reference_is_matched(name, trait, kind):
         assert run("hotelling", scores) == pytest.approx(wanted, rel=1e-8)
 
     powers, residuals = (*np.arange(1.0, 9), np.inf), scores.model.residuals
-    null = SetNull.of_traits(residuals, scores.model.basis, powers, dtype=np.float64)
+    null = SetNull.of_traits(residuals, scores.model.basis, powers)
     norms = np.linalg.norm(scores.adjusted, axis=1)
-    means = SetDraws(null, scores.adjusted / norms[:, None], norms).observed
+    means = np.array(plain_statistics(scores.adjusted, residuals, scores.model.basis, powers))
+    in_float32 = SetDraws(null, scores.adjusted / norms[:, None], norms).observed
+    np.testing.assert_allclose(in_float32, means, rtol=1e-5)
     means *= norms.max() * residuals.std()
     sums = [*(len(norms) * means[:-1] ** powers[:-1]), means[-1]]
     np.testing.assert_allclose(sums, np.abs(expected["spu"]), rtol=1e-8)

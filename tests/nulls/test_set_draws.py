@@ -1,5 +1,5 @@
 from collections import Counter
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from scipy import stats
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.nulls.candidates import promised_error
 from daskgwas.nulls.sets.chains import moving_null
-from daskgwas.nulls.sets.draws import SetDraws, SetNull
+from daskgwas.nulls.sets.draws import PARTS, SetDraws, SetNull, crossing
 from daskgwas.nulls.sets.exceedances import Exceedances, sequential_p_value
 from daskgwas.nulls.splitting.runs import split
 from daskgwas.nulls.splitting.tail_rounds import resolve
@@ -43,41 +43,55 @@ def plain_statistics(vectors, traits, basis, powers):
     return [abs(norm(norm(scores, a) / len(vectors) ** (1 / a), b)) for a, b in pairs]
 
 
+def crossed_orders(draws, rng, n_batches, side):
+    """Return (batches, draws, samples)."""
+    shuffle_of_place = np.repeat(crossing(side).T, np.diff(draws.null.part_starts), axis=1)
+    return draws.orders(rng, n_batches, side)[:, shuffle_of_place, np.arange(len(draws.rows))]
+
+
 @pytest.mark.parametrize("powers", [SET_POWERS, (2.0, np.inf), (3.0, 6.0, np.inf)])
-@pytest.mark.parametrize(("n_variants", "n_traits"), [(1, 1), (5, 3), (7, 200), (40, 2)])
-def test_crossed_halves_equal_whole_permutations(powers, n_variants, n_traits):
-    draws, vectors, traits, basis = study(21, n_variants, n_traits, powers=powers)
-    found = draws.draw(np.random.default_rng(1), 1)
-    orders, places = draws.crossed_orders(np.random.default_rng(1), 1)[0], draws.null.order
-    for a, b in [(0, 0), (2, 5), (7, 1)]:
-        order = np.concatenate([orders[a, :10], orders[b, 10:]])
-        assert sorted(order) == list(range(21))
+@pytest.mark.parametrize("shape", [(21, 1, 1), (21, 5, 3), (21, 7, 200), (21, 40, 2), (600, 8, 33)])
+def test_crossed_parts_equal_whole_permutations(powers, shape):
+    draws, vectors, traits, basis = study(*shape, powers=powers)
+    found, places = draws.draw(np.random.default_rng(1), 2, 5), draws.null.order
+    orders = np.vstack(crossed_orders(draws, np.random.default_rng(1), 2, 5))
+    for statistics, order in zip(found[::7], orders[::7], strict=True):
+        assert sorted(order) == list(range(shape[0]))
         expected = plain_statistics(
             vectors[:, places[order]], traits[places], basis[places], powers
         )
-        np.testing.assert_allclose(found[8 * a + b], expected, rtol=2e-4, atol=2e-5)
+        np.testing.assert_allclose(statistics, expected, rtol=2e-4, atol=2e-5)
     expected = plain_statistics(vectors, traits, basis, powers)
     np.testing.assert_allclose(draws.observed, expected, rtol=2e-4, atol=2e-5)
 
 
-def test_each_pairing_is_uniform_within_the_groups():
-    groups = np.array([1, 0, 1, 0, 1, 1, 2])
-    draws = study(7, 2, 2, groups=groups)[0]
-    orders = draws.crossed_orders(np.random.default_rng(2), 20_000)
-    paired = np.hstack([orders[:, 0, :3], orders[:, 1, 3:]])
+@pytest.mark.parametrize("side", range(3, 32, 2))
+def test_no_two_draws_share_more_than_one_shuffle(side):
+    for first, second in combinations(crossing(side), 2):
+        assert len(set(zip(first, second, strict=True))) == side**2
+
+
+def test_each_crossed_draw_is_uniform_within_the_groups():
+    draws = study(7, 2, 2, groups=np.array([1, 0, 1, 0, 1, 1, 2]))[0]
+    crossed = crossed_orders(draws, np.random.default_rng(2), 20_000, 3)[:, 5]
     in_order = draws.null.groups
     allowed = [o for o in permutations(range(7)) if (in_order[list(o)] == in_order).all()]
-    counts = Counter(map(tuple, paired.tolist()))
+    counts = Counter(map(tuple, crossed.tolist()))
     assert set(counts) == set(allowed)
     assert stats.chisquare(list(counts.values())).pvalue > 1e-3
 
 
+def test_parts_cut_only_large_groups():
+    null = study(40, 2, 2, groups=np.repeat([0, 1, 2, 3, 4], [8, 4, 16, 7, 5]))[0].null
+    assert null.part_starts.tolist() == [0, 8, 20, 28, 40] and len(null.part_starts) == PARTS + 1
+
+
 def test_forgetting_low_draws_leaves_the_p_value_as_it_was():
     draws = study(60, 6, 5, effect=0.08)[0]
-    rounds = [draws.draw(np.random.default_rng(seed), 100) for seed in range(4)]
-    tally = Exceedances(draws.observed, 64)
+    rounds = [draws.draw(np.random.default_rng(seed), 130, 7) for seed in range(4)]
+    tally = Exceedances(draws.observed, 60)
     for statistics in rounds:
-        tally.add(statistics)
+        tally.add(statistics, 7)
         found = tally.p_value().found
     table = summarise(np.vstack(rounds), np.zeros(25, dtype=int))
     expected = table.p_values(draws.observed[None])
@@ -88,12 +102,37 @@ def test_forgetting_low_draws_leaves_the_p_value_as_it_was():
 @pytest.mark.parametrize(("effect", "most_draws"), [(0.0, 10_000), (0.08, 200_000)])
 def test_draws_stop_early_and_their_error_is_the_stated_one(effect, most_draws):
     draws = study(60, 6, 5, effect)[0]
-    results = [sequential_p_value(draws, np.random.default_rng(s), 1000, 10**6) for s in range(25)]
+    results = [sequential_p_value(draws, np.random.default_rng(s), 1, 10**6) for s in range(25)]
     depths = np.array([result.found.neglog10p[0] for result in results])
     errors = np.array([result.found.log10_se[0] for result in results])
     assert (errors <= promised_error(depths)).all()
     assert 0.4 < depths.std() / errors.mean() < 1.4
     assert np.median([result.n_draws for result in results]) < most_draws
+
+
+@pytest.mark.parametrize("side", [5, 15])
+def test_the_error_of_one_carrier_allows_for_its_few_places(side):
+    """Only the carrier's part matters, so a batch is worth fewer draws than its side."""
+    rng, basis = np.random.default_rng(4), orthonormal_basis(np.ones((60, 1)))
+    trait = residualise(np.linspace(-1, 1, 60)[:, None], basis)
+    vector = residualise(np.eye(60)[:, [8]], basis).T
+    norm = np.linalg.norm(vector, axis=1)
+    draws, found = SetDraws(SetNull.of_traits(trait, basis, (2.0,)), vector / norm, norm), []
+    for _ in range(200):
+        tally = Exceedances(draws.observed, 60)
+        tally.add(draws.draw(rng, 20, side), side)
+        p_value = tally.p_value().found
+        found.append((p_value.neglog10p[0] + np.log10(18 / 60), p_value.log10_se[0]))
+    misses, errors = np.square(found).mean(axis=0)
+    assert 0.8 < (misses / errors) ** 0.5 < 1.15
+
+
+@pytest.mark.parametrize(("fewest", "most"), [(1, 10**6), (5000, 10**6), (777, 777), (1, 50)])
+def test_the_limits_on_draws_hold(fewest, most):
+    draws = study(60, 6, 5)[0]
+    assert (
+        fewest <= sequential_p_value(draws, np.random.default_rng(0), fewest, most).n_draws <= most
+    )
 
 
 def test_a_set_past_the_draws_is_a_bound_and_can_give_up():

@@ -20,7 +20,7 @@ from daskgwas.nulls.schemes.permutation import STUDENTISED
 from daskgwas.nulls.sets.draws import SetDraws, SetNull
 from daskgwas.options.methods import MethodOptions
 from daskgwas.options.sets import SetMethodOptions
-from daskgwas.statistics.set_powers import SET_POWERS, padded
+from daskgwas.statistics.set_powers import SET_POWERS
 
 
 def set_powers(options: SetMethodOptions) -> tuple[float, ...]:
@@ -37,7 +37,7 @@ def arranged(plain: transforms.Transform, order: Integers) -> transforms.Transfo
 
 
 def _arrange(order: Integers, columns: Floats) -> Floats:
-    return padded(columns[order])
+    return columns[order]
 
 
 def _plain(options: MethodOptions, powers: Sequence[float]) -> list[Candidate]:

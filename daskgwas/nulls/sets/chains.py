@@ -1,5 +1,6 @@
 """A set's permutation null, as multilevel splitting moves through it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +17,7 @@ _MOST_SCORES = 2**18
 
 def moving_null(draws: SetDraws) -> MovingNull:
     n_samples, n_variants = draws.rows.shape
-    statistic = draws.null.statistic
-    if n_variants * statistic.n_traits * min(2, len(statistic.panels)) > _MOST_SCORES:
+    if n_variants * draws.null.n_traits * min(2, len(draws.null.statistic.panels)) > _MOST_SCORES:
         return reordering_null(draws.statistics, n_samples, draws.null.groups)
     return _MovingSet(draws, Shuffles(np.arange(n_samples, dtype=np.int32), draws.null.groups))
 
@@ -45,13 +45,16 @@ class _SetChains:
     """Chains that keep their scores, so that a step costs only the samples that it changes."""
 
     def __init__(self, null: _MovingSet, states: Integers, levels: Floats) -> None:
+        from daskgwas.statistics.set_products import STRIP, aligned, keep_changes
+
         self._null, self._levels, self.states = null, levels, states
-        statistic, rows = null.draws.null.statistic, null.draws.rows
-        self._columns = [statistic.basis, *(np.hstack(list(t)) for t, _ in statistic.panels)]
-        self._scores = [
-            np.stack([rows[order].T @ columns for order in states])[:, None]
-            for columns in self._columns
-        ]
+        rows, self._kept = null.draws.rows, []
+        for matrix in null.draws.null.statistic.matrices:
+            shape = -(-matrix.shape[1] // STRIP), len(states), rows.shape[1], STRIP
+            scores = aligned(math.prod(shape)).reshape(shape)
+            for chain, order in enumerate(states):
+                keep_changes(rows[order][None, None], matrix, scores, np.array([chain]))
+            self._kept.append((matrix, scores))
         nobody = np.zeros(1, dtype=np.intp)
         self.statistics = self._try(nobody, states.take(nobody, axis=1))[0]
 
@@ -59,23 +62,24 @@ class _SetChains:
         return np.array([self._step(stride, rng) for _ in range(count)])
 
     def _step(self, stride: float, rng: np.random.Generator) -> Booleans:
-        from daskgwas.statistics.set_kernels import keep_changes
+        from daskgwas.statistics.set_products import keep_changes
 
         subset, values = self._null.moves.propose(self.states, stride, rng)
-        statistics, changes, moved = self._try(subset, values)
+        statistics, changes, kept = self._try(subset, values)
         accepted = np.asarray((statistics > self._levels).any(axis=1))
-        for scores, columns in zip(self._scores, moved, strict=True):
-            keep_changes(scores, changes, columns, accepted)
+        for columns, scores in kept:
+            keep_changes(changes[accepted], columns, scores, np.flatnonzero(accepted))
         self.statistics[accepted] = statistics[accepted]
         self.states[np.ix_(accepted, subset)] = values[accepted]
         return accepted
 
-    def _try(self, subset: Integers, values: Integers) -> tuple[Floats, Floats, list[Floats]]:
-        """Return the statistics after a move, and the two factors of its change to the scores."""
+    def _try(
+        self, subset: Integers, values: Integers
+    ) -> tuple[Floats, Floats, list[tuple[Floats, Floats]]]:
+        """Return the statistics after a move, and what `SetPowers.changed` took."""
         from daskgwas.statistics.set_kernels import moved_rows
 
         draws = self._null.draws
-        changes = moved_rows(draws.rows, self.states.take(subset, axis=1), values)
-        moved = [columns[subset] for columns in self._columns]
-        statistics = draws.null.statistic.changed(self._scores, changes, moved, draws.lengths)
-        return statistics, changes, moved
+        changes = moved_rows(draws.rows, self.states.take(subset, axis=1), values)[:, None]
+        kept = [(matrix[subset], scores) for matrix, scores in self._kept]
+        return draws.null.statistic.changed(changes, kept, draws.lengths), changes, kept

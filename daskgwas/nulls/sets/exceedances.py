@@ -4,18 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.candidates import TIE_TOLERANCE, PValues, promised_error
-from daskgwas.nulls.sets.draws import SetDraws
-from daskgwas.nulls.tables.null_table import NullTable, summarise
+from daskgwas.nulls.sets.draws import PARTS, SetDraws, crossing
+from daskgwas.nulls.tables.null_table import summarise
+from daskgwas.options.sets import FIRST_DRAWS
 
 # With fewer draws than this beyond the winning statistic, a p-value is not resolved.
 FEWEST_EXCEEDANCES = 10
 
-_FEWEST_BATCHES = 16
+# Until there are so many draws all are kept, as `strength` needs their median.
+_ALL_KEPT = 1000
 # If none of so many draws reaches a statistic, splitting is cheaper than drawing on.
-_FRUITLESS_DRAWS = 2**14
+_FRUITLESS_DRAWS = 2**16
 _DRAWS_AT_ONCE = 2**16
+# A draw's power sums cost as much as a product over so many samples.
+_SUM_SAMPLES = 10
 
 
 @dataclass(frozen=True)
@@ -46,15 +50,23 @@ class SetPValue:
 
 
 class Exceedances:
-    """Draws of (draws, candidates) statistics, of which only those near the top are kept."""
+    """Draws of (draws, candidates) statistics, of which only those near the top are kept.
 
-    def __init__(self, observed: Floats, batch_size: int) -> None:
+    Attributes
+    ----------
+    correlation
+        What each further shuffle of a batch has added to the variance of the winner's count.
+    """
+
+    def __init__(self, observed: Floats, n_samples: int) -> None:
         self._reach = observed.astype(np.float64) * (1 - TIE_TOLERANCE)
-        self._observed, self._batch_size = observed, batch_size
+        self._observed, self._n_samples = observed, n_samples
         self._cutoffs = np.full(len(observed), -1.0, dtype=observed.dtype)
         self._kept = np.empty((0, len(observed)), dtype=observed.dtype)
-        self._batches: Integers = np.empty(0, dtype=np.int64)
-        self._strength = 0.0
+        self._numbers: Integers = np.empty(0, dtype=np.int64)
+        # The first draw, the number of draws and the side of each round.
+        self._rounds: list[tuple[int, int, int]] = []
+        self._strength = self.correlation = 0.0
         self.counts = np.zeros(len(observed), dtype=np.int64)
         self.n_draws = 0
 
@@ -63,50 +75,58 @@ class Exceedances:
         """How many draws to add at most before the next p-value, which drops the low ones."""
         return max(_DRAWS_AT_ONCE, len(self._kept))
 
-    def add(self, draws: Floats) -> None:
+    def add(self, draws: Floats, side: int) -> None:
         self.counts += (draws >= self._reach).sum(axis=0)
         rows = np.flatnonzero((draws >= self._cutoffs).any(axis=1))
         self._kept = np.vstack([self._kept, draws[rows]])
-        self._batches = np.append(self._batches, (self.n_draws + rows) // self._batch_size)
+        self._numbers = np.append(self._numbers, self.n_draws + rows)
+        self._rounds.append((self.n_draws, len(draws), side))
         self.n_draws += len(draws)
 
     def p_value(self) -> SetPValue:
         table = summarise(self._kept, np.zeros(len(self.counts), dtype=int))
         among_kept = table.p_values(self._observed[None])
-        if not self._strength:
+        if table.n_draws == self.n_draws:
             self._strength = float(table.excess(self._observed[None]).max())
         depth = among_kept.neglog10p + np.log10((self.n_draws + 1) / (table.n_draws + 1))
         winner = among_kept.winner[0]
         exceedances = int(self.counts[winner])
-        as_extreme = np.asarray((self._kept >= _quantiles(table, exceedances)).any(axis=1))
-        beyond = self._kept[:, winner] >= self._reach[winner]
-        clustering = max(self._clustering(beyond), self._clustering(as_extreme))
+        clustering = self._clustering(self._numbers[self._kept[:, winner] >= self._reach[winner]])
+        others = sum(size * (side - 1) for _, size, side in self._rounds) / self.n_draws
+        self.correlation = (clustering - 1) / max(others, 1)
         variance = clustering * (1 - 10**-depth + 1 / self.n_draws) / (exceedances + 1)
         candidates = np.log10((self.n_draws + 1) / (self.counts[None] + 1))
         error = np.sqrt(variance) / np.log(10)
         found = PValues(depth, error, among_kept.bound, candidates, among_kept.winner)
         # Draws this far down cannot matter unless the p-value grows far beyond its error.
-        if (rank := int(1.5 * exceedances) + 60) < table.n_draws:
-            self._forget_below(_quantiles(table, rank) * (1 - TIE_TOLERANCE))
+        rank = int(1.5 * exceedances) + 60
+        if rank < table.n_draws and self.n_draws >= _ALL_KEPT:
+            self._forget_below(table.at_ranks([rank])[0] * (1 - TIE_TOLERANCE))
         return SetPValue(found, self.n_draws, exceedances, self._strength)
 
-    def _clustering(self, events: Booleans) -> float:
-        """Return the variance of a count over what independent draws would give."""
-        n_batches, total = self.n_draws // self._batch_size, int(events.sum())
-        if self._batch_size == 1 or n_batches < 2 or total in (0, self.n_draws):
+    def _clustering(self, events: Integers) -> float:
+        """Return the variance of the count of these draws over what independent draws would give.
+
+        It adds the covariances of all pairs that share a shuffle. The other pairs of a batch share
+        only their deal, which counts most where a statistic is a sum over samples. That is assumed.
+        """
+        share, covariance = len(events) / self.n_draws, 0.0
+        if share in (0, 1):
             return 1.0
-        per_batch = np.unique(self._batches[events], return_counts=True)[1]
-        squares = (per_batch @ per_batch - total**2 / n_batches) * n_batches / (n_batches - 1)
-        return max(1.0, squares / (total * (1 - total / self.n_draws)))
+        for first, size, side in (each for each in self._rounds if each[2] > 1):
+            own = events[slice(*np.searchsorted(events, [first, first + size]))] - first
+            batch, draw = np.divmod(own, side**2)
+            shuffles = (batch * PARTS + np.arange(PARTS)[:, None]) * side + crossing(side)[:, draw]
+            counts = np.bincount(shuffles.ravel(), minlength=PARTS * size // side)
+            alone = len(own) * (1 - 2 * share) + size * share**2
+            pairs = np.square(counts - side * share).sum() - PARTS * alone
+            covariance += pairs * (1 + (side + 1 - PARTS) * (PARTS - 1) / self._n_samples)
+        return max(1.0, 1 + covariance / (len(events) * (1 - share)))
 
     def _forget_below(self, cutoffs: Floats) -> None:
         self._cutoffs = np.maximum(self._cutoffs, cutoffs)
         rows = (self._kept >= self._cutoffs).any(axis=1)
-        self._kept, self._batches = self._kept[rows], self._batches[rows]
-
-
-def _quantiles(table: NullTable, rank: int) -> Floats:
-    return table.quantiles[:, min(int(np.searchsorted(table.ranks, rank)), len(table.ranks) - 1)]
+        self._kept, self._numbers = self._kept[rows], self._numbers[rows]
 
 
 def sequential_p_value(
@@ -116,17 +136,19 @@ def sequential_p_value(
 
     With `give_up`, stop as soon as `most` draws are plainly too few, or splitting is cheaper.
     """
-    size = draws.batch_size
-    tally = Exceedances(draws.observed, size)
-    least, last = max(_FEWEST_BATCHES, -(-fewest // size)), max(1, most // size)
-    goal = least
+    tally, goal = Exceedances(draws.observed, len(draws.rows)), max(fewest, FIRST_DRAWS)
     while True:
-        n_batches = min(goal, last) - tally.n_draws // size
-        tally.add(draws.draw(rng, min(n_batches, tally.room // size)))
-        result, done = tally.p_value(), tally.n_draws // size
-        expected = (result.exceedances + 1) * last / done
-        fruitless = tally.n_draws >= _FRUITLESS_DRAWS and not result.exceedances
+        wanted = min(min(goal, most) - tally.n_draws, tally.room)
+        # A longer side saves products, until the correlation of its draws costs more in sums.
+        cheapest = len(draws.rows) / _SUM_SAMPLES / max(tally.correlation, 1e-3)
+        side = draws.side_for(min(wanted, goal / 2.5, max(9, cheapest)))
+        n_batches = min(-(-wanted // side**2), (most - tally.n_draws) // side**2)
+        tally.add(draws.draw(rng, n_batches, side), side)
+        result, done = tally.p_value(), tally.n_draws
+        expected = (result.exceedances + 1) * most / done
+        fruitless = done >= _FRUITLESS_DRAWS and not result.exceedances
         hopeless = give_up and (fruitless or expected < 1.5 * FEWEST_EXCEEDANCES)
-        if done == last or (done >= least and (result.shortfall <= 1 or hopeless)):
+        if done == most or (done >= fewest and (result.shortfall <= 1 or hopeless)):
             return result
-        goal = max(least, int(done * np.clip(1.05 * result.shortfall, 1.2, 4)) + 1)
+        # The need is itself an estimate, and draws beyond it are wasted, so aim a little short.
+        goal = max(fewest, int(done * np.clip(result.shortfall**0.85, 1.15, 4)) + 1)
