@@ -13,6 +13,7 @@ import click
 import daskgwas
 from daskgwas.cli import importing, results, scanning, simulating
 from daskgwas.errors import InputError, RunError
+from daskgwas.runtime.allocator import reuse_freed_memory
 
 _COMMANDS = [
     importing.import_genotypes,
@@ -68,6 +69,7 @@ def main() -> None:
     gc.set_threshold(50_000)
     # Nor need the interpreter look through all that it has imported, as it ends.
     atexit.register(gc.freeze)
+    reuse_freed_memory()
     logger = logging.getLogger("daskgwas")
     logger.handlers = [_Messages()]
     logger.setLevel(logging.INFO)

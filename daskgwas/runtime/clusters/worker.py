@@ -6,6 +6,8 @@ import time
 from pathlib import Path
 from typing import Any
 
+from daskgwas.runtime.allocator import reuse_freed_memory
+
 LOOPBACK = "127.0.0.1"
 # Past a few threads, the Python between the kernels queues for the GIL.
 THREADS_PER_PROCESS = 4
@@ -31,6 +33,7 @@ def worker_arguments(keys: Path | None) -> list[str]:
 
 
 def dask_setup(worker: Any) -> None:
+    reuse_freed_memory()
     threading.Thread(target=_end_tasks_with, args=(worker,), daemon=True).start()
 
 
