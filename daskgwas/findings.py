@@ -39,5 +39,10 @@ class Findings:
             if finding not in self.items:
                 self.items.append(finding)
 
+    def log_warnings(self) -> None:
+        for finding in self.items:
+            if finding.warning:
+                finding.log()
+
     def __iter__(self) -> Iterator[Finding]:
         return iter(self.items)

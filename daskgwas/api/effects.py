@@ -1,3 +1,5 @@
+"""Each variant's effect on each trait, as lazy arrays."""
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,3 +1,5 @@
+"""Show what drives one association."""
+
 import os
 from pathlib import Path
 from typing import Any

@@ -1,3 +1,5 @@
+"""Write a result as a table, or for other programs."""
+
 import logging
 import os
 from collections.abc import Sequence
@@ -70,16 +72,8 @@ def export(
     >>> daskgwas.export(result, "result.tsv.gz")
     >>> daskgwas.export(result, "hits.parquet", trait="default_*", scale="unit", max_p=1e-6)
     """
-    options = ExportOptions.take(
-        {
-            "format": format,
-            "test": test,
-            "trait": trait,
-            "max_p": max_p,
-            "build": build,
-            "scale": scale,
-        }
-    )
+    named = {"format": format, "test": test, "trait": trait}
+    options = ExportOptions.take(named | {"scale": scale, "max_p": max_p, "build": build})
     cluster = ClusterOptions.take(cluster_options)
     refuse_unknown(cluster_options, [ExportOptions, ClusterOptions])
     store, file = result_store(result, every_column=True, group=group), os.fspath(file)

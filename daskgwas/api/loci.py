@@ -1,3 +1,5 @@
+"""Clump a result's variants into loci."""
+
 import logging
 import os
 from typing import Any

@@ -1,3 +1,5 @@
+"""Combine the score stores of several sites."""
+
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -44,8 +46,15 @@ def meta(
 
     Returns
     -------
-    The result, as `open_result` gives it, with a row for every variant of any store. None with
-    `dry_run` or `job_array`.
+    xarray.Dataset
+        The result, as `open_result` gives it, with a row for every variant of any store. None with
+        `dry_run` or `job_array`.
+
+    Examples
+    --------
+    >>> daskgwas.export(result, "site.zarr", format="scores")
+    >>> daskgwas.meta(["site.zarr"], test="minp")["minp_p"].dims
+    ('variants',)
     """
     from daskgwas.api.open_result import open_result, result_path
 

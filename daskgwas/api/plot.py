@@ -1,3 +1,5 @@
+"""Draw one of the report's figures."""
+
 from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError, suggestion

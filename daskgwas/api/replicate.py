@@ -1,4 +1,4 @@
-"""`daskgwas.replicate`."""
+"""Test a result's leads in a second cohort."""
 
 import logging
 import os

@@ -1,3 +1,5 @@
+"""Write one HTML page about a result."""
+
 import logging
 import os
 from pathlib import Path

@@ -1,7 +1,6 @@
 """Write a synthetic study, estimate power, or rerun the papers' experiments."""
 
 import hashlib
-import logging
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -26,8 +25,6 @@ from daskgwas.options.simulation import (
 )
 from daskgwas.runtime.work_files import save_arrays
 from daskgwas.simulation.job import KIND, run_job, work_folder
-
-logger = logging.getLogger(__name__)
 
 Tables = dict[str, pd.DataFrame]
 
@@ -72,13 +69,13 @@ def simulate(
 
 
 def _study(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> dict[str, Any]:
-    from daskgwas.simulation.synthetic import write_study
+    from daskgwas.simulation.synthetic import write_synthetic
 
     study, effect = SyntheticOptions.take(keywords), EffectOptions.take(keywords)
     families = FamilyOptions.take(keywords)
     refuse_unknown(keywords, [SyntheticOptions, EffectOptions, FamilyOptions])
     check_folder(out, force)
-    return write_study(out, study, effect, families)
+    return write_synthetic(out, study, effect, families)
 
 
 def _power(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> Tables | None:
@@ -93,9 +90,7 @@ def _power(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> Tab
     groups = (people, methods, effect, question, cluster, families)
     refuse_unknown(keywords, [type(group) for group in groups])
     cohort, file = read_cohort(people), work / "pilot.npz"
-    for finding in cohort.findings:
-        if finding.warning:
-            logger.warning(finding.text)
+    cohort.findings.log_warnings()
     pilot, trials = plan_trials(cohort, methods, effect, question, families, file)
     settings = methods.describe() | effect.describe() | question.describe()
     settings |= families.describe() if trials[0].families else {}
@@ -137,6 +132,6 @@ def _papers(out: Path, client: Any, force: bool, keywords: dict[str, Any]) -> Ta
     cells = pd.concat(tables, ignore_index=True)
     write_tsv(out / "cells.tsv", cells)
     with text_output(out / "tables.md") as file:
-        sections = map(comparison.side_by_side, experiments, tables)
+        sections = map(comparison.printed_table, experiments, tables)
         file.write("\n".join([comparison.summary(cells), *sections]))
     return {"cells": cells}

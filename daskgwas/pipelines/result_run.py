@@ -142,9 +142,7 @@ def run_plan(
 ) -> bool:
     """Return whether the result is complete, as opposed to submitted or previewed."""
     out = out.absolute()
-    for finding in plan.findings:
-        if finding.warning:
-            logger.warning(finding.text)
+    plan.findings.log_warnings()
     if not ready_to_run(cluster, client):
         return False
     inputs = [*plan.options.values(), plan.files]
@@ -164,7 +162,7 @@ def add_findings(run: Run, *findings: Finding) -> None:
     group = layout.open_store(run.path, "result", mode="r+", unfinished=True)
     new = [finding for finding in findings if asdict(finding) not in group.attrs["findings"]]
     for finding in new:
-        logger.log(logging.WARNING if finding.warning else logging.INFO, finding.text)
+        finding.log()
     group.attrs["findings"] = [*group.attrs["findings"], *map(asdict, new)]
 
 

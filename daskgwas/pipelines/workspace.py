@@ -15,9 +15,8 @@ from daskgwas.arrays import Floats
 from daskgwas.caching import loaded
 from daskgwas.methods.chosen import ChosenTests
 from daskgwas.models.adjustment import TraitTile
-from daskgwas.models.design import orthonormal_basis
 from daskgwas.options.methods import MethodOptions
-from daskgwas.stores.genotypes.source import GenotypeSource
+from daskgwas.stores.genotypes.store import GenotypeStore
 from daskgwas.stores.study import StoredStudy
 from daskgwas.study.genotypes.variant_qc import VariantFilter
 
@@ -59,7 +58,7 @@ class Run(Resident):
 
     path: Path
     options: MethodOptions
-    genotypes: GenotypeSource
+    genotypes: GenotypeStore
     variant_filter: VariantFilter
     trait_memory: float
 
@@ -91,18 +90,10 @@ class Run(Resident):
 
     @loaded
     def basis(self) -> Floats:
-        return orthonormal_basis(self.study.design)
+        return self.study.basis
 
     def traits(self, weighted: bool, start: int = 0, stop: int | None = None) -> TraitTile:
-        """Read a range of the traits, ready to be adjusted."""
-        return TraitTile(
-            self.study.values(start, stop),
-            self.study.trait_table["kind"].to_numpy()[start:stop],
-            self.basis,
-            self.options.scale,
-            self.study.sample_weights if weighted else None,
-            self.study.edge_regions[start:stop],
-        )
+        return self.study.tile(self.options.scale, weighted, start, stop)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +118,3 @@ class GroupRun(Run):
     @loaded
     def study(self) -> StoredStudy:
         return self.whole.study.of_group(self.number)
-
-    @loaded
-    def basis(self) -> Floats:
-        return self.whole.basis

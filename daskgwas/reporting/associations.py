@@ -9,10 +9,9 @@ import pandas as pd
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.io.genotypes.chromosomes import UNPLACED, chromosome_key
+from daskgwas.pipelines.summary import GENOME_WIDE
 from daskgwas.reporting.columns import prefix
 from daskgwas.stores.result import ResultStore
-
-GENOME_WIDE = 5e-8
 
 
 def reaches(neglog10p: Any, p: float) -> Any:

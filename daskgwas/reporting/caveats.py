@@ -1,7 +1,7 @@
 """What must travel with a result's p-values, in words that name no person."""
 
 from daskgwas.models.mixed.pairs import FIRST_DEGREE
-from daskgwas.reporting.associations import GENOME_WIDE
+from daskgwas.pipelines.summary import GENOME_WIDE
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.relatedness.kinship import MOST_PAIRS
 from daskgwas.study.wording import counted

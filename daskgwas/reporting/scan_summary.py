@@ -6,7 +6,7 @@ import numpy as np
 
 from daskgwas.errors import examples
 from daskgwas.io.exports.tsv import p_text
-from daskgwas.reporting.associations import GENOME_WIDE
+from daskgwas.pipelines.summary import GENOME_WIDE
 from daskgwas.reporting.columns import describe_test, outcome_of, prefix
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.variant_qc import OK, describe_status

@@ -97,9 +97,9 @@ def ready_to_run(options: ClusterOptions, client: Any = None) -> bool:
         if not hasattr(client, "submit") or not hasattr(client, "nthreads"):
             raise InputError(f"client= takes a dask.distributed.Client, not {client!r}.")
     if client is not None or options.scheduler is not None:
-        from daskgwas.runtime.clusters.remote import check_cluster
+        from daskgwas.runtime.clusters.remote import require_usable
 
-        check_cluster(client, options.scheduler)
+        require_usable(client, options.scheduler)
     if (cluster := _cluster_file(options)) is None:
         return True
     from daskgwas.runtime.clusters import queues, scripts

@@ -28,7 +28,7 @@ _ANCESTRY_SHIFT = 0.5
 _CAUSAL_CHOICES = 3000
 
 
-def write_study(
+def write_synthetic(
     out: Path, study: SyntheticOptions, effect: EffectOptions, relatives: FamilyOptions
 ) -> dict[str, Path]:
     """Return the keywords that `scan` takes. Genotypes and noise do not depend on the effect."""

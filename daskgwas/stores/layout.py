@@ -2,12 +2,13 @@
 
 import itertools
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
@@ -133,9 +134,23 @@ def write_array(group: Any, name: str, dimensions: Sequence[str], values: Any) -
     array[...] = values.astype(object) if dtype is str else values
 
 
-def open_array(group: Any, name: str) -> Any:
-    """Open an array so that every chunk written is stored: an absent chunk then means damage."""
-    return group[name].with_config({"write_empty_chunks": True})
+def write_table(
+    group: Any, dimension: str, table: pd.DataFrame, columns: Mapping[str, Any]
+) -> None:
+    """Store a column in each array. `columns` has the value that stands for "unknown" in each."""
+    for column, unknown in columns.items():
+        values = known_values(table.get(column, [unknown] * len(table)), unknown)
+        write_array(group, array_name(dimension, column), [dimension], values)
+
+
+def known_values(values: Any, unknown: Any) -> Any:
+    """Put `unknown` where a value is missing, and give all of them its type."""
+    given = pd.Series(values, dtype=object)
+    return given.where(given.notna(), unknown).astype(type(unknown)).to_numpy()
+
+
+def stored_table(path: Path, dimension: str, columns: Mapping[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame({name: read_array(path / array_name(dimension, name)) for name in columns})
 
 
 def read_array(path: Path, *ranges: slice) -> Any:
@@ -169,8 +184,7 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def write_range(path: Path, start: int, values: Any, axis: int = 0) -> None:
-    """Write whole chunks of the array in a folder, from `start` along one axis."""
+def write_range(path: Path, start: int, values: Any) -> None:
+    """Write whole chunks of the array in a folder, from `start` along its first axis."""
     array = zarr.open_array(str(path), mode="r+", zarr_format=3)
-    ranges = (slice(None),) * axis + (slice(start, start + values.shape[axis]),)
-    array.with_config({"write_empty_chunks": True})[ranges] = values
+    array.with_config({"write_empty_chunks": True})[start : start + len(values)] = values

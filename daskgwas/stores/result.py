@@ -3,7 +3,6 @@
 The arrays at its root are the columns of the TSV export. A p-value is kept as `*_neglog10p`.
 """
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +18,7 @@ from daskgwas.findings import Finding
 from daskgwas.io.genotypes.chromosomes import HUMAN
 from daskgwas.stores import layout
 from daskgwas.stores.chunked_array import ChunkedArray
-from daskgwas.stores.genotypes.source import GenotypeSource
+from daskgwas.stores.genotypes.store import GenotypeStore, reopen_source
 from daskgwas.stores.study import StoredStudy
 
 VARIANT_COLUMNS: dict[str, Any] = {
@@ -33,6 +32,14 @@ VARIANT_COLUMNS: dict[str, Any] = {
     "status": str,
 }
 _SHARDS = 32
+
+
+def candidates_axis(test: str) -> str:
+    return f"{test.replace('-', '_')}_candidates"
+
+
+def candidates_array(test: str) -> str:
+    return f"{candidates_axis(test)}_neglog10p"
 
 
 @dataclass(frozen=True)
@@ -88,8 +95,7 @@ class ResultStore:
     @property
     def row_arrays(self) -> list[str]:
         """The names of all the root arrays that have its rows."""
-        tests = (test.replace("-", "_") for test in self.attrs["candidates"])
-        candidates = [f"{test}_candidates_neglog10p" for test in tests]
+        candidates = list(map(candidates_array, self.attrs["candidates"]))
         unlisted = ["position"] * (self.unit == "sets") + ["site_row"] * bool(self.sites)
         return self.columns + candidates + unlisted
 
@@ -115,17 +121,14 @@ class ResultStore:
     def study(self) -> StoredStudy:
         return StoredStudy(Path(self.path) / "study")
 
-    def genotypes(self) -> GenotypeSource:
+    def genotypes(self) -> GenotypeStore:
         """Reopen the analysed people's genotypes."""
-        from daskgwas.stores.genotypes.store import reopen_source
-
         if self.sites:
             raise InputError(
                 f"{self.path} is a meta-analysis, which holds no genotypes. Give some for their "
                 "LD with --genotypes: one site's, or a reference panel's."
             )
-        description = json.loads((self.study.path / "zarr.json").read_text())["attributes"]
-        return reopen_source(description["genotypes"], Path(self.path))
+        return reopen_source(layout.group_attributes(self.study.path)["genotypes"], Path(self.path))
 
     def chunk_rows(self, chunk: int) -> tuple[int, int]:
         return chunk * self.chunk_size, min((chunk + 1) * self.chunk_size, self.n_rows)
@@ -162,7 +165,7 @@ class ResultStore:
 
     def candidates(self, test: str, rows: Integers) -> pd.DataFrame:
         """Return -log10 p of each candidate of an adaptive test, such as "2", "inf" or "2@0.3"."""
-        values = self.take_column(f"{test.replace('-', '_')}_candidates_neglog10p", rows)
+        values = self.take_column(candidates_array(test), rows)
         return pd.DataFrame(values, index=np.asarray(rows), columns=self.attrs["candidates"][test])
 
     def write_rows(self, start: int, columns: Mapping[str, Any]) -> None:
@@ -208,16 +211,9 @@ def lay_out_rows(
     for name, dtype in columns.items():
         create_rows(group, name, [unit], [n_rows], dtype, [chunk_size])
     for test, labels in candidates.items():
-        dimension = f"{test.replace('-', '_')}_candidates"
-        layout.write_array(group, dimension, [dimension], list(labels))
-        create_rows(
-            group,
-            f"{dimension}_neglog10p",
-            [unit, dimension],
-            [n_rows, len(labels)],
-            np.float32,
-            [chunk_size, len(labels)],
-        )
+        axis, name, width = candidates_axis(test), candidates_array(test), len(labels)
+        layout.write_array(group, axis, [axis], list(labels))
+        create_rows(group, name, [unit, axis], [n_rows, width], np.float32, [chunk_size, width])
     return {
         "unit": unit,
         "n_rows": n_rows,

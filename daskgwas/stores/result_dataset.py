@@ -3,7 +3,6 @@
 This is a backend as xarray's guide "How to add a new backend" lays it out.
 """
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,8 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core.indexing import IndexingSupport, LazilyIndexedArray, explicit_indexing_adapter
 
 from daskgwas.io.exports.tsv import p_values
-from daskgwas.stores.result import ResultStore
+from daskgwas.stores.chunked_array import ChunkedArray
+from daskgwas.stores.result import ResultStore, candidates_array, candidates_axis
 from daskgwas.stores.result_groups import GroupResult
 
 _ROWS_AT_ONCE = 2**20
@@ -23,11 +23,8 @@ _ROWS_AT_ONCE = 2**20
 class _Column(BackendArray):
     def __init__(self, result: ResultStore, name: str, convert: Callable[[Any], Any]) -> None:
         self.result, self.name, self.convert = result, name, convert
-        metadata = json.loads((result.path / name / "zarr.json").read_text())
-        self.shape = tuple(metadata["shape"])
-        self.dtype = np.dtype(
-            object if metadata["data_type"] == "string" else metadata["data_type"]
-        )
+        array = ChunkedArray(result.path / name)
+        self.shape, self.dtype = array.shape, array.dtype
 
     def __getitem__(self, key: Any) -> Any:
         return explicit_indexing_adapter(key, self.shape, IndexingSupport.OUTER_1VECTOR, self._read)
@@ -60,9 +57,8 @@ class _ResultBackend(BackendEntrypoint):
                 variables[name.removesuffix("neglog10p") + "p"] = variable(name, convert=p_values)
             variables[name] = variable(name)
         for test, labels in result.attrs["candidates"].items():
-            dimension = f"{test.replace('-', '_')}_candidates"
-            coordinates[dimension] = labels
-            variables[f"{dimension}_neglog10p"] = variable(f"{dimension}_neglog10p", dimension)
+            axis, name = candidates_axis(test), candidates_array(test)
+            coordinates[axis], variables[name] = labels, variable(name, axis)
         shown = ("tests", "options", "versions", "summary", "findings")
         dataset = xr.Dataset(variables, coordinates, {name: result.attrs[name] for name in shown})
         dataset.encoding["source"] = str(result.path)
@@ -75,10 +71,8 @@ def result_dataset(result: ResultStore, chunks: Any = None) -> xr.Dataset:
     if chunks == "auto":
         # Dask cannot size chunks of text.
         chunks = {result.unit: max(1, _ROWS_AT_ONCE // result.chunk_size) * result.chunk_size}
-    path, number = (
-        Path(result.path).absolute(),
-        result.number if isinstance(result, GroupResult) else None,
-    )
+    path = Path(result.path).absolute()
+    number = result.number if isinstance(result, GroupResult) else None
     return xr.open_dataset(path, engine=_ResultBackend, chunks=chunks, number=number)
 
 

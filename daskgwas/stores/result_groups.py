@@ -17,10 +17,8 @@ import pandas as pd
 from daskgwas.arrays import Floats, Integers
 from daskgwas.stores import layout
 from daskgwas.stores.chunked_array import ChunkedArray
-from daskgwas.stores.result import ResultStore, create_rows
+from daskgwas.stores.result import ResultStore, candidates_array, candidates_axis, create_rows
 from daskgwas.stores.study import StoredStudy
-
-_CANDIDATES = "_candidates_neglog10p"
 
 
 def lay_out_groups(
@@ -43,8 +41,7 @@ def lay_out_groups(
         small = np.float32 if dtype is np.float64 else dtype
         create_rows(group, name, axes, sizes, small, [band, chunk], axis=1)
     for test, labels in candidates.items():
-        name, width = test.replace("-", "_") + _CANDIDATES, len(labels)
-        axis = name.removesuffix("_neglog10p")
+        axis, name, width = candidates_axis(test), candidates_array(test), len(labels)
         layout.write_array(group, axis, [axis], list(labels))
         chunks = [band, chunk, width]
         create_rows(group, name, [*axes, axis], [*sizes, width], np.float16, chunks, axis=1)
@@ -62,8 +59,7 @@ class GroupColumns:
         """Of the arrays."""
         if "groups" not in (attrs := self.result.attrs):
             return []
-        tests = (test.replace("-", "_") for test in attrs["candidates"])
-        return [*attrs["groups"]["columns"], *(test + _CANDIDATES for test in tests)]
+        return [*attrs["groups"]["columns"], *map(candidates_array, attrs["candidates"])]
 
     @property
     def band(self) -> int:
@@ -78,7 +74,7 @@ class GroupColumns:
         every = self.result.attrs["candidates"].get(test, labels)
         if every == labels:
             return columns
-        name = test.replace("-", "_") + _CANDIDATES
+        name = candidates_array(test)
         table = pd.DataFrame(columns[name], columns=labels).reindex(columns=every)
         return columns | {name: table.to_numpy()}
 

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from daskgwas.arrays import Floats, Integers, Texts
-from daskgwas.models.adjustment import fisher_z
+from daskgwas.models.adjustment import TraitTile, fisher_z
 from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.mixed.families import FamilyModel
 from daskgwas.models.mixed.model import MixedModel
 from daskgwas.stores import layout
 from daskgwas.stores.relatedness import PrincipalComponents, Relatedness, StoredRelatedness
 
-_TRAIT_COLUMNS = ("name", "kind", "n_observed", "region_a", "region_b")
+_TRAIT_COLUMNS = {"name": "", "kind": "", "n_observed": 0, "region_a": -1, "region_b": -1}
 _REGION_COLUMNS = {"name": "", "network": "", "x": np.nan, "y": np.nan, "z": np.nan}
 _TILE_VALUES = 2**22
 
@@ -47,14 +47,9 @@ def write_study(
     layout.write_array(group, "design", ["sample", "covariate"], design)
     if groups is not None:
         layout.write_array(group, "permutation_group", ["sample"], groups)
-    for column in _TRAIT_COLUMNS:
-        layout.write_array(
-            group, layout.array_name("trait", column), ["trait"], trait_table[column]
-        )
+    layout.write_table(group, "trait", trait_table, _TRAIT_COLUMNS)
     if regions is not None:
-        for column, unknown in _REGION_COLUMNS.items():
-            values = regions.get(column, pd.Series(unknown, regions.index)).fillna(unknown)
-            layout.write_array(group, layout.array_name("region", column), ["region"], values)
+        layout.write_table(group, "region", regions, _REGION_COLUMNS)
     shape = (len(sample_ids), len(trait_table))
     width = min(tile_width(shape[0]), shape[1])
     array = layout.create_array(
@@ -89,6 +84,11 @@ class StoredStudy:
         return self._read("design")
 
     @cached_property
+    def basis(self) -> Floats:
+        """Orthonormal columns that span the design."""
+        return orthonormal_basis(self.design)
+
+    @cached_property
     def design_names(self) -> list[str]:
         return self._read("covariate").tolist()
 
@@ -120,7 +120,7 @@ class StoredStudy:
     @cached_property
     def trait_table(self) -> pd.DataFrame:
         """`name`, `kind`, `n_observed`, and `region_a` and `region_b`: rows of `regions`, or -1."""
-        return pd.DataFrame({c: self._read(layout.array_name("trait", c)) for c in _TRAIT_COLUMNS})
+        return layout.stored_table(self.path, "trait", _TRAIT_COLUMNS)
 
     @property
     def edge_regions(self) -> Integers:
@@ -131,9 +131,7 @@ class StoredStudy:
         """`name`, `network` (empty if unknown), and `x`, `y` and `z` (NaN if unknown)."""
         if not (self.path / "region").is_dir():
             return None
-        return pd.DataFrame(
-            {c: self._read(layout.array_name("region", c)) for c in _REGION_COLUMNS}
-        )
+        return layout.stored_table(self.path, "region", _REGION_COLUMNS)
 
     @property
     def genetics(self) -> StoredRelatedness:
@@ -157,10 +155,9 @@ class StoredStudy:
         """Load one of `model_numbers`. That of the whole genome, 0, is valid for any variant."""
         if not (found := self.relatedness) or not found.model:
             return None
-        basis = orthonormal_basis(self.design)
         if found.components:
-            return FamilyModel(basis, found.pairs, found.components)
-        return self.genetics.dense_model(number, basis)
+            return FamilyModel(self.basis, found.pairs, found.components)
+        return self.genetics.dense_model(number, self.basis)
 
     @property
     def n_rows(self) -> int:
@@ -184,6 +181,19 @@ class StoredStudy:
         correlations = (self.trait_table["kind"] == "correlation").to_numpy()[start:stop]
         values[:, correlations] = fisher_z(values[:, correlations])
         return values
+
+    def tile(
+        self, scale: str, weighted: bool, start: int = 0, stop: int | None = None
+    ) -> TraitTile:
+        """Read a range of the traits, ready to be adjusted."""
+        return TraitTile(
+            self.values(start, stop),
+            self.trait_table["kind"].to_numpy()[start:stop],
+            self.basis,
+            scale,
+            self.sample_weights if weighted else None,
+            self.edge_regions[start:stop],
+        )
 
     def _read(self, name: str) -> Any:
         return layout.read_array(self.path / name)
@@ -211,6 +221,10 @@ class GroupStudy(StoredStudy):
     @cached_property
     def design(self) -> Floats:
         return self.whole.design
+
+    @cached_property
+    def basis(self) -> Floats:
+        return self.whole.basis
 
     @cached_property
     def trait_groups(self) -> dict[str, Integers]:

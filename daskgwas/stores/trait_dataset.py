@@ -72,8 +72,7 @@ class TraitDataset(TraitStore):
             array = self.dataset.variables.get(name)
             if array is None or array.dims != (dimension,):
                 raise InputError(f"This dataset has no {name} along {dimension} alone. {_ADVICE}")
-            known = pd.Series(array.values, dtype=object).fillna(unknown)
-            table[column] = known.astype(type(unknown)).to_numpy()
+            table[column] = layout.known_values(array.values, unknown)
         return pd.DataFrame(table)
 
     def _check_edges(self) -> None:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +13,6 @@ import pandas as pd
 
 import daskgwas
 from daskgwas.arrays import Floats, Integers
-from daskgwas.errors import InputError
 from daskgwas.stores import layout
 
 # Each table's columns, with the value that stands for "unknown". The first is required.
@@ -59,10 +57,10 @@ def create_trait_store(
         group.update_attributes(attributes)
     else:
         group = layout.create_store(path, "traits", **attributes)
-    _write_table(group, "observation", observations, _OBSERVATION_COLUMNS)
-    _write_table(group, "trait", traits, _TRAIT_COLUMNS)
+    layout.write_table(group, "observation", observations, _OBSERVATION_COLUMNS)
+    layout.write_table(group, "trait", traits, _TRAIT_COLUMNS)
     if regions is not None:
-        _write_table(group, "region", regions, _REGION_COLUMNS)
+        layout.write_table(group, "region", regions, _REGION_COLUMNS)
     shape = (len(observations), len(traits))
     rows = block_rows(*shape)
     chunks = (rows, min(shape[1], 4096, _CHUNK_VALUES // rows))
@@ -71,12 +69,10 @@ def create_trait_store(
 
 def write_block(path: str | Path, block: int, values: Floats) -> str:
     """Write every trait of one block of `block_rows` observations, and return its digest."""
-    group = layout.open_store(path, "traits", mode="r+", unfinished=True)
-    array = layout.open_array(group, "values")
+    array = layout.open_store(path, "traits", unfinished=True)["values"]
     values = np.array(values, dtype=array.dtype, order="C")
     values[np.isnan(values)] = np.nan  # NaN has many bit patterns
-    start = block * array.chunks[0]
-    array[start : start + array.chunks[0]] = values
+    layout.write_range(Path(path) / "values", block * array.chunks[0], values)
     return hashlib.sha256(values.data).hexdigest()
 
 
@@ -149,18 +145,15 @@ class TraitStore:
 
     def read(self, rows: Integers | slice, columns: Integers | slice) -> Floats:
         """Read observations and traits, in the order given, as stored but in float64."""
-        with self._reporting_damage("values"):
-            array = self._values
-            row_numbers = np.arange(array.shape[0])[rows]
-            column_numbers = np.arange(array.shape[1])[columns]
-            height, width = array.chunks
-            values = np.empty((len(row_numbers), len(column_numbers)))
-            column_chunks = list(_by_chunk(column_numbers, width))
-            for down, row_places, row_offsets in _by_chunk(row_numbers, height):
-                for across, places, offsets in column_chunks:
-                    self._require(f"values/c.{down}.{across}")
-                    chunk = array.blocks[down, across]
-                    values[np.ix_(row_places, places)] = chunk[row_offsets][:, offsets]
+        height, width = self._values.chunks
+        row_numbers = np.arange(self._values.shape[0])[rows]
+        column_numbers = np.arange(self._values.shape[1])[columns]
+        values = np.empty((len(row_numbers), len(column_numbers)))
+        column_chunks = list(_by_chunk(column_numbers, width))
+        for down, row_places, row_offsets in _by_chunk(row_numbers, height):
+            for across, places, offsets in column_chunks:
+                chunk = layout.read_array(Path(self.path) / "values", down, across)
+                values[np.ix_(row_places, places)] = chunk[row_offsets][:, offsets]
         return values
 
     @cached_property
@@ -169,53 +162,17 @@ class TraitStore:
 
     @cached_property
     def _values(self) -> Any:
-        return self._group["values"]
+        group = self._group
+        with layout.reading(Path(self.path) / "values"):
+            return group["values"]
 
     def _table(self, dimension: str, columns: Mapping[str, Any]) -> pd.DataFrame:
-        table = {}
-        for column, unknown in columns.items():
-            name = layout.array_name(dimension, column)
-            with self._reporting_damage(name):
-                array = self._group[name]
-                self._require(f"{name}/c.0")
-                table[column] = array[...].astype(
-                    object if isinstance(unknown, str) else array.dtype
-                )
-        return pd.DataFrame(table)
-
-    def _require(self, chunk: str) -> None:
-        # Zarr reads an absent chunk as missing values, without a word.
-        if not (Path(self.path) / chunk).is_file():
-            raise self._damage(f"{chunk} is absent")
-
-    @contextmanager
-    def _reporting_damage(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError:
-            raise
-        except (KeyError, ValueError, RuntimeError) as error:
-            raise self._damage(f"the array {name!r} is absent or fails its checksum") from error
-
-    def _damage(self, cause: str) -> InputError:
-        return InputError(
-            f"{self.path} is damaged: {cause}. Copy the store again, or repeat its import."
-        )
+        return layout.stored_table(self._group.store.root, dimension, columns)
 
 
-def _by_chunk(numbers: Integers, size: int) -> Iterator[tuple[int, Integers, Integers]]:
-    """Yield each chunk needed, its places in `numbers`, and their offsets in the chunk."""
+def _by_chunk(numbers: Integers, size: int) -> Iterator[tuple[slice, Integers, Integers]]:
+    """Yield the range of each chunk needed, its places in `numbers`, and their offsets in it."""
     chunks, offsets = np.divmod(numbers, size)
-    for chunk in np.unique(chunks):
+    for chunk in np.unique(chunks).tolist():
         places = np.flatnonzero(chunks == chunk)
-        yield int(chunk), places, offsets[places]
-
-
-def _write_table(
-    group: Any, dimension: str, table: pd.DataFrame, columns: Mapping[str, Any]
-) -> None:
-    for column, unknown in columns.items():
-        given = table[column] if column in table else pd.Series(unknown, index=table.index)
-        known = given.astype(object).where(given.notna(), unknown)
-        values = known.astype(type(unknown)).to_numpy()
-        layout.write_array(group, layout.array_name(dimension, column), (dimension,), values)
+        yield slice(chunk * size, (chunk + 1) * size), places, offsets[places]

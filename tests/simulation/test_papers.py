@@ -47,7 +47,7 @@ def test_workers_change_nothing_and_another_run_is_refused(tmp_path):
 
 
 def test_genotypes_drawn_given_the_traits_have_the_model_s_joint_distribution():
-    rng, chances = np.random.default_rng(0), sampling.hardy_weinberg(0.3)
+    rng, chances = np.random.default_rng(0), sampling.genotype_chances(0.3)
     means, covariance = np.array([[0, 0], [1, -0.5], [1, -1.0]]), sampling.exchangeable(2, 0.6)
     traits, calls = sampling.traits_and_variants(rng, (2, 100_000), chances, means, covariance)
     assert (calls[0] != calls[1]).mean() > 0.2
@@ -70,7 +70,7 @@ def test_markers_drawn_given_the_causal_variant_match_whole_haplotypes():
 
 def test_a_batch_has_the_plain_score_test_s_p_values():
     rng, covariance = np.random.default_rng(3), sampling.autoregressive(10, 0.5)
-    means, chances = sampling.additive(np.full(10, 0.1)), sampling.hardy_weinberg(0.3)
+    means, chances = sampling.additive(np.full(10, 0.1)), sampling.genotype_chances(0.3)
     traits, calls = sampling.traits_and_variants(rng, (20, 1000), chances, means, covariance)
     scan = BlockScan.of(traits, MethodOptions(test=("gee-score",), scale="none"))
     scores = calls @ (traits - traits.mean(axis=0))

@@ -31,6 +31,7 @@ from daskgwas.io.genotypes.genotype_file import (
     Piece,
     SampleRows,
     damaged,
+    even_pieces,
     optional_reader,
     sample_table,
     variant_table,
@@ -64,10 +65,8 @@ class BgenReader:
         if begins is None:
             records = enumerate(self._records(self.first_byte, self.n_variants))
             begins = [record.begin for row, record in records if row % PIECE_VARIANTS == 0]
-        return [
-            Piece(first, min(PIECE_VARIANTS, self.n_variants - first), begin)
-            for first, begin in zip(range(0, self.n_variants, PIECE_VARIANTS), begins, strict=True)
-        ]
+        pieces = zip(even_pieces(self.n_variants), begins, strict=True)
+        return [piece._replace(begin=begin) for piece, begin in pieces]
 
     def first_chromosome(self) -> tuple[str, ...]:
         records = self._records(self.first_byte, min(1, self.n_variants))

@@ -33,7 +33,7 @@ def open_stream(path: Path) -> Iterator[Any]:
             raise damaged(path, error) from None
 
 
-def read_blocks(path: Path, size: int) -> Iterator[bytes]:
+def stream_bytes(path: Path, size: int) -> Iterator[bytes]:
     with open_stream(path) as stream:
         while block := stream.read(size):
             yield block
@@ -57,7 +57,7 @@ class _Blocks:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._offsets = [0]
-        for block in read_blocks(path, _BLOCK_BYTES):
+        for block in stream_bytes(path, _BLOCK_BYTES):
             self._file.write(zstandard.compress(block, 1))
             self._offsets.append(self._file.tell())
         self._file.flush()

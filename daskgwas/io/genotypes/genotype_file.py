@@ -147,8 +147,9 @@ def sample_table(iid: Any, fid: Any = None, sex: Any = None) -> pd.DataFrame:
     )
 
 
-def even_pieces(n_variants: int, size: int = PIECE_VARIANTS) -> list[Piece]:
-    return [Piece(first, min(size, n_variants - first)) for first in range(0, n_variants, size)]
+def even_pieces(n_variants: int) -> list[Piece]:
+    firsts = range(0, n_variants, PIECE_VARIANTS)
+    return [Piece(first, min(PIECE_VARIANTS, n_variants - first)) for first in firsts]
 
 
 def optional_reader(module: str, extra: str, path: Path) -> Any:

@@ -33,7 +33,7 @@ from daskgwas.io.genotypes.plink_text import (
 from daskgwas.io.tables.text_files import read_lines
 
 _MAGIC = b"\x6c\x1b\x01"
-# The four calls in each byte, as one word. This reads eight times as fast as bed-reader.
+# The four calls in each byte, as one word. This reads several times as fast as bed-reader.
 _PAIRS_OF_BITS = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
 _CALLS = np.array([2, MISSING_CALL, 1, 0], np.int8)[_PAIRS_OF_BITS].view(np.uint32).ravel()
 
@@ -73,7 +73,7 @@ class BedReader:
         with self.bed.open("rb") as file:
             for first, run in zip(variants[[0, *breaks]], np.split(packed, breaks), strict=True):
                 file.seek(len(_MAGIC) + int(first) * packed.shape[1])
-                if file.readinto(run) != run.size:
+                if file.readinto(run.data) != run.size:
                     raise _wrong_size(self.bed, self.n_samples, self.n_variants)
         return _CALLS.take(packed, mode="wrap").view(np.int8)[:, : self.n_samples]
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.models.adjustment import TraitTile
-from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.fits.batched import in_chunks
 from daskgwas.models.fits.least_squares import Effects, least_squares, observed_patterns
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.mixed.effects import mixed_effects
 from daskgwas.models.mixed.model import MixedModel
 from daskgwas.pipelines.effects.from_scores import ScoreEffects
-from daskgwas.stores.genotypes.source import GenotypeSource
+from daskgwas.stores.genotypes.store import GenotypeStore
 from daskgwas.stores.result import ResultStore
 
 _BATCH_VALUES = 2**23
@@ -57,7 +56,7 @@ class EffectFitter:
                 fit = partial(mixed_effects, model=relatives) if relatives else least_squares
                 for some in in_chunks(own, len(study.design), _BATCH_VALUES):
                     genotypes = self._genotypes.take(rows[some])
-                    part = vars(fit(genotypes.dosages, values, self._basis))
+                    part = vars(fit(genotypes.dosages, values, study.basis))
                     part |= {"frequency": _frequencies(genotypes, values)}
                     for name, array in part.items():
                         getattr(effects, name)[np.ix_(some, places)] = array
@@ -78,12 +77,8 @@ class EffectFitter:
         return ScoreEffects(self.store, self.scale)
 
     @cached_property
-    def _genotypes(self) -> GenotypeSource:
+    def _genotypes(self) -> GenotypeStore:
         return self.store.genotypes()
-
-    @cached_property
-    def _basis(self) -> Floats:
-        return orthonormal_basis(self.store.study.design)
 
     def _scaled(self, traits: Integers) -> Floats:
         """Read (samples, traits) from one tile, scaled as a scan would with no sample weights."""
@@ -96,7 +91,7 @@ class EffectFitter:
         for columns, scale in ((binary, "unit"), (~binary, self.scale)):
             if columns.any():
                 kinds = np.full(columns.sum(), "quantitative", object)
-                tile = TraitTile(values[:, columns], kinds, self._basis, scale)
+                tile = TraitTile(values[:, columns], kinds, study.basis, scale)
                 values[:, columns] = np.where(tile.observed, tile.adjusted, np.nan)
         return values
 

@@ -97,9 +97,9 @@ class GenotypeInput:
         """Yield blocks of about `size` evenly spread variants in all, whatever the filters say."""
         return survey.spread_sample(self._parts(rows), size)
 
-    def find_variants(self, rows: Integers, names: Sequence[str]) -> tuple[pd.DataFrame, Genotypes]:
+    def read_named(self, rows: Integers, names: Sequence[str]) -> tuple[pd.DataFrame, Genotypes]:
         """Read the named variants, whatever the filters say. Each name must fit exactly one."""
-        return survey.find_variants(self._parts(rows), names, self.chr_set)
+        return survey.read_named(self._parts(rows), names, self.chr_set)
 
     def review_selection(self, findings: Findings) -> None:
         """Warn of regions and list entries that match no variant."""

@@ -18,7 +18,7 @@ from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.variants import VariantOptions
 from daskgwas.pipelines.imports.genotype_input import open_genotypes
 from daskgwas.runtime.runner import run_pipeline
-from daskgwas.stores.genotypes.source import GenotypeSource
+from daskgwas.stores.genotypes.store import GenotypeStore
 from daskgwas.stores.result import VARIANT_COLUMNS, ResultStore
 from daskgwas.study.alignment.variants import is_placed, match_variants
 from daskgwas.study.genotypes.variant_qc import OK
@@ -32,7 +32,7 @@ _BLOCK = 2**14
 class Reference:
     """Reads a result's variants from other genotypes. Those that are not there have no calls."""
 
-    def __init__(self, store: ResultStore, source: GenotypeSource) -> None:
+    def __init__(self, store: ResultStore, source: GenotypeStore) -> None:
         self._store, self._source = store, source
         self._chunk = cache(self._match)
         self._spans = []

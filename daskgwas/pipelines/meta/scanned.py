@@ -18,7 +18,7 @@ from daskgwas.models.mixed.model import MixedModel, Whitener
 from daskgwas.models.residuals import genotype_residuals
 from daskgwas.options.methods import MethodOptions
 from daskgwas.pipelines.workspace import Resident
-from daskgwas.stores.genotypes.source import GenotypeSource
+from daskgwas.stores.genotypes.store import GenotypeStore
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.alignment.traits import CohortOutline
 
@@ -49,7 +49,7 @@ class ScannedStudy(Resident):
         return self.store.study.sample_weights if weighs else None
 
     @loaded
-    def genotypes(self) -> GenotypeSource:
+    def genotypes(self) -> GenotypeStore:
         return self.store.genotypes()
 
     @loaded

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from daskgwas.errors import InputError, RunError
 from daskgwas.findings import Finding
@@ -17,7 +17,6 @@ from daskgwas.pipelines.planning.resampling_cost import expected_loci
 from daskgwas.pipelines.planning.trait_groups import review_trait_groups, with_trait_groups
 from daskgwas.runtime.progress import duration
 from daskgwas.runtime.runner import ready_to_run
-from daskgwas.stores.genotypes.source import GenotypeSource
 from daskgwas.study.genotypes.variant_qc import OK, VariantFilter, describe_status
 from daskgwas.study.genotypes.variant_stream import VariantStream
 
@@ -90,7 +89,7 @@ def check_sets(
     files = genotypes.aligned(study.cohort.genotype_rows)
     stream = VariantStream(files, genotypes.n_variants, genotypes.build)
     with _objecting(objections):
-        sizes = resolve_sets(definition, cast(GenotypeSource, stream), findings).sizes()
+        sizes = resolve_sets(definition, stream, findings).sizes()
         rows = SetRows.of(options.methods, list(study.cohort.trait_table["name"]))
         warnings = review_study(study, options.methods)
         for warning in warnings + review_sizes(rows, sizes, study.shape.n_samples):

@@ -18,7 +18,7 @@ from daskgwas.pipelines.imports.genotype_input import GenotypeInput, open_genoty
 from daskgwas.pipelines.planning.kept_study import Record, file_stamps, kept_study, study_key
 from daskgwas.pipelines.relatedness.examination import Examination, Genetics
 from daskgwas.stores import layout
-from daskgwas.stores.genotypes.source import GenotypeSource
+from daskgwas.stores.genotypes.store import GenotypeStore
 from daskgwas.stores.relatedness import write_relatedness
 from daskgwas.study.assemble import assemble_cohort
 from daskgwas.study.cohort import Cohort
@@ -60,7 +60,7 @@ class PreparedStudy:
     def chosen(self) -> ChosenTests:
         return ChosenTests(self.options.methods, self.cohort.groups is not None)
 
-    def source(self, store: Path) -> GenotypeSource:
+    def source(self, store: Path) -> GenotypeStore:
         """Return the cohort's genotypes, once the import stages for its rows are done."""
         source = self.genotypes.source(self.cohort.genotype_rows, store)
         if not self.options.adjustment.shuffle:
@@ -164,7 +164,7 @@ def _conditioning_variants(
     names = list(dict.fromkeys(expand_files(options.adjustment.condition)))
     if not names:
         return None
-    variants, found = genotypes.find_variants(cohort.genotype_rows, names)
+    variants, found = genotypes.read_named(cohort.genotype_rows, names)
     for name, allele in zip(names, variants["effect_allele"], strict=True):
         findings.note("covariates", f"Conditioned on {name}, as copies of allele {allele}.")
     columns = [f"variant {name}" for name in names]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from daskgwas.models.genotypes import Genotypes
-from daskgwas.stores.genotypes.source import GenotypeSource
+from daskgwas.stores.genotypes.store import GenotypeStore
 
 _CELLS_PER_READ = 2**22
 _FEWEST_TASKS = 32
@@ -53,7 +53,7 @@ def chunk_size(
 
 
 def read_blocks(
-    source: GenotypeSource, start: int, stop: int, block: int, n_samples: int
+    source: GenotypeStore, start: int, stop: int, block: int, n_samples: int
 ) -> Iterator[tuple[slice, Genotypes]]:
     """Yield each block's place in the range, and its genotypes, in bounded memory."""
     stride = block * max(1, _CELLS_PER_READ // (block * n_samples))

@@ -16,7 +16,6 @@ from daskgwas.options.sets import SetMethodOptions
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.work_files import load_arrays
-from daskgwas.stores.genotypes.source import take_variants
 from daskgwas.study.genotypes.sets import VariantSets
 
 
@@ -65,7 +64,7 @@ class SetScan(Scan):
 
     def describe_variants(self, indices: Sequence[int]) -> pd.DataFrame:
         """Read the table of these sets' variants, indexed by their rows."""
-        return take_variants(self.run.genotypes, np.unique(self.sets.variants(indices)))
+        return self.run.genotypes.take_variants(np.unique(self.sets.variants(indices)))
 
     def read_block(self, indices: Sequence[int], variants: pd.DataFrame) -> SetBlock:
         """Read the variants of some sets, and keep those that pass QC."""

@@ -14,7 +14,6 @@ from daskgwas.errors import InputError
 from daskgwas.io.exports.output import staged, text_output
 from daskgwas.io.exports.tsv import p_values, write_tsv
 from daskgwas.models.adjustment import regress_out
-from daskgwas.models.design import orthonormal_basis
 from daskgwas.nulls.max_t import permute_variant
 from daskgwas.pipelines.effects.fitting import EffectFitter
 from daskgwas.pipelines.effects.from_scores import ScoreEffects
@@ -158,7 +157,7 @@ def for_permuting(
     study: StoredStudy, chromosome: str, dosages: Floats
 ) -> tuple[Floats, Iterable[Floats], Floats]:
     """Return the dosages, the traits' tiles and the basis, whitened if there are relatives."""
-    tiles, basis = (study.traits(*tile) for tile in study.tiles), orthonormal_basis(study.design)
+    tiles, basis = (study.traits(*tile) for tile in study.tiles), study.basis
     if relatives := study.mixed_model(study.model_numbers(np.array([chromosome]))[0]):
         adjust = partial(regress_out, basis=basis)
         tiles = (relatives.whiten_traits(adjust(tile)) for tile in tiles)

@@ -19,7 +19,6 @@ from daskgwas.reporting.explaining.explanation import for_permuting, permutation
 from daskgwas.reporting.explaining.networks import Connectome
 from daskgwas.reporting.explaining.trait_effects import corrected_columns, effect_columns
 from daskgwas.reporting.lookup import NAMING_COLUMNS
-from daskgwas.stores.genotypes.source import take_variants
 from daskgwas.stores.result import ResultStore
 from daskgwas.stores.set_members import read_members
 
@@ -123,7 +122,7 @@ def explain_set(store: ResultStore, rows: Integers, n_permutations: int | None) 
 def _strongest_pairs(fitter: EffectFitter, members: Integers) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Tabulate the variants by their rows, and each trait with its strongest variant."""
     names = fitter.store.study.trait_table["name"]
-    named = take_variants(fitter.store.genotypes(), members)[list(NAMING_COLUMNS)]
+    named = fitter.store.genotypes().take_variants(members)[list(NAMING_COLUMNS)]
     variants, traits, squares = [], pd.DataFrame(), np.zeros((2, len(names)))
     for rows in in_chunks(members, len(names), _EFFECTS_AT_ONCE):
         effects = fitter.fit(rows)

@@ -1,6 +1,6 @@
 """The traits behind the panel that won, for the tests that combine the traits."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,6 @@ from daskgwas.arrays import Floats
 from daskgwas.methods.chosen import ChosenTests
 from daskgwas.methods.resampling.base import Candidate, ResamplingMethod
 from daskgwas.methods.resampling.transforms import Transform
-from daskgwas.models.adjustment import TraitTile
-from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.mixed.model import MixedModel
 from daskgwas.models.panels.mixture import Tiles, column_lengths, trait_scores
 from daskgwas.models.residuals import genotype_residuals
@@ -39,10 +37,6 @@ class WinningPanels:
                 tables.append(self._shares(method, winner, scores))
         return pd.concat(tables, ignore_index=True) if tables else None
 
-    @cached_property
-    def _covariates(self) -> Floats:
-        return orthonormal_basis(self._study.design)
-
     def _winner(self, method: ResamplingMethod, row: int) -> Candidate | None:
         candidates = method.candidates(self._chosen.options)
         outcome = outcome_of(self._store, method.name, np.array([row])).iloc[0]
@@ -56,25 +50,23 @@ class WinningPanels:
         relatives, mixture, tiles = self._panel(transform, model)
         genotypes = self._store.genotypes().take(np.array([row]))
         genotypes = genotypes.best_guess() if self._chosen.options.best_guess else genotypes
-        residual = genotype_residuals(genotypes, self._covariates, method.model, relatives).unit[0]
+        residual = genotype_residuals(genotypes, self._study.basis, method.model, relatives).unit[0]
         # The longest column's score is then a z.
-        df = np.subtract(*(relatives.basis if relatives else self._covariates).shape)
+        df = np.subtract(*(relatives or self._study).basis.shape)
         unit = max(column_lengths(tile).max() for tile in tiles) / np.sqrt(df)
         return trait_scores(mixture, np.concatenate([residual @ tile for tile in tiles]) / unit)
 
     def _build(self, transform: Transform, model: int) -> tuple[MixedModel | None, Tiles, Tiles]:
         study, chosen, mixing = self._study, self._chosen, transform.mixing
         relatives, source = study.mixed_model(model), mixing.source if mixing else transform
-        weights = study.sample_weights if chosen.weighs(resampling=True) else None
-        kinds, tiles = study.trait_table["kind"].to_numpy(), []
+        weighted, tiles = chosen.weighs(resampling=True), []
         for start, stop in study.tiles:
-            values, scale = study.values(start, stop), chosen.options.scale
-            traits = TraitTile(values, kinds[start:stop], self._covariates, scale, weights)
+            traits = study.tile(chosen.options.scale, weighted, start, stop)
             tiles.append(source.matrix(traits, chosen.scheme, relatives).astype(np.float32))
         if mixing is None:
             return relatives, tiles, tiles
-        basis = relatives.basis if relatives else self._covariates
-        return relatives, *mixing.in_memory(tiles, basis, study.edge_regions, weights is not None)
+        basis = (relatives or study).basis
+        return relatives, *mixing.in_memory(tiles, basis, study.edge_regions, weighted)
 
     def _shares(self, method: ResamplingMethod, winner: Candidate, scores: Floats) -> pd.DataFrame:
         names = self._study.trait_table["name"].tolist()

@@ -9,7 +9,7 @@ from daskgwas.stores.relatedness import PrincipalComponents
 
 
 @styled
-def principal_components(components: PrincipalComponents) -> Figure:
+def component_planes(components: PrincipalComponents) -> Figure:
     """Plot the first four in pairs, and every one's share of the variance."""
     scores, shares, fitted = components.scores, 100 * components.shares, components.fitted
     firsts = [first for first in (0, 2) if first < len(shares)]

@@ -8,7 +8,7 @@ import pandas as pd
 from daskgwas.errors import InputError
 from daskgwas.io.genes import Genes
 from daskgwas.reporting.associations import Associations, reaches
-from daskgwas.reporting.columns import variant_labels
+from daskgwas.reporting.columns import LABEL_COLUMNS, variant_labels
 from daskgwas.reporting.loci import nearest_genes
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.clumping import LinkageSource, r2_with
@@ -25,7 +25,7 @@ _FEWEST_NEIGHBOURS = 25
 def row_labels(store: ResultStore, rows: list[int]) -> pd.Series:
     if store.unit == "sets":
         return store.take(np.array(rows, int), ["set_id"])["set_id"]
-    return variant_labels(store.take(np.array(rows, int), ["chromosome", "position", "variant_id"]))
+    return variant_labels(store.take(np.array(rows, int), LABEL_COLUMNS))
 
 
 def separate_peaks(scan: Associations, rows: np.ndarray, count: int, width: int) -> list[int]:

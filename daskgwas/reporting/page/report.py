@@ -179,7 +179,7 @@ def write_report(
         comparison=comparison,
         groups=groups,
         group_notice=group_text(store, tests[0].threshold),
-        pcs=components and report.picture(ancestry.principal_components(components), "pcs", "pcs"),
+        pcs=components and report.picture(ancestry.component_planes(components), "pcs", "pcs"),
         clumping=clumping,
         details=list(details.values()),
         methods=methods,

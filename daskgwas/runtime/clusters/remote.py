@@ -130,7 +130,7 @@ class UsersCluster(Distributed):
         self._next_count = time.monotonic() + (_COUNT_SECONDS if threads else 0)
 
 
-def check_cluster(client: Any, address: str | None) -> None:
+def require_usable(client: Any, address: str | None) -> None:
     """Raise unless the cluster answers and can run our tasks."""
     if client is None:
         with closing(_connect(str(address))) as own:

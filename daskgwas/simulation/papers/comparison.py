@@ -93,7 +93,7 @@ def summary(cells: pd.DataFrame) -> str:
     return _markdown(header, rows)
 
 
-def side_by_side(experiment: Experiment, cells: pd.DataFrame) -> str:
+def printed_table(experiment: Experiment, cells: pd.DataFrame) -> str:
     """Return a Markdown table in per cent: ours, then theirs, in bold where `FAR` apart."""
     rows = []
     for setting, row in cells.groupby("setting", sort=False):

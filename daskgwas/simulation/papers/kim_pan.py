@@ -67,7 +67,7 @@ def _effect_sizes(phi: float, rng: np.random.Generator, size: int) -> Counts:
     traits, calls = sampling.traits_and_variants(
         rng,
         (size, 1000),
-        sampling.hardy_weinberg(0.1),
+        sampling.genotype_chances(0.1),
         phi * _THICKNESS_EFFECT * np.array([np.zeros(12), np.ones(12), two_copies]),
         sampling.exchangeable(12, _THICKNESS_CORRELATION),
     )

@@ -80,7 +80,7 @@ def _latent_correlation(rng: np.random.Generator, structure: str) -> Floats:
 
 
 def _simulated_ld(structure: str, odds_ratio: float, rng: np.random.Generator, size: int) -> Counts:
-    by_status = _given_status(sampling.hardy_weinberg(_MAF), np.arange(3.0), odds_ratio)
+    by_status = _given_status(sampling.genotype_chances(_MAF), np.arange(3.0), odds_ratio)
     causal = sampling.draw_calls(rng, by_status[1 * _is_case(_CASES)], (size, 2 * _CASES))
     sets = [
         sampling.linked_markers(

@@ -30,7 +30,7 @@ def _study(
     deviations = np.sqrt(_VARIANCE - 2 * _MAF * (1 - _MAF) * effects**2)
     covariance = sampling.exchangeable(k, rho) * np.outer(deviations, deviations)
     traits, calls = sampling.traits_and_variants(
-        rng, shape, sampling.hardy_weinberg(_MAF), sampling.additive(effects), covariance
+        rng, shape, sampling.genotype_chances(_MAF), sampling.additive(effects), covariance
     )
     return traits, Genotypes(calls)
 

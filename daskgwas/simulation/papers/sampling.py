@@ -19,7 +19,7 @@ def autoregressive(size: int, correlation: float) -> Floats:
     return correlation ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
 
 
-def hardy_weinberg(frequency: float | Floats) -> Floats:
+def genotype_chances(frequency: float | Floats) -> Floats:
     """Return the chances of 0, 1 and 2 copies along a new last axis."""
     f = np.asarray(frequency)
     return np.stack([(1 - f) ** 2, 2 * f * (1 - f), f**2], axis=-1)

@@ -36,7 +36,7 @@ def _p_values(
     traits, calls = sampling.traits_and_variants(
         rng,
         (size, _PEOPLE),
-        sampling.hardy_weinberg(0.3 + 0.1 * covariates[:, 1]),
+        sampling.genotype_chances(0.3 + 0.1 * covariates[:, 1]),
         sampling.additive(effects),
         sampling.exchangeable(4, rho) * np.outer(_DEVIATIONS, _DEVIATIONS),
     )

@@ -40,7 +40,7 @@ def draw_study(
     traits, causal = sampling.traits_and_variants(
         rng,
         (size, _PEOPLE),
-        sampling.hardy_weinberg(frequency),
+        sampling.genotype_chances(frequency),
         sampling.additive(effects),
         covariance,
     )

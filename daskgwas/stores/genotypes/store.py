@@ -30,10 +30,12 @@ from daskgwas.stores.chunked_array import DAMAGE, ChunkedArray
 from daskgwas.stores.genotypes.writer import values_name
 from daskgwas.stores.layout import DamagedStore, open_store, store_attributes
 
+_TABLE_ROWS = 2**16
+
 
 @dataclass(frozen=True, eq=False)
 class GenotypeStore:
-    """A `GenotypeSource`: some or all of the samples of a finished store."""
+    """Random access to some or all of the samples of a finished store. Small when pickled."""
 
     path: Path
     fingerprint: str
@@ -62,7 +64,18 @@ class GenotypeStore:
         return sample_table(*columns)
 
     def variants(self, start: int, stop: int) -> pd.DataFrame:
+        """Describe a range of variants.
+
+        The columns are `chromosome`, `position`, `variant_id`, `effect_allele`, `other_allele`,
+        `info` (NaN where unknown) and `problem` (empty, or why the variant cannot be tested).
+        """
         return as_variant_table({name: self.column(name, start, stop) for name in VARIANT_COLUMNS})
+
+    def take_variants(self, rows: Integers) -> pd.DataFrame:
+        """Describe the variants of some ascending rows, indexed by those."""
+        pieces = np.split(rows, np.flatnonzero(np.diff(rows // _TABLE_ROWS)) + 1)
+        tables = [self.variants(int(p[0]), int(p[-1]) + 1).iloc[p - p[0]] for p in pieces]
+        return pd.concat(tables).set_axis(rows)
 
     def column(self, name: str, start: int, stop: int) -> Any:
         return self._read(name, slice(start, stop))
@@ -71,15 +84,18 @@ class GenotypeStore:
         return self._coded(slice(start, stop)).decode()
 
     def take(self, variants: Integers) -> Genotypes:
+        """Read scattered variants, in the order given."""
         distinct, order = np.unique(np.asarray(variants, dtype=np.int64), return_inverse=True)
         if len(distinct) and not 0 <= distinct[0] <= distinct[-1] < self.n_variants:
             raise IndexError(f"{self.path} has {self.n_variants:,} variants.")
         return self._scattered(distinct)[order].decode()
 
     def select_samples(self, positions: Integers) -> "GenotypeStore":
+        """Return a view of these of its samples, in the order given."""
         return replace(self, columns=self.columns[positions])
 
     def describe(self, relative_to: Path) -> dict[str, Any]:
+        """Return what `reopen_source` needs to find these genotypes again, for JSON."""
         return {
             "path": str(self.path),
             "relative_path": os.path.relpath(self.path.resolve(), Path(relative_to).resolve()),

@@ -16,7 +16,7 @@ from daskgwas.io.genes import Genes, read_genes
 from daskgwas.io.genotypes.chromosomes import HUMAN, chromosome_key
 from daskgwas.io.set_lists import SetList, read_set_list
 from daskgwas.options.sets import SetOptions
-from daskgwas.stores.genotypes.source import GenotypeSource
+from daskgwas.study.genotypes.variant_stream import Variants
 
 MOST_SETS = 5_000_000
 
@@ -117,7 +117,7 @@ def for_species(definition: SetDefinition, options: SetOptions, chr_set: int) ->
 
 
 def resolve_sets(
-    definition: SetDefinition, source: GenotypeSource, findings: Findings, block: int = _BLOCK
+    definition: SetDefinition, source: Variants, findings: Findings, block: int = _BLOCK
 ) -> VariantSets:
     """Find every set's variants, sorted or not. It is an error if no set has any."""
     if isinstance(definition, SetList):
@@ -140,7 +140,7 @@ def resolve_sets(
     return sets
 
 
-def _blocks(source: GenotypeSource, size: int) -> Iterator[pd.DataFrame]:
+def _blocks(source: Variants, size: int) -> Iterator[pd.DataFrame]:
     for start in range(0, source.n_variants, size):
         stop = min(start + size, source.n_variants)
         yield source.variants(start, stop).set_axis(pd.RangeIndex(start, stop))
@@ -303,7 +303,7 @@ def _expand(starts: Integers, stops: Integers) -> Integers:
     return np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths)
 
 
-def _why_nothing_matches(definition: SetDefinition, source: GenotypeSource) -> str:
+def _why_nothing_matches(definition: SetDefinition, source: Variants) -> str:
     first = source.variants(0, min(3, source.n_variants))
     if isinstance(definition, SetList):
         return (

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import pandas as pd
 
+from daskgwas.stores.genotypes.store import GenotypeStore
 from daskgwas.study.genotypes.genotype_files import AlignedFile
 from daskgwas.study.genotypes.variant_survey import variant_tables
 
 
 class VariantStream:
-    """Has the `n_variants`, `build` and `variants` of a `GenotypeSource`, and copies nothing."""
+    """Has the `n_variants`, `build` and `variants` of a `GenotypeStore`, and copies nothing."""
 
     _tables: Iterator[pd.DataFrame]
     _held: list[pd.DataFrame]
@@ -45,3 +46,6 @@ class VariantStream:
         return variant_tables(
             (file, piece) for file in self._files for piece in file.reader.pieces()
         )
+
+
+Variants = GenotypeStore | VariantStream

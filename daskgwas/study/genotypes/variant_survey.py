@@ -113,7 +113,7 @@ def variant_tables(parts: Iterable[Part]) -> Iterator[pd.DataFrame]:
     return (batch.variants for _, batch in _batches(parts))
 
 
-def find_variants(
+def read_named(
     parts: Sequence[Part], names: Sequence[str], chr_set: int
 ) -> tuple[pd.DataFrame, Genotypes]:
     """Read one variant for each ID, CHR:POSITION or CHR:POSITION:ALLELE:ALLELE, in that order."""

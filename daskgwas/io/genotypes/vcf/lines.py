@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, Literal
 
-from daskgwas.io.genotypes.byte_ranges import read_blocks
+from daskgwas.io.genotypes.byte_ranges import stream_bytes
 from daskgwas.io.genotypes.genotype_file import Piece, damaged
 
 Compression = Literal["none", "gzip", "bgzf"]
@@ -64,7 +64,7 @@ def _texts(path: Path, compression: Compression, piece: Piece) -> Iterator[tuple
             if compression == "bgzf":
                 yield from _blocks(file, piece)
             elif compression == "gzip":
-                yield from ((text, True) for text in read_blocks(path, _READ_BYTES))
+                yield from ((text, True) for text in stream_bytes(path, _READ_BYTES))
             else:
                 while True:
                     left = piece.end - file.tell()
