@@ -42,7 +42,7 @@ def curve(make_null, n_runs: int, rng: np.random.Generator, light: bool):
     for number in range(n_runs):
         (null,) = make_null(number)
         beyond = np.full((1, null.n_candidates), np.inf)
-        runs.append(split(null, beyond, rng, DEPTHS[-1] + 1, light))
+        runs.append(split(null, beyond, rng, DEPTHS[-1] + 1, 0 if light else np.inf))
     return combine_runs(runs), (time.process_time() - started) / n_runs
 
 

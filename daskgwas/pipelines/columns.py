@@ -1,6 +1,7 @@
 """Fill the result columns that each test declares."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,10 @@ def null_labels(label: str, split: Booleans) -> Texts:
 
 def rank_scores(neglog10p: Floats, bound: Booleans, excess: Floats) -> Floats:
     """Order as p does, and order bounds by how far their statistics pass the null's quantiles."""
-    furthest = excess.max(axis=1).astype(np.float64)
+    scores, furthest = neglog10p.copy(), excess[bound].max(axis=1).astype(np.float64)
     # No p-value lies beyond the floor, so there is room to spread the bounds out.
-    extra = np.where(neglog10p >= FLOOR, furthest, 0.1 * furthest / (1 + furthest))
-    return neglog10p + np.where(bound, extra, 0)
+    scores[bound] += np.where(scores[bound] >= FLOOR, furthest, 0.1 * furthest / (1 + furthest))
+    return scores
 
 
 def winning_choices(choices: Sequence[Mapping[str, Any]], winner: Any) -> dict[str, Any]:
@@ -55,7 +56,7 @@ def resampling_columns(
         "rank_score": rank_scores(p_values.neglog10p, p_values.bound, excess),
     } | winning_choices([each.choices for each in test.candidates], p_values.winner)
     if test.method.adaptive:
-        values["stat"] = p_values.candidates.max(axis=1)
+        values["stat"] = reduce(np.maximum, p_values.candidates.T)
         values["candidates_neglog10p"] = p_values.candidates.astype(np.float32)
     columns = {}
     for name, given in values.items():

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from daskgwas.arrays import Integers
 from daskgwas.methods.base import Method
 from daskgwas.runtime.stage import Summary
 
 GENOME_WIDE = 5e-8
 _N_TOP = 10
 # Bins of sqrt(-log10 p) this wide give λ to about 0.2%.
-_BIN = 0.001
+_BIN, _N_BINS = 0.001, 100_001
 
 
 def summarise_tests(
@@ -24,7 +25,8 @@ def summarise_tests(
         neglog10p = columns[f"{method.prefix}_neglog10p"]
         tested = np.flatnonzero(~np.isnan(neglog10p))
         ranks = columns.get(f"{method.prefix}_rank_score", neglog10p)[tested]
-        top = np.argsort(-ranks, kind="stable")[:_N_TOP]
+        top = np.flatnonzero(ranks >= np.sort(ranks)[-_N_TOP:].min(initial=np.inf))
+        top = top[np.argsort(-ranks[top], kind="stable")[:_N_TOP]]
         bins, counts = np.unique(
             (np.sqrt(neglog10p[tested].clip(0, 1e4)) / _BIN).astype(int), return_counts=True
         )
@@ -38,40 +40,49 @@ def summarise_tests(
     return summaries
 
 
-def merge_summaries(chunks: Iterable[Summary]) -> Summary:
-    """Return the count of each status, and each test's λ, counts and strongest rows."""
+def join_summaries(chunks: Iterable[Summary]) -> Summary:
+    """Return the one summary that some chunks would have together."""
     statuses: Counter[str] = Counter()
-    totals: dict[str, Counter[str]] = {}
-    histograms: dict[str, Counter[int]] = {}
-    tops: dict[str, list[list[float]]] = {}
+    histograms: dict[str, Integers] = {}
+    tests: dict[str, Summary] = {}
     for chunk in chunks:
         statuses.update(chunk.get("statuses", {}))
         for name, test in chunk["tests"].items():
-            histogram = dict(zip(test["bins"], test["counts"], strict=True))
-            histograms.setdefault(name, Counter()).update(histogram)
-            counts = {key: test[key] for key in ("n_significant", "n_bounds")}
-            totals.setdefault(name, Counter()).update(counts)
-            tops[name] = sorted(tops.get(name, []) + test["top"])[:_N_TOP]
+            histograms.setdefault(name, np.zeros(_N_BINS, dtype=int))[test["bins"]] += np.array(
+                test["counts"], dtype=int
+            )
+            total = tests.setdefault(name, {"n_significant": 0, "n_bounds": 0, "top": []})
+            total |= {key: total[key] + test[key] for key in total}
+            total["top"] = sorted(total["top"])[:_N_TOP]
+    for name, histogram in histograms.items():
+        bins = np.flatnonzero(histogram)
+        tests[name] |= {"bins": bins.tolist(), "counts": histogram[bins].tolist()}
+    return {"statuses": dict(statuses.most_common()), "tests": tests}
+
+
+def merge_summaries(chunks: Iterable[Summary]) -> Summary:
+    """Return the count of each status, and each test's λ, counts and strongest rows."""
+    joined = join_summaries(chunks)
     tests = {
         name: {
-            "lambda": _inflation(histogram),
-            "n_tested": histogram.total(),
-            **totals[name],
-            "top_rows": [row for _, row in tops[name]],
+            "lambda": _inflation(test["bins"], test["counts"]),
+            "n_tested": sum(test["counts"]),
+            "n_significant": test["n_significant"],
+            "n_bounds": test["n_bounds"],
+            "top_rows": [row for _, row in test["top"]],
         }
-        for name, histogram in histograms.items()
+        for name, test in joined["tests"].items()
     }
-    return {"n_tested": statuses["ok"], "statuses": dict(statuses.most_common()), "tests": tests}
+    return {"n_tested": joined["statuses"].get("ok", 0), **joined, "tests": tests}
 
 
-def _inflation(histogram: Counter[int]) -> float | None:
+def _inflation(bins: list[int], counts: list[int]) -> float | None:
     """Return the median p-value's chi-square with one degree of freedom, over its expectation."""
     from daskgwas.statistics.distributions import chi2_quantile
 
-    if not histogram:
+    if not bins:
         return None
-    bins = np.array(sorted(histogram))
-    passed = np.cumsum([histogram[number] for number in bins.tolist()])
-    middle = bins[np.searchsorted(passed, [(passed[-1] + 1) // 2, passed[-1] // 2 + 1])]
+    passed = np.cumsum(counts)
+    middle = np.take(bins, np.searchsorted(passed, [(passed[-1] + 1) // 2, passed[-1] // 2 + 1]))
     quantiles = chi2_quantile(np.append(((middle + 0.5) * _BIN) ** 2, np.log10(2)), 1)
     return float(quantiles[:2].mean() / quantiles[2])

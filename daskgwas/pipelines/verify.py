@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from daskgwas.errors import examples
+from daskgwas.pipelines.scan.blocks import chunks_per_quick_task
 from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.stores import layout
 from daskgwas.stores.chunked_array import ChunkedArray
@@ -20,7 +21,8 @@ Returned = TypeVar("Returned")
 # An array, and one of its finished files: the number, and the band.
 _File = tuple[ChunkedArray, int, int]
 
-# Task n of each of these writes its columns of chunk n, and may be repeated at any later time.
+# Task n of each of these writes its columns of chunk n, or of the n-th few if it is quick.
+# It may be repeated at any later time.
 _ROW_STAGES = ("score", "p-values", "write-scores")
 _CHUNKS_PER_TASK = 512
 
@@ -37,9 +39,10 @@ def verified(
     if not (damaged := (yield from _check_and_pack(store, work))):
         return summary
     logger.warning(f"Chunks of {path} are damaged and will be redone: {examples(damaged)}.")
+    together = chunks_per_quick_task(store.n_chunks)
     for name in _ROW_STAGES:
-        for chunk in damaged:
-            (work / "done" / name / f"{chunk}.json").unlink(missing_ok=True)
+        for task in {*damaged, *(chunk // together for chunk in damaged)}:
+            (work / "done" / name / f"{task}.json").unlink(missing_ok=True)
     summary = yield from stages()
     _refuse(path, (yield from _check_and_pack(store, work)))
     return summary

@@ -3,6 +3,7 @@
 Numba vectorises only innermost loops. LLVM maps these operations to whatever the processor has.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -36,7 +37,7 @@ class _LanesModel(models.PrimitiveModel):
 
 def aligned_zeros(*shape: int) -> Floats:
     """Return float32 zeros that start on a cache line: a load across two takes twice as long."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + 16, dtype=np.float32)
     return memory[-memory.ctypes.data % 64 // 4 :][:size].reshape(shape)
 

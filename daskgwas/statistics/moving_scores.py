@@ -34,7 +34,7 @@ class MovingScores:
         self._kept = np.zeros(padded, dtype=np.intp)
         self._scores = [_first_scores(vectors, tile, padded) for tile in tiles]
         self._scratch = (
-            lanes.aligned_zeros(_BLOCK_SAMPLES * _BLOCK_TRAITS),
+            lanes.aligned_zeros(_BLOCK_SAMPLES * max(each.shape[3] for each in self._scores)),
             lanes.aligned_zeros(padded, 9, LANES),
         )
 

@@ -7,7 +7,14 @@ from scipy import stats
 
 import daskgwas
 from daskgwas.nulls.candidates import PValues, promised_error
-from daskgwas.nulls.splitting.neighbours import anchor_pairs, interpolated, resolves
+from daskgwas.nulls.splitting.neighbours import (
+    Between,
+    anchor_pairs,
+    interpolated,
+    place_between,
+    resolves,
+    shape_of,
+)
 from tests.pipelines.test_refine import EXACT, columns, frame
 
 
@@ -20,7 +27,7 @@ from tests.pipelines.test_refine import EXACT, columns, frame
     ],
 )
 def test_anchors_enclose_their_strata_closely(strata, pairs):
-    assert anchor_pairs(strata) == pairs
+    assert anchor_pairs(strata, 3) == pairs
 
 
 def test_anchors_that_disagree_too_much_give_the_weaker_as_a_bound():
@@ -30,10 +37,23 @@ def test_anchors_that_disagree_too_much_give_the_weaker_as_a_bound():
             depths, np.full(2, 0.06), np.zeros(2, bool), depths[:, None], np.zeros(2, int)
         )
 
-    mixed = interpolated(found(7, 7), found(6.4, 3.5), 0.25)
+    mixed = interpolated(found(7, 7), found(6.4, 3.5), Between(0, 3, 0.25, 0.05))
     np.testing.assert_allclose(mixed.neglog10p, [6.85, 3.5])
     assert mixed.bound.tolist() == [False, True]
     assert resolves(mixed[:1]) and not resolves(mixed)
+
+
+def test_a_stratum_that_its_skewness_places_elsewhere_is_in_doubt():
+    # Two-level residuals, whose kurtosis is one more than their squared skewness.
+    def shape(carriers):
+        residual = (np.arange(1000) < carriers) - carriers / 1000
+        return shape_of(residual[None] / np.linalg.norm(residual))
+
+    shapes = dict(enumerate(map(shape, [500, 400, 200, 190, 180])))
+    np.testing.assert_allclose(shapes[2], [3.25, np.log(3.25), 1.5])
+    wide, narrow = place_between(shapes, 1, 0, 2), place_between(shapes, 3, 2, 4)
+    assert wide.share == pytest.approx((1 / 6) / 2.25) and wide.doubt > 0.15
+    assert narrow.share == pytest.approx(0.5, abs=0.05) and narrow.doubt == 0.05
 
 
 N, CASES = 600, 200

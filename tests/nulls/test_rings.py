@@ -39,16 +39,15 @@ def test_a_state_is_a_permutation_and_its_statistics_follow_its_moves(powers):
     null, whole = STUDENTISED.moving(exchange, panels, 0, rng)
     starts = null.draw(20, rng)
     levels = np.append(null.statistics(starts)[:, 0].min(), [np.inf] * (len(powers) - 1))
-    chains = null.chains(starts, levels + 1e-3, rng)
-    accepted = chains.steps(60, 9, rng)
+    walk = null.chains(starts, levels + 1e-3, rng).walk(3, 20, 9, rng)
 
-    vectors = whole.table[chains.states].sum(axis=1)
+    vectors = whole.table[walk.states].sum(axis=1)
     scale = np.sqrt((N - 1) / (N - 4))
     np.testing.assert_allclose(np.sort(vectors) - np.sort(exchange.members) * scale, 0, atol=1e-7)
     expected = candidate_statistics(vectors, panels[:1])
-    np.testing.assert_allclose(chains.statistics, expected, rtol=1e-3, atol=1e-4)
-    assert accepted.any(axis=0).all() and not accepted.all()
-    assert (chains.statistics[:, 0] > levels[0]).all()
+    np.testing.assert_allclose(walk.statistics, expected, rtol=1e-3, atol=1e-4)
+    assert walk.n_made.all() and (walk.n_made < 60).any()
+    assert (walk.statistics[:, 0] > levels[0]).all()
 
 
 @pytest.mark.parametrize("n_carriers", [12, 1000])

@@ -148,7 +148,7 @@ def test_chains_keep_the_statistics_of_their_states(powers):
     null = moving_null(draws)
     starts = null.draw(64, rng)
     chains = null.chains(starts.copy(), np.quantile(null.statistics(starts), 0.95, axis=0), rng)
-    accepted = np.mean([chains.steps(1, 8, rng)[0] for _ in range(20)])
+    accepted = chains.walk(4, 5, 8, rng).n_made.mean() / 20
     assert 0.05 < accepted < 0.95
     assert (draws.null.groups[chains.states] == draws.null.groups).all()
     np.testing.assert_allclose(chains.statistics, draws.statistics(chains.states), 1e-3, 1e-4)

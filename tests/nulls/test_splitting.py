@@ -2,14 +2,16 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.nulls.candidates import Panel, candidate_statistics, promised_error
 from daskgwas.nulls.schemes.base import draw_statistics
 from daskgwas.nulls.schemes.permutation import Permutations
 from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls, reordering_null
+from daskgwas.nulls.splitting.level_kernels import next_levels
 from daskgwas.nulls.splitting.panels import split_panels
-from daskgwas.nulls.splitting.runs import FLOOR, SplitRun
+from daskgwas.nulls.splitting.runs import FLOOR, SplitRun, split
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, Round, next_round, resolve
 from daskgwas.nulls.tables.null_table import summarise
@@ -55,20 +57,61 @@ def test_updated_statistics_match_those_computed_afresh(kind, powers, cuts):
     starts = null.draw(50, rng)
     levels = null.statistics(starts).min(axis=0) + 1e-3
     levels[1:] = np.inf
-    chains = null.chains(starts.copy(), levels, rng)
-    accepted = np.vstack([chains.steps(5, 6, rng) for _ in range(10)])
+    walk = null.chains(starts.copy(), levels, rng).walk(10, 5, 6, rng)
 
-    vectors = residualise(chains.states.T.astype(float), basis).T
+    vectors = residualise(walk.states.T.astype(float), basis).T
     if kind != "gaussian":
         vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     expected = candidate_statistics(vectors, panels)
-    np.testing.assert_allclose(chains.statistics, expected, rtol=1e-3, atol=1e-4)
-    assert accepted.any(axis=0).all() and not accepted.all()
-    assert (chains.statistics[:, 0] > levels[0]).all()
+    np.testing.assert_allclose(walk.statistics, expected, rtol=1e-3, atol=1e-4)
+    assert walk.n_made.all() and (walk.n_made < 50).any()
+    assert (walk.statistics[-50:, 0] > levels[0]).all()
     if kind == "groups":
         for group in range(7):
-            values = np.sort(chains.states[:, groups == group], axis=1)
+            values = np.sort(walk.states[:, groups == group], axis=1)
             np.testing.assert_allclose(values - np.sort(residual[groups == group]), 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("stride", [1, 4, 30])
+@pytest.mark.parametrize("groups", [None, np.array([0, 1, 0, 1, 1, 2])])
+@pytest.mark.parametrize("cuts", [[], [1]])
+def test_swaps_leave_the_arrangements_above_a_level_equally_likely(stride, groups, cuts):
+    rng, values = np.random.default_rng(0), np.arange(6) - 2.5
+    traits = standardised(rng.normal(size=(6, 2)))
+    panel = Panel([np.ascontiguousarray(tile) for tile in np.split(traits, cuts, axis=1)], (2,))
+    (null,) = permutation_nulls(values, [panel], orthonormal_basis(np.ones((6, 1))), groups)
+    every = np.unique(null.draw(20_000, rng), axis=0)
+    assert len(every) == (720 if groups is None else 12)
+    ordered = np.sort(null.statistics(every)[:, 0])
+    level = ordered[len(every) // 3 :][:4].mean()
+    above = every[null.statistics(every)[:, 0] > level]
+
+    starts = np.repeat(above, 40, axis=0)
+    walk = null.chains(starts.copy(), np.array([level]), rng).walk(1, 6, stride, rng)
+    reached, counts = np.unique(walk.states, axis=0, return_counts=True)
+    np.testing.assert_array_equal(reached, above)
+    assert stats.chisquare(counts).pvalue > 1e-3 and (walk.states != starts).any(1).mean() > 0.5
+
+
+@pytest.mark.parametrize("n_candidates", [1, 5])
+def test_levels_are_equally_rare_and_a_quarter_pass_any(n_candidates):
+    rng = np.random.default_rng(0)
+    draws = np.abs(rng.normal(size=(n_candidates, 800)) + rng.normal(size=800)).astype(np.float32)
+    levels, passes = next_levels(draws, np.sort(draws), np.full(n_candidates, -1.0), 0.25)
+    above = draws > levels[:, None]
+    (count,) = set(above.sum(axis=1))
+    assert (passes == above.any(axis=0)).all()
+    one_more = (stats.rankdata(-draws, axis=1) <= count + 1).any(axis=0)
+    assert passes.mean() <= 0.25 < one_more.mean()
+
+
+def test_runs_are_light_only_beyond_the_depth_that_is_asked():
+    residual, traits, basis = small_study()
+    (null,) = permutation_nulls(residual, [Panel([traits], DEFAULT_POWERS)], basis)
+    run = split(null, np.full((1, 9), np.inf), np.random.default_rng(0), 6, light_from=3.3)
+    masses = np.cumsum(run.weights[::-1])[::-1]
+    per_level = [((masses <= top) & (masses > top / 4)).sum() for top in (1e-2, 1e-4)]
+    np.testing.assert_allclose(per_level, [1536 * 3 / 4, 576 * 3 / 4], rtol=0.1)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import rankdata
 
+from daskgwas.nulls.candidates import TIE_TOLERANCE
 from daskgwas.nulls.tables.null_table import summarise
 
 FLAT = np.arange(6)
@@ -26,6 +27,35 @@ def test_the_compact_table_agrees_with_ranking_among_all_draws(families):
     expected = [ranked_together(row, draws, families) for row in observed]
     found = 10 ** -summarise(draws, families).p_values(observed).neglog10p
     np.testing.assert_allclose(found, expected, rtol=0.003, atol=6 / len(draws))
+
+
+@pytest.mark.parametrize("families", [FLAT, NESTED])
+@pytest.mark.parametrize("n_draws", [1, 50, 3000])
+def test_the_compiled_look_up_agrees_with_plain_interpolation(families, n_draws):
+    rng = np.random.default_rng(5)
+    table, observed = summarise(statistics(rng, n_draws), families), 1.3 * statistics(rng, 200)
+    found, ranks = table.p_values(observed), np.append(0, table.ranks)
+
+    def count(value, descending):
+        reached = (descending >= value).sum()
+        if reached in (0, len(descending)):
+            return ranks[reached]
+        ends = ranks[reached + 1] - 1, ranks[reached]
+        return np.interp(value, descending[[reached, reached - 1]], ends)
+
+    def refer(count, cumulative):
+        both = np.interp([count, count + 1], ranks, np.append(0, cumulative))
+        return max(both.mean() - 0.5, count)
+
+    for row, values in enumerate(observed * np.float32(1 - TIE_TOLERANCE)):
+        counts = np.array(list(map(count, values, table.quantiles)))
+        by_family = [
+            refer(counts[families == f].min(), c) for f, c in enumerate(table.family_counts)
+        ]
+        p = max(1 + refer(min(by_family), table.union_counts), 6) / (n_draws + 1)
+        assert 10 ** -found.neglog10p[row] == pytest.approx(min(p, 1))
+        assert by_family[families[found.winner[row]]] == pytest.approx(min(by_family))
+        np.testing.assert_allclose(10 ** -found.candidates[row], (counts + 1) / (n_draws + 1), 1e-5)
 
 
 @pytest.mark.parametrize("families", [FLAT, NESTED])

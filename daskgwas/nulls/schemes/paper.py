@@ -11,7 +11,7 @@ from daskgwas.models.pom import expected_information, fit_pom
 from daskgwas.nulls.candidates import TIE_TOLERANCE, Panel, PValues
 from daskgwas.nulls.schemes.base import Exchange, NullScheme, Sampler, draw_statistics
 from daskgwas.nulls.schemes.permutation import Permutations
-from daskgwas.nulls.tables.null_table import draw_counts, excess
+from daskgwas.nulls.tables.null_table import excess
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,9 @@ def paper_counts(
         members = np.flatnonzero(families == family)
         within = np.full(n_draws, n_draws)
         for candidate in members:
-            np.minimum(within, draw_counts(draws[:, candidate], tolerance)[0], out=within)
+            values = draws[:, candidate]
+            smaller = np.searchsorted(np.sort(values), values * (1 - tolerance))
+            np.minimum(within, n_draws - smaller, out=within)
         alone = len(members) == 1
         by_family.append(counts[members[0]] if alone else as_extreme(within, counts[members].min()))
         np.minimum(overall, np.bincount(within).cumsum()[within], out=overall)

@@ -12,6 +12,7 @@ from daskgwas.nulls.candidates import Panel
 from daskgwas.nulls.schemes import rings
 from daskgwas.nulls.schemes.base import Exchange, NullScheme, Sampler
 from daskgwas.nulls.splitting.chains import permutation_nulls
+from daskgwas.nulls.splitting.moves import group_layout
 from daskgwas.nulls.splitting.runs import MovingNull
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS
 from daskgwas.nulls.tables.strata import kurtosis_strata
@@ -48,10 +49,9 @@ class Permutations:
 
     @cached_property
     def _layout(self) -> tuple[Integers, Integers]:
-        groups = np.zeros(self.members.shape[1]) if self.groups is None else self.groups
-        order = np.argsort(groups, kind="stable")
-        firsts = np.searchsorted(groups[order], groups[order])
-        return order.astype(np.uint32), firsts.astype(np.uint32)
+        return group_layout(
+            np.zeros(self.members.shape[1], int) if self.groups is None else self.groups
+        )
 
 
 class PermutationScheme(NullScheme):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.arrays import Floats, Integers
 from daskgwas.statistics.compiled import inlined, kernel
 from daskgwas.statistics.power_kernels import add_any_powers, add_eight_powers
 
@@ -42,40 +42,45 @@ def turn_rings(
     rows: Integers,
     rules: tuple[Integers, Floats],
     chains: tuple[Integers, Floats, Floats],
-) -> Booleans:
-    """Try (steps, chains, turns) new rows. Keep a step that leaves a candidate above its level."""
+) -> tuple[Integers, Floats, Integers]:
+    """Try (chains, stretches, steps, turns) new rows, keeping steps that leave any level passed.
+
+    Returns the states and the sums after each stretch, and each chain's number of moves.
+    """
     powers, levels = rules
     states, scores, sums = chains
-    n_steps, n_chains, n_turns = rows.shape
+    n_chains, n_stretches, _, n_turns = rows.shape
+    ring_of = np.repeat(np.arange(len(firsts) - 1).astype(np.int16), np.diff(firsts))
     trial = np.empty((1, table.shape[1]), dtype=np.float32)
     totals = np.empty((1, max(8, powers.max()) + 1))
-    rings, before = np.empty(n_turns, dtype=np.int64), np.empty(n_turns, dtype=np.int64)
-    accepted = np.zeros((n_steps, n_chains), dtype=np.bool_)
+    before, n_made = np.empty(n_turns, dtype=np.int32), np.zeros(n_chains, dtype=np.int64)
+    visited = np.empty((n_stretches, *states.shape), dtype=states.dtype)
+    measured = np.empty((n_stretches, *sums.shape))
     for chain in range(n_chains):
-        for step in range(n_steps):
-            for column in range(table.shape[1]):
-                trial[0, column] = scores[chain, column]
-            for turn in range(n_turns):
-                new = rows[step, chain, turn]
-                # The rings' sizes are nearly equal, so the guess is at most a few out.
-                ring = new * (len(firsts) - 1) // len(table)
-                while firsts[ring] > new:
-                    ring -= 1
-                while firsts[ring + 1] <= new:
-                    ring += 1
-                old = states[chain, ring]
-                rings[turn], before[turn], states[chain, ring] = ring, old, new
+        for stretch in range(n_stretches):
+            for turns in rows[chain, stretch]:
                 for column in range(table.shape[1]):
-                    trial[0, column] += table[new, column] - table[old, column]
-            _sum_powers(trial, totals)
-            for candidate, power in enumerate(powers):
-                accepted[step, chain] |= abs(totals[0, power]) > levels[candidate]
-            if accepted[step, chain]:
-                for column in range(table.shape[1]):
-                    scores[chain, column] = trial[0, column]
+                    trial[0, column] = scores[chain, column]
+                for turn, new in enumerate(turns):
+                    old = before[turn] = states[chain, ring_of[new]]
+                    states[chain, ring_of[new]] = new
+                    for column in range(table.shape[1]):
+                        trial[0, column] += table[new, column] - table[old, column]
+                _sum_powers(trial, totals)
+                passes = False
                 for candidate, power in enumerate(powers):
-                    sums[chain, candidate] = abs(totals[0, power])
-            else:
-                for turn in range(n_turns - 1, -1, -1):
-                    states[chain, rings[turn]] = before[turn]
-    return accepted
+                    passes |= abs(totals[0, power]) > levels[candidate]
+                if passes:
+                    n_made[chain] += 1
+                    for column in range(table.shape[1]):
+                        scores[chain, column] = trial[0, column]
+                    for candidate, power in enumerate(powers):
+                        sums[chain, candidate] = abs(totals[0, power])
+                else:
+                    for turn in range(n_turns - 1, -1, -1):
+                        states[chain, ring_of[turns[turn]]] = before[turn]
+            for ring in range(states.shape[1]):
+                visited[stretch, chain, ring] = states[chain, ring]
+            for candidate in range(len(powers)):
+                measured[stretch, chain, candidate] = sums[chain, candidate]
+    return visited, measured, n_made

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.candidates import Panel
-from daskgwas.statistics.power_sums import power_codes, power_exponents
+from daskgwas.nulls.splitting.runs import Walk
+from daskgwas.statistics.power_sums import power_codes, power_exponents, sums_to_norms
 
 # With fewer people, shuffling them all is as quick. With fewer rings, the far tail is out of reach.
 FEWEST_SAMPLES, _FEWEST_RINGS = 2000, 8
@@ -55,8 +56,11 @@ class RingNull:
         return (self.firsts[:-1] + turns).astype(np.int32)
 
     def statistics(self, states: Integers) -> Floats:
+        from daskgwas.nulls.schemes.ring_kernels import sum_rows
+
         batches = np.array_split(states, 1 + len(states) * self.table.shape[1] // 2**18)
-        return np.vstack([_RingChains(self, batch, np.empty(0)).statistics for batch in batches])
+        sums = [sum_rows(self.table, batch, power_codes(self.powers))[1] for batch in batches]
+        return sums_to_norms(np.vstack(sums), power_exponents(self.powers))
 
     def chains(self, starts: Integers, levels: Floats, rng: np.random.Generator) -> "_RingChains":
         return _RingChains(self, starts, levels)
@@ -132,27 +136,22 @@ def _turns(values: Floats, n_shuffles: int, most: int, rng: np.random.Generator)
     return (matrix - matrix.mean(axis=0)) * np.float32(spread) + values.mean()
 
 
+@dataclass(frozen=True)
 class _RingChains:
     """Chains that keep their scores, so that a step costs two rows for each ring that it turns."""
 
-    def __init__(self, null: RingNull, states: Integers, levels: Floats) -> None:
-        from daskgwas.nulls.schemes.ring_kernels import sum_rows
+    null: RingNull
+    states: Integers
+    levels: Floats
 
-        self._null, self.states = null, states
-        self._exponents, self._powers = power_exponents(null.powers), power_codes(null.powers)
-        self._levels = levels
-        self._scores, self._sums = sum_rows(null.table, states, self._powers)
+    def walk(self, n_stretches: int, n_steps: int, stride: float, rng: np.random.Generator) -> Walk:
+        from daskgwas.nulls.schemes.ring_kernels import sum_rows, turn_rings
 
-    @property
-    def statistics(self) -> Floats:
-        return self._sums ** (1 / self._exponents)
-
-    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
-        from daskgwas.nulls.schemes.ring_kernels import turn_rings
-
-        null, size = self._null, (count, len(self.states), max(1, round(stride)))
-        rows = rng.integers(len(null.table), size=size)
-        rules = self._powers, self._levels**self._exponents
-        return turn_rings(
-            null.table, null.firsts, rows, rules, (self.states, self._scores, self._sums)
-        )
+        null, size = self.null, (len(self.states), n_stretches, n_steps, max(1, round(stride)))
+        powers, exponents = power_codes(null.powers), power_exponents(null.powers)
+        rows = rng.integers(len(null.table), size=size, dtype=np.int32)
+        chains = self.states, *sum_rows(null.table, self.states, powers)
+        rules = powers, self.levels**exponents
+        states, sums, n_made = turn_rings(null.table, null.firsts, rows, rules, chains)
+        norms = sums_to_norms(sums.reshape(-1, len(powers)), exponents)
+        return Walk(states.reshape(len(norms), -1), norms, n_made)

@@ -28,7 +28,7 @@ class Spheres:
         self._stacking, self._radii = stacking, radii
         self._unseen = stacking.dfs - stacking.ranks
         self._rows = np.flatnonzero(radii[stacking.site_of_row])
-        self._subsets = Subsets(np.zeros(len(self._rows), dtype=np.intp))
+        self._subsets = Subsets(len(self._rows))
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
         states = np.zeros((n_draws, self._stacking.ranks.sum()), dtype=np.float32)

@@ -7,7 +7,7 @@ import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.sets.draws import SetDraws
-from daskgwas.nulls.splitting.chains import reordering_null
+from daskgwas.nulls.splitting.chains import SteppingChains, reordering_null
 from daskgwas.nulls.splitting.moves import Shuffles
 from daskgwas.nulls.splitting.runs import MovingNull
 
@@ -41,7 +41,7 @@ class _MovingSet:
         return _SetChains(self, starts, levels)
 
 
-class _SetChains:
+class _SetChains(SteppingChains):
     """Chains that keep their scores, so that a step costs only the samples that it changes."""
 
     def __init__(self, null: _MovingSet, states: Integers, levels: Floats) -> None:
@@ -58,10 +58,7 @@ class _SetChains:
         nobody = np.zeros(1, dtype=np.intp)
         self.statistics = self._try(nobody, states.take(nobody, axis=1))[0]
 
-    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
-        return np.array([self._step(stride, rng) for _ in range(count)])
-
-    def _step(self, stride: float, rng: np.random.Generator) -> Booleans:
+    def step(self, stride: float, rng: np.random.Generator) -> Booleans:
         from daskgwas.statistics.set_products import keep_changes
 
         subset, values = self._null.moves.propose(self.states, stride, rng)

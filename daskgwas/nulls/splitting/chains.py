@@ -1,5 +1,6 @@
 """The nulls that multilevel splitting moves through."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -8,8 +9,8 @@ import numpy as np
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.candidates import Panel, candidate_statistics
 from daskgwas.nulls.splitting.moves import Jitters, Moves, Shuffles
-from daskgwas.nulls.splitting.runs import MovingNull, States
-from daskgwas.statistics.power_sums import power_codes, power_exponents
+from daskgwas.nulls.splitting.runs import MovingNull, States, Walk
+from daskgwas.statistics.power_sums import power_codes, power_exponents, sums_to_norms
 
 
 def permutation_nulls(
@@ -67,8 +68,30 @@ class ScoreNull:
         return _ScoreChains(self, starts, levels)
 
 
-class _ScoreChains:
-    """Chains that keep their scores, so that a step costs only the samples that it changes."""
+class SteppingChains(ABC):
+    """Chains that walk one step at a time, and keep their `states` and `statistics`."""
+
+    states: States
+    statistics: Floats
+
+    @abstractmethod
+    def step(self, stride: float, rng: np.random.Generator) -> Booleans:
+        """Try a move in each chain, and say which were made."""
+
+    def walk(self, n_stretches: int, n_steps: int, stride: float, rng: np.random.Generator) -> Walk:
+        states, statistics, made = [], [], []
+        for _ in range(n_stretches):
+            made += [self.step(stride, rng) for _ in range(n_steps)]
+            states.append(self.states.copy())
+            statistics.append(self.statistics.copy())
+        return Walk(np.vstack(states), np.vstack(statistics), np.sum(made, axis=0))
+
+
+class _ScoreChains(SteppingChains):
+    """Chains that keep their scores, so that a step costs only the samples that it changes.
+
+    Their `statistics` are power sums, whose roots are taken at the end of a walk.
+    """
 
     def __init__(self, null: ScoreNull, states: States, levels: Floats) -> None:
         from daskgwas.nulls.splitting import move_kernels
@@ -82,37 +105,41 @@ class _ScoreChains:
         tiles = null.panel.tiles
         self._only_tile = tiles[0] if len(tiles) == 1 else None
         self._scores = MovingScores(states, tiles, int(self._powers.max()))
-        self._sums = np.empty((len(states), len(powers)))
-        self._chains = states, states @ null.basis, self._sums
+        self.statistics = np.empty((len(states), len(powers)))
+        self._chains = null.basis.T @ states.T, self.statistics
         # A step that changes nothing measures the starts.
         nobody = np.zeros(1, dtype=np.intp)
         self._try(nobody, states.take(nobody, axis=1), np.full(len(powers), -1.0))
 
-    @property
-    def statistics(self) -> Floats:
-        return self._sums ** (1 / self._exponents)
+    def step(self, stride: float, rng: np.random.Generator) -> Booleans:
+        return self._try(*self._null.moves.propose(self.states, stride, rng), self._levels)
 
-    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
+    def walk(self, n_stretches: int, n_steps: int, stride: float, rng: np.random.Generator) -> Walk:
         moves = self._null.moves
         if self._only_tile is None or not isinstance(moves, Shuffles):
-            proposals = (moves.propose(self.states, stride, rng) for _ in range(count))
-            return np.array([self._try(subset, new, self._levels) for subset, new in proposals])
-        # Python between the steps would have threads queue for the GIL.
-        subsets, uniforms = moves.plan(count, len(self.states), stride, rng)
-        return self._kernels.shuffle_steps(
-            (subsets, moves.groups, uniforms),
-            self._only_tile,
-            self._scores.arrays(0),
-            (self._null.basis, self._powers, self._levels),
-            self._chains,
-        )
+            states, sums, n_made = super().walk(n_stretches, n_steps, stride, rng)
+        else:
+            # Python between the steps would have threads queue for the GIL.
+            (n_pairs, n_swaps), shape = moves.sizes(stride), (n_stretches, n_steps)
+            pairs = moves.pairs(n_stretches * n_steps, n_pairs, rng).reshape(*shape, n_pairs, 2)
+            states, sums, n_made = self._kernels.swap_walk(
+                (pairs, rng.integers(n_pairs, size=(*shape, len(self.states))), n_swaps),
+                (self._only_tile, self._null.basis),
+                self.states,
+                self._scores.arrays(0),
+                (self._powers, self._levels),
+                self._chains,
+            )
+        norms = sums_to_norms(sums.reshape(-1, len(self._powers)), self._exponents)
+        return Walk(states.reshape(len(norms), -1), norms, n_made)
 
     def _try(self, subset: Integers, values: Floats, levels: Floats) -> Booleans:
         changes = self._kernels.differences_from(self.states, subset, values)
         totals = self._scores.try_changes(changes, self._null.panel.rows(subset))
-        rules = self._null.basis, self._powers, levels
-        accepted = self._kernels.accept_moves(subset, values, totals, rules, self._chains)
+        shifts, rules = self._null.basis.take(subset, axis=0), (self._powers, levels)
+        accepted = self._kernels.accept_moves(changes, shifts, totals, rules, self._chains)
         self._scores.keep(accepted)
+        self._kernels.keep_values(self.states, subset, values, accepted)
         return accepted
 
 
@@ -138,16 +165,13 @@ class _ReorderingNull:
 
 
 @dataclass
-class _ReorderingChains:
+class _ReorderingChains(SteppingChains):
     null: _ReorderingNull
     levels: Floats
     states: States
     statistics: Floats
 
-    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
-        return np.array([self._step(stride, rng) for _ in range(count)])
-
-    def _step(self, stride: float, rng: np.random.Generator) -> Booleans:
+    def step(self, stride: float, rng: np.random.Generator) -> Booleans:
         subset, values = self.null.moves.propose(self.states, stride, rng)
         trial = self.states.copy()
         trial[:, subset] = values

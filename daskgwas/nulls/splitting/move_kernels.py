@@ -3,111 +3,137 @@
 import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
-from daskgwas.statistics.compiled import kernel
+from daskgwas.statistics.compiled import inlined, kernel
 from daskgwas.statistics.moving_scores import TileScores, try_tile
 
 # A permuted residual with less of its squared length outside the covariates has no score.
 SHORTEST_SQUARE = 1e-6
 
-# The covariates' basis, the candidates' powers with infinity as 0, and their levels.
-Rules = tuple[Floats, Integers, Floats]
-# The states, their loadings on the basis, and their candidates. Those and the levels are
-# |SPU(γ)| after projecting and renormalising.
-ChainArrays = tuple[Floats, Floats, Floats]
-
-
-@kernel
-def shuffled_subset(states: Floats, subset: Integers, groups: Integers, uniforms: Floats) -> Floats:
-    """Return each state's values on the subset, shuffled within each run of one group in it."""
-    starts = np.zeros(len(subset), dtype=np.int64)
-    for place in range(1, len(subset)):
-        same = groups[subset[place]] == groups[subset[place - 1]]
-        starts[place] = starts[place - 1] if same else place
-    values = np.empty(uniforms.shape, dtype=states.dtype)
-    for row in range(len(values)):
-        for place in range(len(subset)):
-            other = starts[place] + int(uniforms[row, place] * (place - starts[place] + 1))
-            values[row, place] = values[row, other]
-            values[row, other] = states[row, subset[place]]
-    return values
+# The candidates' powers with infinity as 0, and their levels.
+Rules = tuple[Integers, Floats]
+# The chains' (columns, chains) loadings on the covariates' basis, and their candidates. Those and
+# the levels are |SPU(γ)| after projecting and renormalising.
+ChainArrays = tuple[Floats, Floats]
+# (stretches, steps, pairs, 2) samples, the (stretches, steps, chains) first pair that each chain
+# swaps, and how many it swaps.
+Plan = tuple[Integers, Integers, int]
 
 
 @kernel
 def differences_from(states: Floats, subset: Integers, values: Floats) -> Floats:
     differences = np.empty_like(values)
     for chain in range(len(states)):
-        for place in range(len(subset)):
-            differences[chain, place] = values[chain, place] - states[chain, subset[place]]
+        for place, sample in enumerate(subset):
+            differences[chain, place] = values[chain, place] - states[chain, sample]
     return differences
 
 
 @kernel
-def accept_moves(
-    subset: Integers, values: Floats, totals: Floats, rules: Rules, chains: ChainArrays
-) -> Booleans:
-    """Make each move that leaves any candidate above its level, and say which those are.
+def keep_values(states: Floats, subset: Integers, values: Floats, accepted: Booleans) -> None:
+    for chain in np.flatnonzero(accepted):
+        for place, sample in enumerate(subset):
+            states[chain, sample] = values[chain, place]
 
-    A move gives the subset new values, after which the power sums are `totals`.
+
+@kernel
+def accept_moves(
+    changes: Floats, shifts: Floats, totals: Floats, rules: Rules, chains: ChainArrays
+) -> Booleans:
+    """Say which moves leave any candidate above its level, and record their loadings and sums.
+
+    A move adds (chains, rows) `changes` @ (rows, columns) `shifts` to the loadings, after which
+    the power sums are `totals`.
     """
-    basis, powers, levels = rules
-    states, loadings, sums = chains
-    moved = np.empty(basis.shape[1])
+    (powers, levels), (loadings, sums) = rules, chains
+    # With the chains innermost, the loops fill vector registers however few the covariates.
+    moved, by_row, squares = loadings.copy(), np.ascontiguousarray(changes.T), np.ones(len(sums))
+    for column in range(len(moved)):
+        for row in range(len(shifts)):
+            for chain in range(len(sums)):
+                moved[column, chain] += shifts[row, column] * by_row[row, chain]
+        for chain in range(len(sums)):
+            squares[chain] -= moved[column, chain] ** 2
     scales, trial = np.empty(totals.shape[1]), np.empty(len(powers))
-    accepted = np.zeros(len(states), dtype=np.bool_)
-    for chain in range(len(states)):
-        square = 1.0
-        for column in range(len(moved)):
-            loading = loadings[chain, column]
-            for place, sample in enumerate(subset):
-                loading += (values[chain, place] - states[chain, sample]) * basis[sample, column]
-            moved[column] = loading
-            square -= loading**2
-        scales[0] = scales[1] = 1 / np.sqrt(square) if square > SHORTEST_SQUARE else 0.0
-        for power in range(2, len(scales)):
-            scales[power] = scales[power - 1] * scales[0]
-        for candidate, power in enumerate(powers):
-            trial[candidate] = abs(totals[chain, power]) * scales[power]
-            accepted[chain] |= trial[candidate] > levels[candidate]
-        if accepted[chain]:
-            for place, sample in enumerate(subset):
-                states[chain, sample] = values[chain, place]
-            for column in range(loadings.shape[1]):
-                loadings[chain, column] = moved[column]
+    accepted = np.zeros(len(sums), dtype=np.bool_)
+    for chain, square in enumerate(squares):
+        scale = scales[0] = inverse = 1 / np.sqrt(square) if square > SHORTEST_SQUARE else 0.0
+        for power in range(1, len(scales)):
+            scales[power] = scale
+            scale *= inverse
+        passes = False
+        for candidate in range(len(powers)):
+            code = np.uintp(powers[candidate])
+            trial[candidate] = abs(totals[chain, code]) * scales[code]
+            passes |= trial[candidate] > levels[candidate]
+        if passes:
+            accepted[chain] = True
+            for column in range(len(moved)):
+                loadings[column, chain] = moved[column, chain]
             for candidate in range(len(powers)):
                 sums[chain, candidate] = trial[candidate]
     return accepted
 
 
 @kernel
-def shuffle_steps(
-    plan: tuple[Integers, Integers, Floats],
-    tile: Floats,
+def swap_walk(
+    plan: Plan,
+    matrices: tuple[Floats, Floats],
+    states: Floats,
     scores: TileScores,
     rules: Rules,
     chains: ChainArrays,
-) -> Booleans:
-    """Take several whole steps on a panel of one tile. `plan` is subsets, groups and uniforms."""
-    subsets, groups, uniforms = plan
-    states, kept = chains[0], scores[1]
-    accepted = np.empty((len(subsets), len(states)), dtype=np.bool_)
-    highest = max(8, rules[1].max())
-    for step in range(len(subsets)):
-        subset = subsets[step]
-        values = shuffled_subset(states, subset, groups, uniforms[step])
-        totals = np.zeros((len(kept), highest + 1))
-        try_tile(tile, subset, differences_from(states, subset, values), scores, totals)
-        made = accept_moves(subset, values, totals, rules, chains)
-        for chain in range(len(states)):
-            accepted[step, chain] = made[chain]
-            kept[chain] ^= made[chain]
-    return accepted
+) -> tuple[Floats, Floats, Integers]:
+    """Walk on a panel of one tile, which comes in `matrices` with the covariates' basis.
+
+    Returns the states and the sums after each stretch, and each chain's number of moves.
+    """
+    (pairs, firsts, n_swaps), (tile, basis), kept, sums = plan, matrices, scores[1], chains[1]
+    n_stretches, n_steps, n_pairs, _ = pairs.shape
+    visited = np.empty((n_stretches, states.size), dtype=states.dtype)
+    measured, n_made = np.empty((n_stretches, sums.size)), np.zeros(len(states), dtype=np.int64)
+    traits, shifts = (
+        np.empty((n_pairs, tile.shape[1]), tile.dtype),
+        np.empty((n_pairs, basis.shape[1])),
+    )
+    changes, rows = np.empty((len(states), n_pairs), states.dtype), np.arange(n_pairs)
+    totals = np.empty((len(kept), max(8, rules[0].max()) + 1))
+    for stretch in range(n_stretches):
+        for step in range(n_steps):
+            offered = pairs[stretch, step].astype(np.uintp)
+            _differences(tile, offered, traits)
+            _differences(basis, offered, shifts)
+            for chain, first in enumerate(firsts[stretch, step]):
+                for pair in range(n_pairs):
+                    change = states[chain, offered[pair, 1]] - states[chain, offered[pair, 0]]
+                    changes[chain, pair] = change * (
+                        pair - first + n_pairs * (pair < first) < n_swaps
+                    )
+            totals[:] = 0
+            try_tile(traits, rows, changes, scores, totals)
+            for chain, made in enumerate(accept_moves(changes, shifts, totals, rules, chains)):
+                if not made:
+                    continue
+                n_made[chain] += 1
+                kept[chain] ^= 1
+                for pair in range(n_pairs):
+                    if changes[chain, pair]:
+                        a, b = offered[pair, 0], offered[pair, 1]
+                        states[chain, a], states[chain, b] = states[chain, b], states[chain, a]
+        _copy(states.ravel(), visited[stretch])
+        _copy(sums.ravel(), measured[stretch])
+    return visited, measured, n_made
 
 
-@kernel
-def passing_share(by_candidate: Floats, levels: Floats) -> float:
-    """Return the share of the draws in (candidates, draws) that pass any candidate's level."""
-    passes = np.zeros(by_candidate.shape[1], dtype=np.bool_)
-    for candidate, level in enumerate(levels):
-        for draw in range(len(passes)):
-            passes[draw] |= by_candidate[candidate, draw] > level
-    return np.count_nonzero(passes) / len(passes)
+@inlined
+def _differences(matrix: Floats, pairs: Integers, out: Floats) -> None:
+    for pair in range(len(pairs)):
+        a, b = pairs[pair, 0], pairs[pair, 1]
+        for column in range(matrix.shape[1]):
+            out[pair, column] = matrix[a, column] - matrix[b, column]
+
+
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    """Numba's own assignment of arrays is several times slower."""
+    for place in range(len(source)):
+        target[place] = source[place]

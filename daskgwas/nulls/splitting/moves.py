@@ -1,7 +1,7 @@
 """Small random changes that leave a null unchanged.
 
 All chains change the same few samples in a step, each in its own way, so that one small matrix
-product updates every chain's scores.
+product updates every chain's scores. Shuffles also pair them alike, which halves that product.
 """
 
 from dataclasses import dataclass, field
@@ -11,6 +11,8 @@ import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.splitting.runs import States
+
+_FEWEST_PAIRS, _STEPS_PLANNED = 3, 16
 
 
 class Moves(Protocol):
@@ -24,65 +26,77 @@ class Moves(Protocol):
 
 @dataclass
 class Subsets:
-    """Deals out the samples a few at a time, each once in a pass, with groups kept together."""
+    """Deals out the samples a few at a time, each once in a pass."""
 
-    groups: Integers
+    n_samples: int
     _left: Integers = field(default_factory=lambda: np.empty(0, dtype=np.intp))
 
     def deal(self, size: int, rng: np.random.Generator) -> Integers:
         if len(self._left) < size:
-            order = rng.permutation(len(self.groups))
-            if self.groups.any():
-                places = rng.permutation(self.groups.max() + 1)[self.groups[order]]
-                order = order[np.argsort(places, kind="stable")]
-            self._left = order
+            self._left = rng.permutation(self.n_samples)
         subset, self._left = self._left[:size], self._left[size:]
         return subset
+
+
+def group_layout(groups: Integers) -> tuple[Integers, Integers]:
+    """List the samples group by group, with the place at which each one's group starts."""
+    order = np.argsort(groups, kind="stable")
+    firsts = np.searchsorted(groups[order], groups[order])
+    return order.astype(np.uint32), firsts.astype(np.uint32)
 
 
 class Shuffles:
     """Rearrangements of some values, within groups of samples if they are given.
 
-    With several rows of values, the draws take each in turn.
+    With several rows of values, the draws take each in turn. A move swaps random pairs.
     """
 
     def __init__(self, values: States, groups: Integers | None = None) -> None:
-        self.values = np.atleast_2d(values)
+        self.values = np.ascontiguousarray(np.atleast_2d(values))
         labels = np.zeros(values.shape[-1]) if groups is None else groups
         self.groups = np.unique(labels, return_inverse=True)[1]
-        self._subsets = Subsets(self.groups)
+        self._layout = order, firsts = group_layout(self.groups)
+        # In that order, every second sample of a group pairs with the one before it.
+        self._seconds = np.flatnonzero((np.arange(len(order)) - firsts) % 2)
+        self._planned: list[Integers] = []
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> States:
-        states = self.values[np.arange(n_draws) % len(self.values)]
-        order = np.argsort(self.groups, kind="stable")
-        for block in np.array_split(states, 1 + states.size // 2**22):
-            block[:, order] = self._shuffled(block, order, rng)
+        from daskgwas.nulls.schemes.permutation_kernels import shuffle_rows
+
+        states = np.zeros((n_draws, len(self.groups)), dtype=self.values.dtype)
+        shuffle_rows(self.values, *self._layout, rng.integers(2**64, dtype=np.uint64), 0, states)
         return states
 
     def propose(
         self, states: States, stride: float, rng: np.random.Generator
     ) -> tuple[Integers, States]:
-        subset = self._subsets.deal(_subset_size(stride), rng)
-        return subset, self._shuffled(states, subset, rng)
+        n_pairs, n_swaps = self.sizes(stride)
+        if not self._planned or len(self._planned[-1]) != n_pairs:
+            self._planned = list(self.pairs(_STEPS_PLANNED, n_pairs, rng))
+        pairs, first = self._planned.pop(), rng.integers(n_pairs, size=(len(states), 1, 1))
+        swaps = (np.arange(n_pairs)[:, None] - first) % n_pairs < n_swaps
+        values = states[:, pairs]
+        return pairs.ravel(), np.where(swaps, values[..., ::-1], values).reshape(len(states), -1)
 
-    def plan(
-        self, count: int, n_chains: int, stride: float, rng: np.random.Generator
-    ) -> tuple[Integers, Floats]:
-        """Return the subsets of several steps, and the random numbers that will shuffle them."""
-        size = min(_subset_size(stride), len(self.groups))
-        together = min(count, len(self.groups) // size)
-        dealt = [self._subsets.deal(together * size, rng) for _ in range(-(-count // together))]
-        subsets = np.concatenate(dealt).reshape(-1, size)[:count]
-        return subsets, rng.random((count, n_chains, subsets.shape[1]))
+    def sizes(self, stride: float) -> tuple[int, int]:
+        """Return how many pairs a step offers, and how many of them a chain swaps.
 
-    def _shuffled(self, states: States, subset: Integers, rng: np.random.Generator) -> States:
-        from daskgwas.nulls.splitting.move_kernels import shuffled_subset
+        Each chain swaps them in turn from a random one, so that equal chains soon part.
+        """
+        n_swaps = max(1, round(stride / 2))
+        n_pairs = min(max(_FEWEST_PAIRS, n_swaps + 1), max(1, len(self._seconds)))
+        return n_pairs, min(n_swaps, max(1, n_pairs - 1))
 
-        return shuffled_subset(states, subset, self.groups, rng.random((len(states), len(subset))))
-
-
-def _subset_size(stride: float) -> int:
-    return max(3, round(stride))
+    def pairs(self, n_steps: int, n_pairs: int, rng: np.random.Generator) -> Integers:
+        """Return (steps, pairs, 2) samples. None comes again until nearly all have come."""
+        if not len(self._seconds):
+            return np.zeros((n_steps, n_pairs, 2), dtype=np.intp)
+        in_a_pass = len(self._seconds) // n_pairs
+        passes = np.arange(-(-n_steps // in_a_pass))[:, None]
+        orders = np.argsort(self.groups + rng.random((len(passes), len(self.groups))))
+        seconds = rng.permuted(self._seconds + len(self.groups) * passes, axis=1)
+        places = seconds[:, : in_a_pass * n_pairs].reshape(-1, n_pairs, 1)[:n_steps]
+        return orders.take(places - np.arange(2))
 
 
 class Jitters:
@@ -91,7 +105,7 @@ class Jitters:
     def __init__(self, n_samples: int, deviation: float) -> None:
         self.n_samples = n_samples
         self.deviation = deviation
-        self._subsets = Subsets(np.zeros(n_samples, dtype=np.intp))
+        self._subsets = Subsets(n_samples)
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
         return self.deviation * rng.standard_normal((n_draws, self.n_samples), dtype=np.float32)

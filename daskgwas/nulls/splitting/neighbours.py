@@ -4,8 +4,8 @@ A statistic's log p is nearly linear in the residual's kurtosis, as the fourth c
 is. So only some strata, the anchors, need curves, and those between them interpolate.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,51 +13,70 @@ from daskgwas.arrays import Floats
 from daskgwas.nulls.candidates import PValues, promised_error
 from daskgwas.nulls.splitting.runs import FLOOR
 
-# Anchors are at most this many strata apart.
-_WIDEST_GAP = 3
-# This share of the anchors' disagreement counts as error. It is the bias of a straight line, were
-# log p linear in the logarithm of the kurtosis instead.
-_CURVATURE = 0.05
+# Anchors are at most this many strata apart at first, and nearer where that does not serve.
+GAPS = (9, 3, 1)
+_LEAST_DOUBT = 0.05
 _MOST_ERRORS = 3.5
 
 
 class Between(NamedTuple):
-    """A stratum's two anchors, and how far it lies from the first to the second."""
+    """A stratum's two anchors, and how far it lies from the first to the second.
 
-    low: int
-    high: int
-    share: float
+    `doubt` is the error of that `share`: the part of their disagreement that counts as error.
+    """
+
+    low: Any
+    high: Any
+    share: Any
+    doubt: Any
+
+    @classmethod
+    def stacked(cls, places: Sequence["Between"]) -> "Between":
+        """Return the places of several variants, with an array in each field."""
+        return cls(*map(np.array, zip(*places, strict=True)))
 
 
-def anchor_pairs(strata: Sequence[int]) -> dict[int, tuple[int, int]]:
+def anchor_pairs(strata: Sequence[int], gap: int) -> dict[int, tuple[int, int]]:
     """Choose anchors among ascending strata, and return the two around each of the others."""
     pairs, left = dict[int, tuple[int, int]](), list(strata)
     while len(left) > 2:
-        *inside, high = [each for each in left[1:] if each <= left[0] + _WIDEST_GAP] or left[1:2]
+        *inside, high = [each for each in left[1:] if each <= left[0] + gap] or left[1:2]
         pairs |= dict.fromkeys(inside, (left[0], high))
         left = left[len(inside) + 1 :]
     return pairs
 
 
-def mean_kurtosis(members: Floats) -> float:
-    """Of (variants, samples) unit residuals."""
-    return float(np.square(np.square(members, dtype=np.float64)).mean() * members.shape[1] ** 2)
+def shape_of(members: Floats) -> Floats:
+    """Measure (variants, samples) unit residuals: their kurtosis, its log, and their skewness."""
+    scaled = members.astype(np.float64) * members.shape[1] ** 0.5
+    kurtosis = np.square(np.square(scaled)).mean()
+    skewness = np.sqrt(np.square((np.square(scaled) * scaled).mean(axis=1)).mean())
+    return np.array([kurtosis, np.log(kurtosis), skewness])
 
 
-def interpolated(low: PValues, high: PValues, share: float) -> PValues:
+def place_between(shapes: Mapping[int, Floats], stratum: int, low: int, high: int) -> Between:
+    """Place a stratum by its kurtosis. With skewed traits, log p follows the other measures."""
+    spans = np.maximum(shapes[high] - shapes[low], 1e-9)
+    shares = ((shapes[stratum] - shapes[low]) / spans).clip(0, 1)
+    doubt = max(_LEAST_DOUBT, np.abs(shares - shares[0]).max())
+    return Between(low, high, float(shares[0]), float(doubt))
+
+
+def interpolated(low: PValues, high: PValues, place: Between) -> PValues:
     """Mix two anchors' p-values of the same variants. A vague one becomes an upper bound."""
+    share = np.asarray(place.share)
     depth = low.neglog10p + share * (high.neglog10p - low.neglog10p)
     error = np.hypot(
         np.hypot((1 - share) * low.log10_se, share * high.log10_se),
-        _CURVATURE * (high.neglog10p - low.neglog10p),
+        place.doubt * (high.neglog10p - low.neglog10p),
     )
     vague = (error > promised_error(depth)) & (depth < FLOOR)
     return PValues(
         np.where(vague, np.minimum(low.neglog10p, high.neglog10p), depth),
         error,
         low.bound | high.bound | vague,
-        low.candidates + share * (high.candidates - low.candidates),
-        high.winner if share > 0.5 else low.winner,
+        low.candidates + share[..., None] * (high.candidates - low.candidates),
+        np.where(share > 0.5, high.winner, low.winner),
     )
 
 

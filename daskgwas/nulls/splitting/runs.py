@@ -5,15 +5,13 @@ any candidate passes its level, and the levels rise together so that each stays 
 are few and long, and the states along them all count (Dau and Chopin 2022).
 """
 
-import bisect
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from daskgwas.arrays import Booleans, Floats
-from daskgwas.nulls.candidates import TIE_TOLERANCE
+from daskgwas.arrays import Booleans, Floats, Integers
 
 # -log10 of the smallest p-value that is resolved.
 FLOOR = 30.0
@@ -29,19 +27,22 @@ _TARGET_ACCEPTANCE = 0.35
 States = NDArray[Any]
 
 
+class Walk(NamedTuple):
+    """The states after each stretch of steps, as (stretches x chains, samples), stretch by stretch.
+
+    `statistics` are their candidates, none negative, and `n_made` counts each chain's moves.
+    """
+
+    states: States
+    statistics: Floats
+    n_made: Integers
+
+
 class Chains(Protocol):
     """Markov chains that leave the null, cut down to the draws above some levels, unchanged."""
 
-    @property
-    def states(self) -> States:
-        """(chains, samples). Later steps may overwrite it."""
-
-    @property
-    def statistics(self) -> Floats:
-        """(chains, candidates), none negative."""
-
-    def steps(self, count: int, stride: float, rng: np.random.Generator) -> Booleans:
-        """Try moves of about `stride` samples, and return (count, chains): which were made.
+    def walk(self, n_stretches: int, n_steps: int, stride: float, rng: np.random.Generator) -> Walk:
+        """Try `n_steps` moves in each stretch, of about `stride` samples.
 
         A move is made where some candidate stays above its level.
         """
@@ -89,13 +90,13 @@ def split(
     targets: Floats,
     rng: np.random.Generator,
     floor: float = FLOOR,
-    light: bool = False,
+    light_from: float = np.inf,
 ) -> SplitRun:
     """Split until the levels pass all of `targets`, reach the floor, or can rise no further.
 
     `targets` holds the observed statistics that need p-values, as (variants, candidates).
     """
-    splitting = Splitting(null, rng, floor, light=light)
+    splitting = Splitting(null, rng, floor, light_from=light_from)
     splitting.pass_targets(targets)
     return SplitRun(*splitting.draws())
 
@@ -124,15 +125,18 @@ class Splitting:
         rng: np.random.Generator,
         floor: float,
         n_kept: int = 0,
-        light: bool = False,
+        light_from: float = np.inf,
     ) -> None:
-        """`n_kept` states of each level are kept for `sample`. A `light` run has fewer chains."""
+        """`n_kept` states of each level are kept for `sample`.
+
+        Populations beyond a -log10 p of `light_from` have fewer chains.
+        """
         self._null, self._rng, self._floor, self._n_kept = null, rng, floor, n_kept
-        self._n_chains = _n_chains(null.n_candidates, light)
+        self._light_mass = 10.0**-light_from
         self._levels = np.full(null.n_candidates, -1.0)
         self._shells: list[_Shell] = []
         self.mass = 1.0
-        states = null.draw(self._n_chains * _STATES_PER_CHAIN, rng)
+        states = null.draw(self._n_chains(self.mass) * _STATES_PER_CHAIN, rng)
         self._stride = self._longest_stride = max(8.0, states.shape[1] / 8)
         self._raise_levels(states, null.statistics(states))
 
@@ -165,75 +169,36 @@ class Splitting:
         # A new population takes the place of the survivors.
         self.mass = self._shells.pop().mass
         chains = self._null.chains(self._starts, self._levels, self._rng)
-        states, statistics, acceptance = _advance(chains, self._stride, self._rng)
-        change = np.clip(acceptance / _TARGET_ACCEPTANCE, 0.5, 1.5)
-        self._stride = float(np.clip(self._stride * change, 0.05, self._longest_stride))
-        self._raise_levels(states, statistics)
+        walk = chains.walk(_STATES_PER_CHAIN, _STEPS_PER_STATE, self._stride, self._rng)
+        acceptance = walk.n_made.sum() / (len(walk.states) * _STEPS_PER_STATE)
+        change = min(max(acceptance / _TARGET_ACCEPTANCE, 0.5), 1.5)
+        self._stride = min(max(self._stride * change, 0.05), self._longest_stride)
+        self._raise_levels(walk.states, walk.statistics)
 
     def _raise_levels(self, states: States, statistics: Floats) -> None:
-        self._levels = _next_levels(statistics, self._levels)
-        survives = np.asarray((statistics > self._levels).any(axis=1))
+        from daskgwas.nulls.splitting.level_kernels import next_levels
+
+        by_candidate = np.ascontiguousarray(statistics.T, dtype=np.float32)
+        ascending = np.sort(by_candidate, axis=1)
+        self._levels, survives = next_levels(
+            by_candidate, ascending, self._levels, _SURVIVING_SHARE
+        )
         for inside in (~survives, survives):
+            own = statistics.compress(inside, axis=0).astype(np.float32, copy=False)
             kept = states[self._pick(inside, self._n_kept)]
-            own = statistics[inside].astype(np.float32)
-            self._shells.append(_Shell(own, self.mass * inside.mean(), kept))
-        self._starts: States = states[self._pick(survives, self._n_chains)]
+            self._shells.append(_Shell(own, self.mass * len(own) / len(inside), kept))
+        self._starts: States = states[self._pick(survives, self._n_chains(self._shells[-1].mass))]
 
     def _pick(self, among: Booleans, count: int) -> NDArray[np.intp]:
         """Pick draws at even intervals, chain by chain, which keeps the most lines of descent."""
         if not count or not among.any():
             return np.empty(0, dtype=np.intp)
-        by_chain = np.arange(len(among)).reshape(-1, self._n_chains).T.ravel()
+        by_chain = np.arange(len(among)).reshape(_STATES_PER_CHAIN, -1).T.ravel()
         eligible = by_chain[among[by_chain]]
         places = (np.arange(count) + self._rng.random()) * (len(eligible) / count)
-        return eligible[np.minimum(places.astype(np.intp), len(eligible) - 1)]
+        return eligible.take(places.astype(np.intp), mode="clip")
 
-
-def _n_chains(n_candidates: int, light: bool) -> int:
-    """Candidates overlap, so the population need not grow in proportion to their number."""
-    full = 32 * round(2 * n_candidates ** (1 / 3))
-    return max(_FEWEST_CHAINS, int(full * LIGHT_SHARE)) if light else full
-
-
-def _next_levels(statistics: Floats, levels: Floats) -> Floats:
-    """Raise the levels so that as many draws pass each, and the chosen share passes any.
-
-    A level never splits a tie.
-    """
-    from daskgwas.nulls.splitting.move_kernels import passing_share
-
-    n_draws = len(statistics)
-    by_candidate = np.ascontiguousarray(statistics.T)
-    descending = np.sort(by_candidate, axis=1)[:, ::-1].astype(np.float64) * (1 + TIE_TOLERANCE)
-
-    def passed_by(count: int) -> Floats:
-        return np.maximum(levels, descending[:, count])
-
-    def share(count: int) -> float:
-        return passing_share(by_candidate, passed_by(count))
-
-    count = bisect.bisect_right(range(n_draws - 1), _SURVIVING_SHARE, key=share) - 1
-    # Where a large tie straddles the share, keep it for one more level if that is any progress.
-    fewer, more = share(count), share(count + 1)
-    if (fewer < _SURVIVING_SHARE / 2 and more < 0.9) or (fewer == 0 and more < 1):
-        count += 1
-    lowest = passed_by(count)
-    next_draws = by_candidate.min(axis=1, where=by_candidate > lowest[:, None], initial=np.inf)
-    gaps = np.where(np.isfinite(next_draws), next_draws * (1 - TIE_TOLERANCE) - lowest, 0).clip(0)
-    # For one candidate the bottom of the gap is unbiased. For many that seldom pass together it
-    # is the top: the bottom would make p-values 1% too small for each level.
-    overlap = min(1.0, count / max(share(count) * n_draws, 1))
-    return lowest + (1 - overlap) * gaps
-
-
-def _advance(
-    chains: Chains, stride: float, rng: np.random.Generator
-) -> tuple[States, Floats, float]:
-    """Return states along the chains, their statistics, and the share of moves accepted."""
-    states = np.empty((_STATES_PER_CHAIN, *chains.states.shape), chains.states.dtype)
-    statistics, accepted = [], []
-    for block in states:
-        accepted.append(chains.steps(_STEPS_PER_STATE, stride, rng))
-        block[:] = chains.states
-        statistics.append(np.array(chains.statistics))
-    return states.reshape(-1, states.shape[2]), np.concatenate(statistics), float(np.mean(accepted))
+    def _n_chains(self, mass: float) -> int:
+        """Candidates overlap, so the population need not grow in proportion to their number."""
+        full = 32 * round(2 * len(self._levels) ** (1 / 3))
+        return max(_FEWEST_CHAINS, int(full * LIGHT_SHARE)) if mass <= self._light_mass else full

@@ -16,6 +16,7 @@ from daskgwas.nulls.splitting.tail_curve import (
     refer,
     step_of,
 )
+from daskgwas.statistics.sorting import sorted_with_order
 
 # A curve ends where fewer draws than this lie beyond it.
 _FEWEST_DRAWS = 10
@@ -38,18 +39,20 @@ def combine_runs(runs: Sequence[SplitRun], families: Integers | None = None) -> 
     for first, own in zip(firsts, by_panel, strict=True):
         weights = np.concatenate([run.weights for run in own]) / len(own)
         sources = np.repeat(np.arange(len(own)), [len(run.weights) for run in own])
-        statistics = np.hstack([run.statistics.T for run in own])
-        orders = np.argsort(statistics, axis=1)
-        for place, (values, order) in enumerate(zip(statistics, orders, strict=True), first):
-            ascending = values[order].astype(np.float64), weights[order], sources[order]
-            quantiles[place], errors[place] = _tail(*ascending, steps)
+        depths = np.empty((own[0].statistics.shape[1], len(weights)), dtype=np.float32)
+        for column, place in enumerate(np.flatnonzero(panels == panels[first])):
+            values, order = sorted_with_order(np.hstack([run.statistics[:, column] for run in own]))
+            lowered = values * np.float64(1 - TIE_TOLERANCE)
+            own_weights = weights.take(order)
+            tails = _tail_sums(own_weights)
+            quantiles[place], ties = _quantiles(values, lowered, tails, steps)
+            spread = _errors(_tails_by_run(ties, own_weights, sources.take(order)))
+            errors[place] = np.maximum(spread, _least_errors(own_weights, tails, ties))
+            if len(by_panel) == 1:
+                # Values in order are several times quicker to look up.
+                depths[column].put(order, depths_at(lowered, quantiles[place]))
     if len(by_panel) > 1:
         depths, weights = _joint_draws(by_panel, quantiles, panels)
-    else:
-        # Values in order are several times quicker to look up.
-        depths = np.empty_like(statistics)
-        in_order = _depths(np.take_along_axis(statistics, orders, 1).astype(np.float64), quantiles)
-        np.put_along_axis(depths, orders, in_order, 1)
     family_quantiles, union, overlap = _minima(depths, weights, families, steps)
     # With one panel the minima come from the same draws as the quantiles, and add no error.
     overlap *= len(by_panel) > 1
@@ -102,27 +105,18 @@ def _depths(statistics: Floats, quantiles: Floats) -> Floats:
     return np.array([depths_at(*pair) for pair in zip(lowered, quantiles, strict=True)])
 
 
-def _tail(
-    values: Floats, weights: Floats, sources: Integers, steps: Floats
-) -> tuple[Floats, Floats]:
-    """Return one candidate's quantiles and their errors, from its ascending values."""
-    lowered = values * (1 - TIE_TOLERANCE)
-    quantiles, first = _quantiles(values, lowered, weights, steps)
-    return quantiles, _errors(_tails_by_run(first, weights, sources))
-
-
 def _depth_null(depths: Floats, weights: Floats, steps: Floats) -> tuple[Floats, Floats]:
     """Return the quantiles of depths, and the error of log10 of the weight beyond each step.
 
     The error takes the draws to be independent, and is 1 where they run out.
     """
-    order = np.argsort(depths)
-    depths, weights = depths[order], weights[order]
+    ascending, order = sorted_with_order(depths)
+    depths, weights = ascending.astype(np.float64), weights[order]
     places = np.searchsorted(depths, steps - DEPTH_TOLERANCE)
     known = places <= len(depths) - _FEWEST_DRAWS
-    totals, squares = (_tail_sums(weights**power)[places * known] for power in (1, 2))
-    errors = np.where(known, np.sqrt(squares) / totals / np.log(10), 1)
-    return _quantiles(depths, depths - DEPTH_TOLERANCE, weights, steps)[0], errors
+    tails, squares = _tail_sums(weights), _tail_sums(weights**2)
+    errors = np.where(known, np.sqrt(squares[places * known]) / tails[places * known], np.log(10))
+    return _quantiles(depths, depths - DEPTH_TOLERANCE, tails, steps)[0], errors / np.log(10)
 
 
 def _tail_sums(weights: Floats) -> Floats:
@@ -131,14 +125,14 @@ def _tail_sums(weights: Floats) -> Floats:
 
 
 def _quantiles(
-    values: Floats, lowered: Floats, weights: Floats, steps: Floats
+    values: Floats, lowered: Floats, tails: Floats, steps: Floats
 ) -> tuple[Floats, Integers]:
     """Return quantiles of sorted values, and the place of the first value that ties with each.
 
-    Values down to `lowered` are ties.
+    Values down to `lowered` are ties, and `tails` is the weight from each value on.
     """
-    tails = _tail_sums(weights)
-    places = np.searchsorted(-tails, -(10**-steps), side="right") - 1
+    places = len(tails) - 1 - np.searchsorted(tails[::-1], 10**-steps)
+    values = values.astype(np.float64, copy=False)
     places = places.clip(0, np.searchsorted(values, lowered[-_FEWEST_DRAWS]))
     ended = places == places[-1]
     ended[0] = False
@@ -163,3 +157,12 @@ def _errors(tails: Floats) -> Floats:
     window = np.ones(2 * _SMOOTHING + 1)
     variance = np.convolve(np.pad(variance, _SMOOTHING, "edge"), window / len(window), "valid")
     return np.sqrt(variance) * stdtrit(n_runs - 1, 0.975) / 2
+
+
+def _least_errors(weights: Floats, tails: Floats, first: Integers) -> Floats:
+    """Return the errors if every chain mixed at once, by Greenwood's formula.
+
+    A few runs can agree by chance far better than that.
+    """
+    variances = np.cumsum(np.square(weights / tails))
+    return np.sqrt(np.where(first > 0, variances[first - 1], 0)) / np.log(10)

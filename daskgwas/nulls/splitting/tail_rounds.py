@@ -58,6 +58,14 @@ class Round:
 Layer = tuple[Round, TailCurve]
 
 
+def tightest_depth(n_panels: int) -> float:
+    """Return how far, in -log10 p, a panel's populations decide the p-values above 1e-3.
+
+    The promise is looser beyond, so runs may be light from there.
+    """
+    return 3.3 if n_panels == 1 else 3.9
+
+
 def next_round(curve: TailCurve, last: Round, targets: Floats, crowded: bool) -> Round | None:
     """Plan more runs if any p-value that `last` covers lacks the promised precision.
 

@@ -5,17 +5,20 @@ An adaptive test takes the smallest count within each family of candidates, refe
 minimum among the draws, and repeats that over the families.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.candidates import TIE_TOLERANCE, PValues, promised_error
+from daskgwas.statistics.sorting import sorted_with_order
 
 _FEW_DRAWS = 10
 _EXACT_RANKS = 400
 _GRID_RATIO = 1.0025
+# In float32 the natural logarithm is several times quicker than the common one.
+_LOG_10 = np.float32(np.log(10))
 
 
 @dataclass(frozen=True)
@@ -46,63 +49,36 @@ class NullTable:
     def n_draws(self) -> int:
         return int(self.ranks[-1])
 
-    def counts(self, statistics: Floats) -> Floats:
-        """Count the draws at least as large as (variants, candidates) statistics. Ties count."""
-        from daskgwas.nulls.tables.table_kernels import count_draws
-
-        lowered = np.ascontiguousarray(statistics * np.float32(1 - TIE_TOLERANCE))
-        return count_draws(lowered, self.quantiles, self.ranks)
-
     def p_values(self, statistics: Floats) -> PValues:
-        counts = self.counts(statistics)
-        by_family = self._by_family(counts)
-        p = (1 + self._refer(by_family.min(axis=1), self.union_counts)) / (self.n_draws + 1)
+        """Refer (variants, candidates) statistics to the draws at least as large. Ties count."""
+        from daskgwas.nulls.tables.table_kernels import count_draws, smallest_counts
+
+        by_candidate = np.ascontiguousarray(statistics.T, dtype=np.float32)
+        counts = count_draws(
+            by_candidate * np.float32(1 - TIE_TOLERANCE), self.quantiles, self.ranks
+        )
+        nulls = self.ranks, self.family_counts, self.union_counts
+        union, winner = smallest_counts(counts, self.excess(by_candidate.T).T, self.families, nulls)
         # The draws cannot tell apart p-values below that of a draw that leads one candidate.
         resolution = min(1.0, len(self.families) / (self.n_draws + 1))
-        bound = p <= resolution
-        p = p.clip(resolution, 1)
-        # Among equal counts, the statistic that stands furthest out wins.
-        behind = by_family[:, self.families] > by_family.min(axis=1, keepdims=True)
-        order = np.where(behind, np.inf, counts - 0.5 + 0.5 / (1 + self.excess(statistics)))
-        winner = order.argmin(axis=1)
+        p = (1 + union) / (self.n_draws + 1)
+        bound, p = p <= resolution, p.clip(resolution, 1)
         # The union's size follows the winner's own count, which therefore sets the error.
-        exceedances = counts[np.arange(len(counts)), winner]
+        exceedances = counts[winner, np.arange(len(winner))]
         error = np.sqrt((1 - p + 1 / self.n_draws) / (exceedances + 1)) / np.log(10)
-        candidates = np.log10((self.n_draws + 1) / (counts + 1))
-        return PValues(np.log10(1 / p), error, bound, candidates, winner)
+        shares = ((self.n_draws + 1) / (counts + 1)).astype(np.float32)
+        return PValues(np.log10(1 / p), error, bound, np.log(shares).T / _LOG_10, winner)
 
-    def at_ranks(self, ranks: Sequence[float]) -> Floats:
+    def at_ranks(self, ranks: ArrayLike) -> Floats:
         """Return the statistics that so many draws reach, as (ranks, candidates)."""
         return self.quantiles.take(np.searchsorted(self.ranks, ranks), axis=1, mode="clip").T
 
     def excess(self, statistics: Floats) -> Floats:
         return excess(statistics, *self.at_ranks([self.n_draws / 2, self.n_draws / 100]))
 
-    def near_end(self, statistics: Floats, p: float) -> Booleans:
-        """Say which variants have a candidate that few draws reach, or with a p-value below `p`."""
-        end = self.at_ranks([max(_FEW_DRAWS, p * self.n_draws)])
-        return np.asarray((statistics > end).any(axis=1))
-
-    def _by_family(self, counts: Floats) -> Floats:
-        """Return each family's count. That of one which cannot have the smallest may be too low."""
-        sizes = np.bincount(self.families)
-        members = (self.families == family for family in range(len(sizes)))
-        found = np.array([counts.T[own].min(axis=0) for own in members])
-        # Referring a count never lowers it, and raises it to no more than this.
-        rivals = found <= ((found + 1) * sizes[:, None]).min(axis=0)
-        for own, rival, family_counts in zip(found, rivals, self.family_counts, strict=True):
-            own[rival] = self._refer(own[rival], family_counts)
-        return found.T
-
-    def _refer(self, count: Floats, cumulative: Floats) -> Floats:
-        """Count the draws whose own smallest count is smaller than an observed one.
-
-        A draw counts itself, so an observed count of k falls among the draws with k + 1. Taking
-        half of those ranks both by one rule; none is liberal, and all is conservative.
-        """
-        ranks, cumulative = np.append(0, self.ranks), np.append(0, cumulative)
-        middle = (np.interp(count, ranks, cumulative) + np.interp(count + 1, ranks, cumulative)) / 2
-        return np.maximum(middle - 0.5, count)
+    def end(self, p: float) -> Floats:
+        """Return the statistics beyond which there are few draws, or a share of less than `p`."""
+        return self.at_ranks([max(_FEW_DRAWS, p * self.n_draws)])[0]
 
 
 def excess(statistics: Floats, median: Floats, percentile: Floats) -> Floats:
@@ -117,17 +93,19 @@ def excess(statistics: Floats, median: Floats, percentile: Floats) -> Floats:
 
 def summarise(draws: Floats, families: Integers) -> NullTable:
     """Summarise the statistics of the draws, given as (draws, candidates)."""
+    from daskgwas.nulls.tables.table_kernels import lower_to_counts
+
     n_draws = len(draws)
     ranks = _stored_ranks(n_draws)
-    quantiles = np.empty((draws.shape[1], len(ranks)), dtype=draws.dtype)
+    quantiles = np.empty((draws.shape[1], len(ranks)), dtype=np.float32)
     family_counts = []
     smallest = np.full(n_draws, n_draws)
     for family in range(families.max() + 1):
         within = np.full(n_draws, n_draws)
         for candidate in np.flatnonzero(families == family):
-            counts, descending = draw_counts(draws[:, candidate])
-            quantiles[candidate] = descending[ranks - 1]
-            np.minimum(within, counts, out=within)
+            ascending, order = sorted_with_order(draws[:, candidate])
+            quantiles[candidate] = ascending[-ranks]
+            lower_to_counts(within, ascending, order)
         cumulative = np.bincount(within, minlength=n_draws + 1).cumsum()
         family_counts.append(cumulative[ranks])
         np.minimum(smallest, cumulative[within], out=smallest)
@@ -141,16 +119,6 @@ def summarise(draws: Floats, families: Integers) -> NullTable:
     )
 
 
-def draw_counts(values: Floats, tolerance: float = TIE_TOLERANCE) -> tuple[Integers, Floats]:
-    """Count the draws at least as large as each, itself included. Also return them descending."""
-    negated = -values
-    order = negated.argsort()
-    ascending = negated[order]
-    counts = np.empty(len(values), dtype=np.int64)
-    counts[order] = np.searchsorted(ascending, ascending * (1 - tolerance), side="right")
-    return counts, -ascending
-
-
 def draws_needed(table: NullTable, p_values: PValues) -> Floats:
     """Return how many draws would give each p-value its promised error."""
     return table.n_draws * (p_values.log10_se / promised_error(p_values.neglog10p)) ** 2
@@ -158,7 +126,7 @@ def draws_needed(table: NullTable, p_values: PValues) -> Floats:
 
 def stratum_draws_needed(table: NullTable, largest: Floats) -> float:
     """Return the draws that serve every p-value down to that of the largest statistics."""
-    weaker = np.minimum(table.quantiles[:, :: len(table.ranks) // 400 + 1].T, largest)
+    weaker = np.minimum(table.at_ranks(np.geomspace(1, table.n_draws, 200)), largest)
     statistics = np.vstack([largest, weaker])
     return float(draws_needed(table, table.p_values(statistics)).max())
 

@@ -92,7 +92,7 @@ class KernelSpeed:
         if scheme.as_published:
             return NullSpeed(whole, 0, 0)
         (null,) = scheme.moving(exchange, panels, 0, rng)
-        splitting = Splitting(null, rng, FLOOR, light=True)
+        splitting = Splitting(null, rng, FLOOR, light_from=0)
         splitting.pass_mass(0.5)
         started = time.thread_time()
         splitting.pass_mass(0.1)

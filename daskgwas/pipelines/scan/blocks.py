@@ -9,7 +9,7 @@ _CELLS_PER_READ = 2**22
 _FEWEST_TASKS = 32
 _FEWEST_QUICK_TASKS = 4
 _FEW_TRAITS = 64
-_MOST_TASKS = 8192
+_MOST_TASKS, _MOST_QUICK_TASKS = 8192, 512
 _USUAL_CHUNK = 16_384
 _GROUP_ROWS_PER_TASK = 2**21
 # About eight seconds of one core.
@@ -50,6 +50,11 @@ def chunk_size(
         wanted = min(wanted, _GROUP_ROWS_PER_TASK // max(1, n_groups))
         wanted = 1 << (wanted.bit_length() - 1)
     return -(-wanted // block) * block
+
+
+def chunks_per_quick_task(n_chunks: int) -> int:
+    """Group chunks for a stage that takes less time on each than the scheduler would."""
+    return -(-n_chunks // _MOST_QUICK_TASKS)
 
 
 def read_blocks(

@@ -47,7 +47,10 @@ def _keep_tables(
     analysis = nulls.scan.analysis
     exchanges = (analysis.exchange(load_members(nulls.scan, stratum)) for stratum in strata)
     write("n_rings", ["stratum"], [analysis.chosen.scheme.n_rings(each) for each in exchanges])
-    places = [nulls.shared.get((test.name, each.number), (-1, -1, np.nan)) for each in strata]
+    places = [
+        nulls.shared.get(test.name, {}).get(each.number, (-1, -1, np.nan, np.nan))
+        for each in strata
+    ]
     for name, values in zip(Between._fields, zip(*places, strict=True), strict=True):
         write(f"tail_{name}", ["stratum"], values)
     write("candidate", ["candidate"], test.labels)

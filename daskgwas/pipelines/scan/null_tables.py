@@ -11,6 +11,7 @@ from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.own import draws_to_make, next_size, shared_draws_to_make
 from daskgwas.nulls.schemes import rings
 from daskgwas.nulls.schemes.base import stream_key
+from daskgwas.nulls.splitting.neighbours import shape_of
 from daskgwas.nulls.tables.null_table import NullTable, stratum_draws_needed, summarise
 from daskgwas.nulls.tables.strata import Census
 from daskgwas.pipelines.scan.census import census_stages
@@ -19,7 +20,7 @@ from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
 from daskgwas.runtime.work_files import load_arrays, load_or_remake, save_arrays
 
 _MOST_ROUNDS = 8
-_FIRST_DRAWS, _MOST_FIRST_DRAWS = 20_000, 500_000
+_FIRST_DRAWS, _MOST_FIRST_DRAWS = 10_000, 500_000
 # Genotypes up to this size are quicker read once for all the strata than once for each.
 _SMALL_GENOTYPES = 2**29
 
@@ -73,6 +74,11 @@ def load_members(scan: Scan, stratum: Stratum) -> Floats:
     return load_arrays(_members_file(scan, stratum))["residuals"]
 
 
+def load_shape(scan: Scan, stratum: Stratum) -> Floats:
+    (shape,) = load_arrays(_members_file(scan, stratum), "shape").values()
+    return shape
+
+
 def _grow(scan: Scan, stratum: Stratum) -> Steps[Stratum]:
     run, size = scan.run, _first_size(scan, stratum)
     for number in range(_MOST_ROUNDS):
@@ -99,7 +105,7 @@ def _store_members(scan: Scan, shares: Sequence[Sequence[Stratum]], index: int) 
     residuals = {model: scan.residuals(rows, model) for model in models}
     for stratum in shares[index]:
         members = residuals[stratum.model][np.searchsorted(rows, stratum.census.rows)]
-        save_arrays(_members_file(scan, stratum), residuals=members)
+        save_arrays(_members_file(scan, stratum), residuals=members, shape=shape_of(members))
 
 
 def _first_size(scan: Scan, stratum: Stratum) -> int:

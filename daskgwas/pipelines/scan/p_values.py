@@ -1,6 +1,7 @@
 """The P-values stage: refer each variant's statistics to its stratum's null, or to its own."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,24 @@ from daskgwas.pipelines.scan.blocks import read_blocks
 from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
 from daskgwas.pipelines.scan.score import Scores, load_scores
 from daskgwas.pipelines.scan.workspace import Scan
-from daskgwas.pipelines.summary import summarise_tests
-from daskgwas.runtime.stage import Summary
+from daskgwas.pipelines.summary import join_summaries, summarise_tests
+from daskgwas.runtime.stage import Stage, Summary
 from daskgwas.stores.result_groups import GroupColumns
 
 
-def p_values_chunk(scan: Scan, pooled: PooledNulls | None, chunk: int) -> Summary:
+def p_value_stage(scan: Scan, pooled: PooledNulls | None) -> Stage:
     """Without `pooled` nulls, each variant takes its own draws."""
+    if pooled is None:
+        return Stage("p-values", scan.run.work, partial(_refer, scan, None), scan.result.n_chunks)
+    return Stage("p-values", scan.run.work, partial(_look_up, pooled), len(scan.quick_tasks))
+
+
+def _look_up(pooled: PooledNulls, task: int) -> Summary:
+    chunks = pooled.scan.quick_tasks[task]
+    return join_summaries(_refer(pooled.scan, pooled, chunk) for chunk in chunks)
+
+
+def _refer(scan: Scan, pooled: PooledNulls | None, chunk: int) -> Summary:
     columns: dict[str, Any] = {}
     start, groups = scan.result.chunk_rows(chunk)[0], GroupColumns(scan.result)
     for battery in scan.analysis.batteries:
@@ -31,7 +43,7 @@ def p_values_chunk(scan: Scan, pooled: PooledNulls | None, chunk: int) -> Summar
                 found = _from_own_draws(scan, chunk, test, scores)
             else:
                 rows = np.flatnonzero(scores.tested)
-                statistics = scores.statistics[rows][:, test.columns]
+                statistics = scores.of(test).take(rows, axis=0)
                 found = pooled.p_values(test.name, start + rows, scores.strata[rows], statistics)
             own = resampling_columns(test, scores.tested, *found)
             if test.group is None:

@@ -13,7 +13,7 @@ from daskgwas.pipelines.columns import prefixed
 from daskgwas.pipelines.scan.blocks import chunk_size
 from daskgwas.pipelines.scan.kept_nulls import keep_nulls
 from daskgwas.pipelines.scan.null_tables import null_stages
-from daskgwas.pipelines.scan.p_values import p_values_chunk
+from daskgwas.pipelines.scan.p_values import p_value_stage
 from daskgwas.pipelines.scan.refine import refine_stages
 from daskgwas.pipelines.scan.score import score_chunk
 from daskgwas.pipelines.scan.workspace import GroupedScan, Scan
@@ -57,7 +57,7 @@ def p_value_stages(scan: Scan) -> Steps[Iterable[Summary]]:
         strata = yield from null_stages(scan)
         nulls = yield from refine_stages(scan, strata)
         keep.append(Stage("keep-nulls", work, partial(keep_nulls, nulls, strata), 1))
-    refer = Stage("p-values", work, partial(p_values_chunk, scan, nulls), scan.result.n_chunks)
+    refer = p_value_stage(scan, nulls)
     yield *keep, refer
     return refer.summaries()
 

@@ -28,7 +28,7 @@ class PooledNulls(Resident):
 
     scan: Scan
     tails: Sequence[Tail] = ()
-    shared: Mapping[tuple[str, int], Between] = field(default_factory=dict)
+    shared: Mapping[str, Mapping[int, Between]] = field(default_factory=dict)
 
     @loaded
     def table(self) -> Callable[[str, int], NullTable]:
@@ -49,38 +49,47 @@ class PooledNulls(Resident):
             found.setdefault((tail.kind, tail.test), {})[tail.number] = tail
         return found
 
-    def interpolate(self, test: str, place: Between, statistics: Floats) -> PValues:
-        curves = self.tails_of(STRATUM, test)
-        low, high = (layered_p_values(self.layers(curves[n]), statistics) for n in place[:2])
-        return interpolated(low, high, place.share)
+    def from_curves(self, test: str, places: Between, statistics: Floats) -> PValues:
+        """Refer variants to the curves of their anchors. `places` has an array in each field.
+
+        A stratum with a curve of its own is both its anchors.
+        """
+        ends = np.array(places[:2])
+        found, curves = PValues.empty(ends.size, statistics.shape[1]), self.tails_of(STRATUM, test)
+        for anchor in np.unique(ends).tolist():
+            inside = np.flatnonzero(ends == anchor)
+            own = statistics[inside % len(statistics)]
+            found.assign(inside, layered_p_values(self.layers(curves[anchor]), own))
+        low, high = found[: len(statistics)], found[len(statistics) :]
+        between = np.flatnonzero(places.low != places.high)
+        low.assign(between, interpolated(low, high, places)[between])
+        return low
 
     def p_values(
         self, test: str, rows: Integers, strata: Integers, statistics: Floats
     ) -> tuple[PValues, Floats, Texts]:
         """Refer variants to their strata's tables, or to tail curves where those run thin.
 
-        Also returns the statistics' excess, which ranks bounds, and the label of each one's null.
+        Also returns the excess of the bounds, which ranks them, and the label of each one's null.
         """
-        p_values, excess = PValues.empty(*statistics.shape), np.empty_like(statistics)
-        split, curves = np.zeros(len(strata), dtype=bool), self.tails_of(STRATUM, test)
+        p_values, excess = PValues.empty(*statistics.shape), np.zeros_like(statistics)
         for stratum in np.unique(strata).tolist():
-            table, inside = self.table(test, stratum), np.flatnonzero(strata == stratum)
-            found = table.p_values(statistics[inside])
-            p_values.assign(inside, found)
-            excess[inside] = table.excess(statistics[inside])
-            thin = inside[found.bound | (found.log10_se > TIGHTEST_ERROR)]
-            if stratum in curves:
-                found = layered_p_values(self.layers(curves[stratum]), statistics[thin])
-            elif place := self.shared.get((test, stratum)):
-                found = self.interpolate(test, place, statistics[thin])
-            else:
-                continue
-            p_values.assign(thin, found)
-            split[thin] = True
+            inside = np.flatnonzero(strata == stratum)
+            p_values.assign(inside, self.table(test, stratum).p_values(statistics[inside]))
+        split = p_values.bound | (p_values.log10_se > TIGHTEST_ERROR)
+        places = {n: Between(n, n, 0, 0) for n in self.tails_of(STRATUM, test)}
+        places |= self.shared.get(test, {})
+        split &= np.isin(strata, list(places))
+        if split.any():
+            each = Between.stacked([places[stratum] for stratum in strata[split].tolist()])
+            p_values.assign(split, self.from_curves(test, each, statistics[split]))
         labels = null_labels(self.scan.run.chosen.scheme.label(pooled=True), split)
         own = self.tails_of(OWN, test)
         for lead in np.flatnonzero(np.isin(rows, list(own))):
             layers = self.layers(own[rows[lead]])
             p_values.assign([lead], layered_p_values(layers, statistics[[lead]]))
             labels[lead] = "own-tail"
+        for stratum in np.unique(strata[p_values.bound]).tolist():
+            inside = p_values.bound & (strata == stratum)
+            excess[inside] = self.table(test, stratum).excess(statistics[inside])
         return p_values, excess, labels

@@ -44,7 +44,7 @@ def refine_stages(scan: Scan, strata: Sequence[Stratum]) -> Steps[PooledNulls]:
             stratum_tail_stages(scan, scan.analysis.tests[name], own)
             for name, own in wanting.items()
         )
-        shared = {key: place for _, places in made for key, place in places.items()}
+        shared = {name: places for name, (_, places) in zip(wanting, made, strict=True)}
         nulls = PooledNulls(scan, [tail for tails, _ in made for tail in tails], shared)
     if not seeks_leads:
         return nulls
@@ -65,7 +65,8 @@ def refine_stages(scan: Scan, strata: Sequence[Stratum]) -> Steps[PooledNulls]:
 
 
 def _own_tail(test: ResampledTest, row: int, key: int, distance: float) -> Tail:
-    return Tail(OWN, test.name, row, key, ((FIRST_RUNS,) * len(test.panels),), distance > _NEAR)
+    ends = ((FIRST_RUNS,) * len(test.panels),)
+    return Tail(OWN, test.name, row, key, ends, light_from=0 if distance > _NEAR else np.inf)
 
 
 class _Lead(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskgwas.methods.resampling.base import ResampledTest
+from daskgwas.nulls.tables.strata import UNTESTED
 from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
 from daskgwas.pipelines.scan.score import load_scores
 from daskgwas.pipelines.scan.workspace import Scan
@@ -15,14 +16,12 @@ from daskgwas.runtime.work_files import load_arrays, save_arrays
 
 # A variant may get its own tail beyond this -log10 p.
 LEAD_DEPTH = 5.0
-# Gather reads a file from each task of Select.
-_MOST_TASKS = 512
 _FIELDS = ("rows", "strata", "keys", "statistics")
 
 
 def strong_stage(nulls: PooledNulls) -> Stage:
     scan = nulls.scan
-    select = Stage("select", scan.run.work, partial(_select, nulls), _n_tasks(scan))
+    select = Stage("select", scan.run.work, partial(_select, nulls), len(scan.quick_tasks))
     n_batteries = len(scan.analysis.batteries)
     return Stage("gather", scan.run.work, partial(_gather, scan), n_batteries, needs=(select,))
 
@@ -36,27 +35,25 @@ def _file(scan: Scan, name: int | str) -> Path:
     return scan.run.scratch / "strong" / f"{name}.npz"
 
 
-def _n_tasks(scan: Scan) -> int:
-    return min(scan.result.n_chunks, _MOST_TASKS)
-
-
 def _select(nulls: PooledNulls, task: int) -> None:
-    scan = nulls.scan
-    chunks = np.array_split(range(scan.result.n_chunks), _n_tasks(scan))[task].tolist()
-    save_arrays(_file(scan, task), **_joined([_strong(nulls, chunk) for chunk in chunks]))
+    found = [_strong(nulls, chunk) for chunk in nulls.scan.quick_tasks[task]]
+    save_arrays(_file(nulls.scan, task), **_joined(found))
 
 
 def _strong(nulls: PooledNulls, chunk: int) -> dict[str, Any]:
     scan, arrays = nulls.scan, dict[str, Any]()
-    start = scan.result.chunk_rows(chunk)[0]
+    rows = np.arange(*scan.result.chunk_rows(chunk))
     for battery in scan.analysis.batteries:
         scores = load_scores(scan, chunk, battery.name)
+        strata, places = np.unique(scores.strata, return_inverse=True)
         for test in battery.tests:
-            statistics, strong = scores.statistics[:, test.columns], scores.tested
-            for stratum in np.unique(scores.strata[strong]).tolist():
-                inside, table = scores.strata == stratum, nulls.table(test.name, stratum)
-                strong[inside] = table.near_end(statistics[inside], 10**-LEAD_DEPTH)
-            found = start + np.arange(len(strong)), scores.strata, scores.keys, statistics
+            ends = np.full((len(strata), len(test.columns)), np.inf, dtype=np.float32)
+            for place in np.flatnonzero(strata != UNTESTED):
+                ends[place] = nulls.table(test.name, int(strata[place])).end(10**-LEAD_DEPTH)
+            statistics = scores.of(test)
+            beyond = np.flatnonzero(statistics > ends.take(places, axis=0))
+            strong = np.unique(beyond // len(test.columns))
+            found = rows, scores.strata, scores.keys, statistics
             for name, values in zip(_FIELDS, found, strict=True):
                 arrays[f"{battery.name}/{test.name}/{name}"] = values[strong]
     return arrays
@@ -64,7 +61,7 @@ def _strong(nulls: PooledNulls, chunk: int) -> dict[str, Any]:
 
 def _gather(scan: Scan, index: int) -> None:
     battery = scan.analysis.batteries[index]
-    files = (_file(scan, task) for task in range(_n_tasks(scan)))
+    files = (_file(scan, task) for task in range(len(scan.quick_tasks)))
     joined = _joined([load_arrays(file, f"{battery.name}/") for file in files])
     for test in battery.tests:
         own = {name: joined[f"{test.name}/{name}"] for name in _FIELDS}

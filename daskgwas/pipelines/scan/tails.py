@@ -21,6 +21,8 @@ from daskgwas.runtime.work_files import load_arrays, load_or_remake, save_arrays
 STRATUM, OWN = "refine-strata", "refine-variants"
 
 _MOST_ROUNDS = 12
+# A tail that needs more runs than this is a hard one, and gets full runs.
+_LIGHT_RUNS = 16
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,8 @@ class Tail:
         Of its random streams.
     ends
         How many runs each panel has by the end of each round.
-    light
-        Whether its runs have fewer chains, which is enough for the promised precision.
+    light_from
+        The -log10 p beyond which its first runs have fewer chains.
     """
 
     kind: str
@@ -44,7 +46,7 @@ class Tail:
     number: int
     key: int
     ends: tuple[tuple[int, ...], ...]
-    light: bool = False
+    light_from: float
 
     def file(self, scan: Scan, name: str) -> Path:
         return scan.run.scratch / self.kind / f"{self.test}-{self.number}-{name}.npz"
@@ -98,8 +100,9 @@ def _split(scan: Scan, tail: Tail, number: int, task: int) -> None:
     panels = analysis.panels_of(analysis.tests[tail.test])
     rng = np.random.default_rng([tail.key, index, number])
     nulls = analysis.chosen.scheme.moving(exchange, panels, index, rng)
+    light_from = tail.light_from if index < max(_LIGHT_RUNS, *tail.ends[0]) else np.inf
     runs = split_panels(
-        nulls, planned.reach[None], rng, planned.floor, chosen, planned.depth, tail.light
+        nulls, planned.reach[None], rng, planned.floor, chosen, planned.depth, light_from
     )
     arrays = {
         f"{panel}/{name}": values

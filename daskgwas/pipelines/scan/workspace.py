@@ -7,7 +7,7 @@ from typing import Any
 from daskgwas.arrays import Floats, Integers
 from daskgwas.caching import loaded
 from daskgwas.methods.analysis import Analysis
-from daskgwas.pipelines.scan.blocks import block_size
+from daskgwas.pipelines.scan.blocks import block_size, chunks_per_quick_task
 from daskgwas.pipelines.tiles import TileIndex, common_scale, stored_tiles
 from daskgwas.pipelines.workspace import Resident, Run
 from daskgwas.runtime.stage import Summary
@@ -37,6 +37,12 @@ class Scan(Resident):
     @property
     def block_size(self) -> int:
         return block_size(len(self.run.basis), self.run.chosen.own_draws)
+
+    @loaded
+    def quick_tasks(self) -> list[range]:
+        """The chunks of each task, in a stage that does little with them."""
+        chunks, size = range(self.result.n_chunks), chunks_per_quick_task(self.result.n_chunks)
+        return [chunks[first : first + size] for first in chunks[::size]]
 
     def residuals(self, rows: Integers, model: str) -> Floats:
         """Return some variants' unit residuals, as (variants, samples)."""

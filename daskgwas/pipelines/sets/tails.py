@@ -99,7 +99,7 @@ def _load(scan: SetScan, tail: SetTail, draws: SetDraws, repeat: int) -> SplitRu
 def _split(scan: SetScan, tail: SetTail, draws: SetDraws, repeat: int) -> None:
     rng = scan.battery.stream(tail.method, scan.sets.set_id[tail.index], tail.row, repeat)
     floor = FLOOR + _MARGIN * (repeat < _SCOUTS)
-    made = split(moving_null(draws), draws.observed[None], rng, floor, light=True)
+    made = split(moving_null(draws), draws.observed[None], rng, floor, light_from=0)
     save_arrays(_file(scan, tail, repeat), **vars(made))
 
 
