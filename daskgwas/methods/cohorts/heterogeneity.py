@@ -1,12 +1,15 @@
 """Whether a variant's effects differ between sites: Cochran's Q for many traits at once."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from daskgwas.arrays import Floats
-from daskgwas.models.site_factors import Stacking, trait_factor
+from daskgwas.models.panels.components import Components, ridge
+from daskgwas.models.panels.mixture import UnitColumns
+from daskgwas.models.site_factors import Stacking
 from daskgwas.statistics.distributions import chi2_neglog10p
 
 
@@ -35,13 +38,9 @@ class Heterogeneity:
     def of(cls, stacking: Stacking, factor: Floats) -> "Heterogeneity":
         """`factor` is (rows, traits), for the traits that every site has."""
         total = stacking.dfs.sum()
-        lengths = np.linalg.norm(factor, axis=0)
-        unit = factor[:, lengths > 0] / lengths[lengths > 0]
-        axes = trait_factor(unit)
-        variances = np.square(axes).sum(axis=1)
         # The ridge keeps this steady where traits outnumber people.
-        whitened = unit @ axes.T / np.sqrt(variances * (variances + unit.shape[1] / total))
-        whitened *= np.sqrt(total / stacking.dfs)[stacking.site_of_row, None]
+        components = Components(UnitColumns([factor]), partial(ridge, total))[0]
+        whitened = components * np.sqrt(total / stacking.dfs)[stacking.site_of_row, None]
         products = np.empty((len(stacking.dfs),) * 2)
         for (c, one), (d, other) in combinations_with_replacement(enumerate(stacking.spans), 2):
             products[c, d] = products[d, c] = np.square(whitened[one] @ whitened[other].T).sum()

@@ -4,7 +4,7 @@ import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.models.panels import recipes
-from daskgwas.models.panels.mixture import Tiles, winning_direction
+from daskgwas.models.panels.mixture import winning_direction
 from daskgwas.statistics.distributions import t_neglog10p
 
 # The panel and the power that stand for a test without candidates of its own. The tests that are
@@ -16,7 +16,9 @@ _FIXED = {
     **dict.fromkeys(["gee-uminp", "minp", "tates"], ("traits", np.inf)),
 }
 _INVERSE = ("inverse", 2.0)
-_RECIPES = {
+_RECIPES: dict[str, recipes.Recipe] = {
+    "traits": lambda traits, df, regions: traits,
+    "inverse": lambda traits, df, regions: recipes.whitened_panel(traits, df),
     "whitened": recipes.whitened_panel,
     "partial": recipes.partial_panel,
     "mostest": recipes.mostest_panel,
@@ -54,7 +56,8 @@ def directions(
     """
     weights = np.empty((len(vectors), traits.shape[1]))
     for name in {name for name, _ in candidates}:
-        panel = _panel(name, traits, df, regions)
+        # One trait has no other panel.
+        panel = _RECIPES[name]([traits], df, regions) or [traits]
         scores = np.hstack([vectors @ tile for tile in panel])
         for variant, (own, power) in enumerate(candidates):
             if own == name:
@@ -101,11 +104,3 @@ def same_people(first: Floats, second: Floats) -> Integers:
         people /= np.linalg.norm(people, axis=1, keepdims=True).clip(1e-6)
     blocks = np.array_split(other, 1 + len(one) * len(other) // 2**24)
     return np.flatnonzero(np.concatenate([(block @ one.T).max(axis=1) for block in blocks]) > 0.95)
-
-
-def _panel(name: str, traits: Floats, df: int, regions: Integers | None) -> Tiles:
-    if name == "traits" or traits.shape[1] == 1:
-        return [traits]
-    if name == "inverse":
-        return recipes.whitened_panel([traits], df)
-    return _RECIPES[name]([traits], df, regions)
