@@ -16,6 +16,7 @@ from daskgwas.models.mixed.families import FamilyModel
 from daskgwas.models.mixed.model import MixedModel
 from daskgwas.stores import layout
 from daskgwas.stores.relatedness import PrincipalComponents, Relatedness, StoredRelatedness
+from daskgwas.stores.traits import read_width
 
 _TRAIT_COLUMNS = {"name": "", "kind": "", "n_observed": 0, "region_a": -1, "region_b": -1}
 _REGION_COLUMNS = {"name": "", "network": "", "x": np.nan, "y": np.nan, "z": np.nan}
@@ -55,8 +56,12 @@ def write_study(
     array = layout.create_array(
         group, "values", ["sample", "trait"], shape, np.float64, [shape[0], width]
     )
-    for start in range(0, shape[1], width):
-        array[:, start : start + width] = read_traits(start, min(start + width, shape[1]))
+    step = width * max(1, read_width(shape[0]) // width)
+    for start in range(0, shape[1], step):
+        values = read_traits(start, min(start + step, shape[1]))
+        for first in range(0, values.shape[1], width):
+            array[:, start + first : start + first + width] = values[:, first : first + width]
+        del values
 
 
 def write_trait_groups(study: Any, groups: Mapping[str, Integers]) -> None:

@@ -14,6 +14,7 @@ import pandas as pd
 import daskgwas
 from daskgwas.arrays import Floats, Integers
 from daskgwas.stores import layout
+from daskgwas.stores.chunked_array import ChunkedArray
 
 # Each table's columns, with the value that stands for "unknown". The first is required.
 _OBSERVATION_COLUMNS = {
@@ -29,6 +30,13 @@ _REGION_COLUMNS = {"name": "", "label": "", "network": "", "x": np.nan, "y": np.
 
 _BLOCK_VALUES = 2**25
 _CHUNK_VALUES = 2**20
+_CHUNK_TRAITS = 4096
+_READ_VALUES = 2**26
+
+
+def read_width(n_samples: int) -> int:
+    """Return how many traits to read together: a read unpacks every chunk that it touches."""
+    return min(_CHUNK_TRAITS, 2 ** (_READ_VALUES // n_samples).bit_length() // 2) or 1
 
 
 def block_rows(n_observations: int, n_traits: int) -> int:
@@ -63,7 +71,7 @@ def create_trait_store(
         layout.write_table(group, "region", regions, _REGION_COLUMNS)
     shape = (len(observations), len(traits))
     rows = block_rows(*shape)
-    chunks = (rows, min(shape[1], 4096, _CHUNK_VALUES // rows))
+    chunks = (rows, min(shape[1], _CHUNK_TRAITS, _CHUNK_VALUES // rows))
     layout.create_array(group, "values", ("observation", "trait"), shape, dtype, chunks)
 
 
@@ -145,34 +153,37 @@ class TraitStore:
 
     def read(self, rows: Integers | slice, columns: Integers | slice) -> Floats:
         """Read observations and traits, in the order given, as stored but in float64."""
-        height, width = self._values.chunks
-        row_numbers = np.arange(self._values.shape[0])[rows]
-        column_numbers = np.arange(self._values.shape[1])[columns]
-        values = np.empty((len(row_numbers), len(column_numbers)))
-        column_chunks = list(_by_chunk(column_numbers, width))
-        for down, row_places, row_offsets in _by_chunk(row_numbers, height):
-            for across, places, offsets in column_chunks:
-                chunk = layout.read_array(Path(self.path) / "values", down, across)
-                values[np.ix_(row_places, places)] = chunk[row_offsets][:, offsets]
+        with layout.reading(folder := self._folder / "values"):
+            array = ChunkedArray(folder, axis=1)
+            rows, columns = np.arange(array.shape[0])[rows], np.arange(array.shape[1])[columns]
+            values = np.empty((len(rows), len(columns)))
+            pieces = list(_by_chunk(columns, array.chunks[1]))
+            for down, row_places, row_offsets in _by_chunk(rows, array.chunks[0]):
+                for across, places, offsets in pieces:
+                    chunk = array.read_chunk(across, down).take(offsets, axis=1)[row_offsets]
+                    # Whole runs are copied several times as fast.
+                    if places[-1] - places[0] == len(places) - 1:
+                        values[row_places, places[0] : places[-1] + 1] = chunk
+                    else:
+                        values[np.ix_(row_places, places)] = chunk
         return values
 
     @cached_property
     def _group(self) -> Any:
         return layout.open_store(self.path, "traits", unfinished=self.unfinished)
 
-    @cached_property
-    def _values(self) -> Any:
-        group = self._group
-        with layout.reading(Path(self.path) / "values"):
-            return group["values"]
+    @property
+    def _folder(self) -> Path:
+        """Its path, once the store is known to be one of traits."""
+        return Path(self._group.store.root)
 
     def _table(self, dimension: str, columns: Mapping[str, Any]) -> pd.DataFrame:
-        return layout.stored_table(self._group.store.root, dimension, columns)
+        return layout.stored_table(self._folder, dimension, columns)
 
 
-def _by_chunk(numbers: Integers, size: int) -> Iterator[tuple[slice, Integers, Integers]]:
-    """Yield the range of each chunk needed, its places in `numbers`, and their offsets in it."""
+def _by_chunk(numbers: Integers, size: int) -> Iterator[tuple[int, Integers, Integers]]:
+    """Yield each chunk needed, its places in `numbers`, and their offsets in the chunk."""
     chunks, offsets = np.divmod(numbers, size)
     for chunk in np.unique(chunks).tolist():
         places = np.flatnonzero(chunks == chunk)
-        yield slice(chunk * size, (chunk + 1) * size), places, offsets[places]
+        yield chunk, places, offsets[places]

@@ -6,7 +6,6 @@ import pytest
 
 from daskgwas.errors import InputError
 from daskgwas.stores.traits import TraitStore, write_trait_store
-from daskgwas.study.traits import trait_survey
 from tests.study.cohorts import IDS, assemble, covariate_frame, genotyped, said, trait_frame, values
 
 
@@ -119,7 +118,7 @@ def test_a_store_is_read_in_tiles_that_change_nothing(tmp_path, monkeypatch):
     )
     whole = assemble(traits=pd.DataFrame(matrix, index=IDS, columns=names))
     widths, read = [], TraitStore.read
-    monkeypatch.setattr(trait_survey, "_READ_VALUES", 24 * 100)
+    monkeypatch.setattr("daskgwas.stores.traits._READ_VALUES", 24 * 100)
     monkeypatch.setattr(TraitStore, "read", lambda s, r, c: widths.append(len(c)) or read(s, r, c))
     tiled = assemble(traits=tmp_path / "store")
     assert max(widths) <= 100

@@ -10,6 +10,7 @@ import pandas as pd
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.models.adjustment import fisher_z
+from daskgwas.stores.traits import read_width
 from daskgwas.study.outliers import stand_apart
 from daskgwas.study.people.covariates import MIN_RESIDUAL_DEGREES
 from daskgwas.study.traits.joined_traits import JoinedTraits
@@ -17,10 +18,7 @@ from daskgwas.study.traits.joined_traits import JoinedTraits
 OUTLIER_DEVIATIONS = 5
 GROSS_DEVIATIONS = 10
 TRAIT_LIMITS = (0.5, 0.2, 0.1, 0.05)
-# Reads are wide, since each unpacks every chunk of a store that it touches. Arithmetic is on
-# narrower tiles, which stay in the cache.
-_READ_VALUES = 2**26
-_READ_TRAITS = 4096
+# Arithmetic is on narrow tiles, which stay in the cache.
 _TILE_VALUES = 2**18
 _MAX_ORDINAL_LEVELS = 50
 
@@ -97,7 +95,7 @@ def refuse_wrong_kinds(source: JoinedTraits, kinds: pd.Series, survey: TraitSurv
 
 def _tiles(source: JoinedTraits) -> Iterator[tuple[Floats, Booleans]]:
     n_samples = len(source.people)
-    wide = min(_READ_TRAITS, 2 ** (_READ_VALUES // n_samples).bit_length() // 2) or 1
+    wide = read_width(n_samples)
     narrow = max(32, _TILE_VALUES // n_samples)
     for start in range(0, len(source.names), wide):
         values = source.read(start, start + wide)
