@@ -1,6 +1,7 @@
 """A simulation's output folder, whose unfinished work is a store that resumes as any other."""
 
 import json
+import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,10 @@ from daskgwas.io.exports.output import check_folder
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.runtime.resuming import claimed_store, differences, refuse_changes
 from daskgwas.runtime.runner import ready_to_run, run_pipeline
-from daskgwas.runtime.stage import Pipeline, read_marker
+from daskgwas.runtime.stage import Pipeline
 from daskgwas.stores import layout
 
-KIND = "the kind of simulation"
+KIND, VERSION = "the kind of simulation", "the version of daskgwas"
 
 
 def work_folder(out: Path) -> Path:
@@ -35,7 +36,7 @@ def run_job(
     `identity` holds whatever decides the tasks' results. `prepare` runs once, before them.
     """
     store = work_folder(out).parent
-    wanted = json.loads(json.dumps({"the version of daskgwas": daskgwas.__version__, **identity}))
+    wanted = json.loads(json.dumps({VERSION: daskgwas.__version__, **identity}))
     if not store.is_dir():
         check_folder(out, force)
     if not ready_to_run(cluster, client):
@@ -46,18 +47,13 @@ def run_job(
         refuse_changes(out, "simulation", [KIND] if KIND in changed else changed)
         return True
 
-    _adopt_earlier_work(store)
+    if (store / "identity.json").exists():
+        # Before 0.4.0 the work was no store, and only the version that began it can resume it.
+        refuse_changes(out, "simulation", [] if force else [VERSION])
+        shutil.rmtree(store)
     with claimed_store(store, "simulation", can_resume, force, ()) as resumed:
         if not resumed:
             group = layout.create_store(store, "simulation")
             prepare()
             group.attrs["inputs"] = wanted
         return run_pipeline(pipeline, cluster, store / "work", client)
-
-
-def _adopt_earlier_work(store: Path) -> None:
-    """Earlier releases kept the work where the store now is."""
-    if inputs := read_marker(store / "identity.json"):
-        work = store.rename(store.with_name(".simulation-work"))
-        layout.create_store(store, "simulation", inputs=inputs)
-        work.rename(store / "work")

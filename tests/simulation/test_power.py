@@ -1,6 +1,3 @@
-import json
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +12,6 @@ from daskgwas.runtime.clusters.job_record import JobRecord
 from daskgwas.simulation.block_scan import BlockScan
 from daskgwas.simulation.job import work_folder
 from daskgwas.simulation.pilot import Pilot
-from daskgwas.stores.layout import store_attributes
 
 
 def table(n_samples, n_traits, seed=0):
@@ -84,15 +80,13 @@ def test_results_do_not_depend_on_workers_restarts_or_other_tests(tmp_path):
         power(tmp_path / "b", table(80, 5, seed=1), **settings)
 
 
-def test_the_work_of_an_earlier_release_resumes(tmp_path):
+def test_the_work_of_an_earlier_release_goes_only_with_force(tmp_path):
     traits, settings = table(60, 2), {"test": "minp", "effect": 0.5, "replicates": 8}
-    first = power(tmp_path / "a", traits, **settings)["power"]
-    store, earlier = tmp_path / "a" / ".simulation", tmp_path / "b" / ".simulation"
-    shutil.copytree(store / "work", earlier)
-    (earlier / "identity.json").write_text(json.dumps(store_attributes(store)["inputs"]))
-    marker = next(earlier.glob("done/**/*.json")).relative_to(earlier)
-    pd.testing.assert_frame_equal(power(tmp_path / "b", traits, **settings)["power"], first)
-    assert (earlier / "work" / marker).read_text() == (store / "work" / marker).read_text()
+    (tmp_path / ".simulation" / "done").mkdir(parents=True)
+    (tmp_path / ".simulation" / "identity.json").write_text('{"the version of daskgwas": "0.2.0"}')
+    with pytest.raises(daskgwas.InputError, match="differs in the version of daskgwas"):
+        power(tmp_path, traits, **settings)
+    assert power(tmp_path, traits, force=True, **settings)["power"]["rate"].iloc[-1] == 1
 
 
 def test_a_simulation_that_job_arrays_are_writing_is_left_to_them(tmp_path, monkeypatch):
