@@ -153,8 +153,9 @@ class StoredStudy:
 
     def model_numbers(self, chromosomes: Texts) -> Integers:
         """Number the mixed model of each chromosome. Only dense ones have another than 0."""
-        left_out = self.relatedness.left_out if self.relatedness else ()
-        return 1 + pd.Index(left_out).get_indexer(chromosomes)
+        if not (self.relatedness and self.relatedness.left_out):
+            return np.zeros(len(chromosomes), dtype=np.intp)
+        return 1 + pd.Index(self.relatedness.left_out).get_indexer(chromosomes)
 
     def mixed_model(self, number: int = 0) -> MixedModel | None:
         """Load one of `model_numbers`. That of the whole genome, 0, is valid for any variant."""

@@ -162,4 +162,4 @@ def _estimated_info(genotypes: Genotypes, sums: Floats) -> Floats:
 
 def _problems(variants: pd.DataFrame) -> dict[str, Booleans]:
     problems = variants["problem"].to_numpy(object)
-    return {problem: problems == problem for problem in pd.unique(problems) if problem}
+    return {problem: problems == problem for problem in dict.fromkeys(problems) if problem}
