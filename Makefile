@@ -8,6 +8,7 @@ demo: $(VENV)/.demo
 	$(BIN)/daskgwas demo --force
 
 test: lint
+	$(BIN)/python -m compileall -q daskgwas
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/.dev

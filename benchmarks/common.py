@@ -1,5 +1,6 @@
 """What the benchmarks share: simulated studies, the floor, and timing a command."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -15,6 +16,7 @@ import pandas as pd
 import psutil
 from threadpoolctl import threadpool_limits
 
+import daskgwas
 from daskgwas.simulation import genotypes, traits
 from daskgwas.stores.traits import write_trait_store
 from daskgwas.study.connectomes.edges import edge_table
@@ -129,6 +131,8 @@ def time_command(*command: object) -> Timing:
 
 
 def time_daskgwas(*arguments: object) -> Timing:
+    # As an installation would. A checkout has no bytecode where Python is told to write none.
+    compileall.compile_dir(Path(daskgwas.__file__).parent, quiet=1)
     return time_command(sys.executable, "-m", "daskgwas", *arguments)
 
 
