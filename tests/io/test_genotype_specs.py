@@ -72,7 +72,7 @@ def test_the_codes_after_the_autosomes_are_x_y_and_mt(tmp_path):
     assert sorted(["X", "38", "24", "3"], key=chromosome_key) == ["3", "24", "38", "X"]
     chosen = opened(path, chr_set=38, region=["24", "42"]).filter.selection.selects(variants)
     assert list(variants["chromosome"][chosen]) == ["24", "MT"]
-    assert list(source.find_variants(np.arange(2), ["24:100"])[0]["variant_id"]) == ["rs0"]
+    assert list(source.read_named(np.arange(2), ["24:100"])[0]["variant_id"]) == ["rs0"]
     too_few = opened(path, chr_set=29)
     assert too_few.fingerprint != source.fingerprint
     assert "chromosomes 42, although" in "".join(f.text for f in too_few.findings if f.warning)

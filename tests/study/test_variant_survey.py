@@ -47,10 +47,10 @@ def test_a_sample_is_spread_over_the_whole_file(study):
 def test_variants_are_found_by_id_or_place(study):
     calls, path = study
     source = opened(path, exclude=["rs7"])
-    _, genotypes = source.find_variants(ROWS, ["rs2500", "rs7", "chr1:300:A:G"])
+    _, genotypes = source.read_named(ROWS, ["rs2500", "rs7", "chr1:300:A:G"])
     assert_array_equal(genotypes.dosages, calls.dosages[[2500, 7, 2]][:, ROWS])
     with pytest.raises(InputError, match="no variant 'rs-1'"):
-        source.find_variants(ROWS, ["rs7", "rs-1"])
+        source.read_named(ROWS, ["rs7", "rs-1"])
 
 
 def test_a_repeated_id_is_ambiguous(tmp_path):
@@ -59,4 +59,4 @@ def test_a_repeated_id_is_ambiguous(tmp_path):
     with pytest.raises(
         InputError, match=r"rs0 names 2 variants\. Give one of 1:100:A:G, 1:200:A:G"
     ):
-        opened(write_bed(tmp_path / "a", calls)).find_variants(ROWS, ["rs0"])
+        opened(write_bed(tmp_path / "a", calls)).read_named(ROWS, ["rs0"])
