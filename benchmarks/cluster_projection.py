@@ -23,7 +23,7 @@ from daskgwas.nulls.schemes.rings import DRAWS_PER_DEAL
 from daskgwas.nulls.splitting.neighbours import anchor_pairs
 from daskgwas.nulls.splitting.runs import LIGHT_SHARE, split
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
-from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, MOST_RUNS, tightest_depth
+from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, MOST_RUNS, shared_light
 from daskgwas.nulls.tables.null_table import summarise
 from daskgwas.options.methods import MethodOptions
 from daskgwas.pipelines.scan.blocks import block_size, chunk_size
@@ -79,7 +79,7 @@ def steps() -> list[Step]:
 
     def run():
         (null,) = scheme.moving(exchange, panels, 0, rng)
-        return split(null, np.full((1, 9), np.inf), rng, DEPTH, light_from=tightest_depth(1))
+        return split(null, np.full((1, 9), np.inf), rng, DEPTH, light=shared_light(1, True))
 
     made, splitting = timed(run)
     n_runs = int(np.clip(N_VARIANTS / N_STRATA // (25_000 * LIGHT_SHARE), FIRST_RUNS, MOST_RUNS))

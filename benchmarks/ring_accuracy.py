@@ -15,7 +15,7 @@ from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.nulls.schemes.base import Exchange
 from daskgwas.nulls.splitting.chains import permutation_nulls
-from daskgwas.nulls.splitting.runs import split
+from daskgwas.nulls.splitting.runs import FULL, LIGHT, split
 from daskgwas.nulls.splitting.tail_curve import step_of
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.options.methods import MethodOptions
@@ -42,7 +42,7 @@ def curve(make_null, n_runs: int, rng: np.random.Generator, light: bool):
     for number in range(n_runs):
         (null,) = make_null(number)
         beyond = np.full((1, null.n_candidates), np.inf)
-        runs.append(split(null, beyond, rng, DEPTHS[-1] + 1, 0 if light else np.inf))
+        runs.append(split(null, beyond, rng, DEPTHS[-1] + 1, LIGHT if light else FULL))
     return combine_runs(runs), (time.process_time() - started) / n_runs
 
 

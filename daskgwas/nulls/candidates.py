@@ -27,6 +27,11 @@ class Panel:
     tiles: Sequence[Floats]
     powers: tuple[float, ...]
 
+    @property
+    def widths(self) -> list[int]:
+        """Of the tiles. Those on disk can offer `widths`, and so stay unread."""
+        return getattr(self.tiles, "widths", None) or [tile.shape[1] for tile in self.tiles]
+
     def rows(self, samples: Integers) -> Iterator[tuple[Floats, Integers]]:
         """Yield each tile, and these samples' rows in it.
 

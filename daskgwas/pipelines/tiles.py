@@ -27,7 +27,7 @@ def save_tiles(run: Run, stem: str, matrix: Floats) -> list[dict[str, Any]]:
         sizes = {"deviation": largest_deviation(columns), "norm": float(np.linalg.norm(columns))}
         columns = np.ascontiguousarray(columns / (sizes["deviation"] or 1), dtype=np.float32)
         save_arrays(run.scratch / "tiles" / file, columns=columns)
-        entries.append({"file": file, "bytes": columns.nbytes} | sizes)
+        entries.append({"file": file, "bytes": columns.nbytes, "width": columns.shape[1]} | sizes)
     return entries
 
 
@@ -80,6 +80,7 @@ class _Tiles(Sequence[Floats]):
     ) -> None:
         self._folder = run.scratch / "tiles"
         self._tiles, self._fitting, self._scale = tiles, fitting, scale
+        self.widths = [tile["width"] for tile in tiles]
 
     @loaded
     def _kept(self) -> dict[int, Floats]:

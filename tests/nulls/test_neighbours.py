@@ -50,9 +50,9 @@ def test_a_stratum_that_its_skewness_places_elsewhere_is_in_doubt():
         return shape_of(residual[None] / np.linalg.norm(residual))
 
     shapes = dict(enumerate(map(shape, [500, 400, 200, 190, 180])))
-    np.testing.assert_allclose(shapes[2], [3.25, np.log(3.25), 1.5])
+    np.testing.assert_allclose(shapes[2], [3.25, np.log(3.25) + 1.5])
     wide, narrow = place_between(shapes, 1, 0, 2), place_between(shapes, 3, 2, 4)
-    assert wide.share == pytest.approx((1 / 6) / 2.25) and wide.doubt > 0.15
+    assert wide.share == pytest.approx((1 / 6) / 2.25) and wide.doubt > 0.1
     assert narrow.share == pytest.approx(0.5, abs=0.05) and narrow.doubt == 0.05
 
 

@@ -105,13 +105,13 @@ def test_levels_are_equally_rare_and_a_quarter_pass_any(n_candidates):
     assert passes.mean() <= 0.25 < one_more.mean()
 
 
-def test_runs_are_light_only_beyond_the_depth_that_is_asked():
+def test_runs_are_light_only_at_the_depths_that_are_asked():
     residual, traits, basis = small_study()
     (null,) = permutation_nulls(residual, [Panel([traits], DEFAULT_POWERS)], basis)
-    run = split(null, np.full((1, 9), np.inf), np.random.default_rng(0), 6, light_from=3.3)
+    run = split(null, np.full((1, 9), np.inf), np.random.default_rng(0), 9, light=(3.3, 6))
     masses = np.cumsum(run.weights[::-1])[::-1]
-    per_level = [((masses <= top) & (masses > top / 4)).sum() for top in (1e-2, 1e-4)]
-    np.testing.assert_allclose(per_level, [1536 * 3 / 4, 576 * 3 / 4], rtol=0.1)
+    per_level = [((masses <= top) & (masses > top / 4)).sum() for top in (1e-2, 1e-4, 1e-7)]
+    np.testing.assert_allclose(per_level, [1536 * 3 / 4, 576 * 3 / 4, 1536 * 3 / 4], rtol=0.1)
 
 
 @pytest.mark.parametrize(

@@ -41,26 +41,27 @@ def turn_rings(
     firsts: Integers,
     rows: Integers,
     rules: tuple[Integers, Floats],
-    chains: tuple[Integers, Floats, Floats],
+    states: Integers,
 ) -> tuple[Integers, Floats, Integers]:
     """Try (chains, stretches, steps, turns) new rows, keeping steps that leave any level passed.
 
     Returns the states and the sums after each stretch, and each chain's number of moves.
     """
     powers, levels = rules
-    states, scores, sums = chains
     n_chains, n_stretches, _, n_turns = rows.shape
     ring_of = np.repeat(np.arange(len(firsts) - 1).astype(np.int16), np.diff(firsts))
     trial = np.empty((1, table.shape[1]), dtype=np.float32)
     totals = np.empty((1, max(8, powers.max()) + 1))
     before, n_made = np.empty(n_turns, dtype=np.int32), np.zeros(n_chains, dtype=np.int64)
     visited = np.empty((n_stretches, *states.shape), dtype=states.dtype)
-    measured = np.empty((n_stretches, *sums.shape))
+    measured = np.empty((n_stretches, n_chains, len(powers)))
     for chain in range(n_chains):
+        # This also brings the rows that the chain will give up into the cache.
+        scores, sums = sum_rows(table, states[chain : chain + 1], powers)
         for stretch in range(n_stretches):
             for turns in rows[chain, stretch]:
                 for column in range(table.shape[1]):
-                    trial[0, column] = scores[chain, column]
+                    trial[0, column] = scores[0, column]
                 for turn, new in enumerate(turns):
                     old = before[turn] = states[chain, ring_of[new]]
                     states[chain, ring_of[new]] = new
@@ -73,14 +74,14 @@ def turn_rings(
                 if passes:
                     n_made[chain] += 1
                     for column in range(table.shape[1]):
-                        scores[chain, column] = trial[0, column]
+                        scores[0, column] = trial[0, column]
                     for candidate, power in enumerate(powers):
-                        sums[chain, candidate] = abs(totals[0, power])
+                        sums[0, candidate] = abs(totals[0, power])
                 else:
                     for turn in range(n_turns - 1, -1, -1):
                         states[chain, ring_of[turns[turn]]] = before[turn]
             for ring in range(states.shape[1]):
                 visited[stretch, chain, ring] = states[chain, ring]
             for candidate in range(len(powers)):
-                measured[stretch, chain, candidate] = sums[chain, candidate]
+                measured[stretch, chain, candidate] = sums[0, candidate]
     return visited, measured, n_made

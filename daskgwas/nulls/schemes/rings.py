@@ -105,18 +105,18 @@ def normal_ring_nulls(
 
 
 def _most_rows(panels: Sequence[Panel]) -> int:
-    width = sum(tile.shape[1] for panel in panels for tile in panel.tiles)
+    width = sum(sum(panel.widths) for panel in panels)
     return int(np.clip(_MOST_CELLS // max(width, 1), _FEWEST_ROWS, 2 * _USUAL_ROWS))
 
 
 def _tabulate(turns: list[Floats], people: Integers, panels: Sequence[Panel]) -> list[RingNull]:
     """Score each ring's (turns, people) values. The people go to the rings in turn."""
-    widths, n_rings = [[tile.shape[1] for tile in panel.tiles] for panel in panels], len(turns)
+    n_rings = len(turns)
     firsts = np.cumsum([0, *map(len, turns)])
     nulls = []
-    for panel, own in zip(panels, widths, strict=True):
-        table = np.empty((firsts[-1], sum(own)), dtype=np.float32)
-        for tile, end in zip(panel.tiles, np.cumsum(own), strict=True):
+    for panel in panels:
+        table = np.empty((firsts[-1], sum(panel.widths)), dtype=np.float32)
+        for tile, end in zip(panel.tiles, np.cumsum(panel.widths), strict=True):
             for ring, matrix in enumerate(turns):
                 rows = table[firsts[ring] : firsts[ring + 1], end - tile.shape[1] : end]
                 np.matmul(matrix, tile[people[ring::n_rings]], out=rows)
@@ -145,13 +145,12 @@ class _RingChains:
     levels: Floats
 
     def walk(self, n_stretches: int, n_steps: int, stride: float, rng: np.random.Generator) -> Walk:
-        from daskgwas.nulls.schemes.ring_kernels import sum_rows, turn_rings
+        from daskgwas.nulls.schemes.ring_kernels import turn_rings
 
         null, size = self.null, (len(self.states), n_stretches, n_steps, max(1, round(stride)))
         powers, exponents = power_codes(null.powers), power_exponents(null.powers)
         rows = rng.integers(len(null.table), size=size, dtype=np.int32)
-        chains = self.states, *sum_rows(null.table, self.states, powers)
         rules = powers, self.levels**exponents
-        states, sums, n_made = turn_rings(null.table, null.firsts, rows, rules, chains)
+        states, sums, n_made = turn_rings(null.table, null.firsts, rows, rules, self.states)
         norms = sums_to_norms(sums.reshape(-1, len(powers)), exponents)
         return Walk(states.reshape(len(norms), -1), norms, n_made)

@@ -47,19 +47,21 @@ def anchor_pairs(strata: Sequence[int], gap: int) -> dict[int, tuple[int, int]]:
 
 
 def shape_of(members: Floats) -> Floats:
-    """Measure (variants, samples) unit residuals: their kurtosis, its log, and their skewness."""
-    scaled = members.astype(np.float64) * members.shape[1] ** 0.5
-    kurtosis = np.square(np.square(scaled)).mean()
-    skewness = np.sqrt(np.square((np.square(scaled) * scaled).mean(axis=1)).mean())
-    return np.array([kurtosis, np.log(kurtosis), skewness])
+    """Return the kurtosis of (variants, samples) unit residuals, and another measure of shape.
+
+    With strongly skewed traits, log p follows the other: the skewness plus the log kurtosis.
+    """
+    squares, n_samples = np.square(members), members.shape[1]
+    kurtosis = np.vecdot(squares, squares).mean() * n_samples
+    skewness = np.sqrt(np.square(np.vecdot(squares, members)).mean() * n_samples)
+    return np.array([kurtosis, skewness + np.log(kurtosis)], dtype=np.float64)
 
 
 def place_between(shapes: Mapping[int, Floats], stratum: int, low: int, high: int) -> Between:
-    """Place a stratum by its kurtosis. With skewed traits, log p follows the other measures."""
+    """Place a stratum by its kurtosis, and doubt that as far as the other measure differs."""
     spans = np.maximum(shapes[high] - shapes[low], 1e-9)
-    shares = ((shapes[stratum] - shapes[low]) / spans).clip(0, 1)
-    doubt = max(_LEAST_DOUBT, np.abs(shares - shares[0]).max())
-    return Between(low, high, float(shares[0]), float(doubt))
+    share, other = ((shapes[stratum] - shapes[low]) / spans).clip(0, 1).tolist()
+    return Between(low, high, share, max(_LEAST_DOUBT, abs(share - other)))
 
 
 def interpolated(low: PValues, high: PValues, place: Between) -> PValues:

@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from daskgwas.arrays import Floats
-from daskgwas.nulls.splitting.runs import FLOOR, MovingNull, SplitRun, Splitting, split
+from daskgwas.nulls.splitting.runs import FLOOR, FULL, Light, MovingNull, SplitRun, Splitting, split
 
 # The draws of each level that are measured on every panel, from all the panels together.
 _JOINT_DRAWS = 144
@@ -25,7 +25,7 @@ def split_panels(
     floor: float = FLOOR,
     chosen: Collection[int] | None = None,
     depth: float = 0,
-    light_from: float = np.inf,
+    light: Light = FULL,
 ) -> list[SplitRun]:
     """Make a run for each panel, or for the `chosen`, that passes its columns of `targets`.
 
@@ -33,13 +33,13 @@ def split_panels(
     a candidate's -log10 p is `depth`.
     """
     if len(nulls) == 1:
-        return [split(nulls[0], targets, rng, floor, light_from)]
+        return [split(nulls[0], targets, rng, floor, light)]
     firsts = np.cumsum([0, *(null.n_candidates for null in nulls)]).tolist()
     n_kept = -(-_JOINT_DRAWS // len(nulls))
     splittings = {}
     for panel in range(len(nulls)) if chosen is None else sorted(chosen):
         own = targets[:, firsts[panel] : firsts[panel + 1]]
-        splittings[panel] = Splitting(nulls[panel], rng, floor, n_kept, light_from)
+        splittings[panel] = Splitting(nulls[panel], rng, floor, n_kept, light)
         splittings[panel].pass_targets(own)
 
     # Masses of one level differ a little between panels.

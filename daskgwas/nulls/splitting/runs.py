@@ -22,9 +22,12 @@ _SURVIVING_SHARE = 0.25
 _FEWEST_CHAINS = 32
 _STATES_PER_CHAIN = 12
 _STEPS_PER_STATE = 4
-_TARGET_ACCEPTANCE = 0.35
+_TARGET_ACCEPTANCE = 0.45
 
 States = NDArray[Any]
+# The range of -log10 p in which a run's populations have fewer chains.
+Light = tuple[float, float]
+FULL, LIGHT = (0.0, 0.0), (0.0, np.inf)
 
 
 class Walk(NamedTuple):
@@ -90,13 +93,13 @@ def split(
     targets: Floats,
     rng: np.random.Generator,
     floor: float = FLOOR,
-    light_from: float = np.inf,
+    light: Light = FULL,
 ) -> SplitRun:
     """Split until the levels pass all of `targets`, reach the floor, or can rise no further.
 
     `targets` holds the observed statistics that need p-values, as (variants, candidates).
     """
-    splitting = Splitting(null, rng, floor, light_from=light_from)
+    splitting = Splitting(null, rng, floor, light=light)
     splitting.pass_targets(targets)
     return SplitRun(*splitting.draws())
 
@@ -125,14 +128,11 @@ class Splitting:
         rng: np.random.Generator,
         floor: float,
         n_kept: int = 0,
-        light_from: float = np.inf,
+        light: Light = FULL,
     ) -> None:
-        """`n_kept` states of each level are kept for `sample`.
-
-        Populations beyond a -log10 p of `light_from` have fewer chains.
-        """
+        """`n_kept` states of each level are kept for `sample`."""
         self._null, self._rng, self._floor, self._n_kept = null, rng, floor, n_kept
-        self._light_mass = 10.0**-light_from
+        self._light = light
         self._levels = np.full(null.n_candidates, -1.0)
         self._shells: list[_Shell] = []
         self.mass = 1.0
@@ -201,4 +201,5 @@ class Splitting:
     def _n_chains(self, mass: float) -> int:
         """Candidates overlap, so the population need not grow in proportion to their number."""
         full = 32 * round(2 * len(self._levels) ** (1 / 3))
-        return max(_FEWEST_CHAINS, int(full * LIGHT_SHARE)) if mass <= self._light_mass else full
+        is_light = 10 ** -self._light[0] >= mass > 10 ** -self._light[1]
+        return max(_FEWEST_CHAINS, int(full * LIGHT_SHARE)) if is_light else full

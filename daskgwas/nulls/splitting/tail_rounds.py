@@ -7,7 +7,7 @@ import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.candidates import TIGHTEST_ERROR, PValues, promised_error
-from daskgwas.nulls.splitting.runs import FLOOR, SplitRun
+from daskgwas.nulls.splitting.runs import FLOOR, Light, SplitRun
 from daskgwas.nulls.splitting.tail_curve import TailCurve, step_of
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 
@@ -58,12 +58,13 @@ class Round:
 Layer = tuple[Round, TailCurve]
 
 
-def tightest_depth(n_panels: int) -> float:
-    """Return how far, in -log10 p, a panel's populations decide the p-values above 1e-3.
+def shared_light(n_panels: int, mixes_well: bool) -> Light:
+    """Return where a curve that variants share may be light.
 
-    The promise is looser beyond, so runs may be light from there.
+    That is beyond the p-values with the tightest promise, which several panels push further out.
+    Far out, a few chains that mix slowly would make p-values too large.
     """
-    return 3.3 if n_panels == 1 else 3.9
+    return 3.3 if n_panels == 1 else 3.9, np.inf if mixes_well else 9.0
 
 
 def next_round(curve: TailCurve, last: Round, targets: Floats, crowded: bool) -> Round | None:

@@ -16,7 +16,7 @@ from daskgwas.models.residuals import genotype_residuals
 from daskgwas.nulls.candidates import Panel, candidate_statistics
 from daskgwas.nulls.schemes.base import Exchange, find_scheme
 from daskgwas.nulls.schemes.rings import DRAWS_PER_DEAL
-from daskgwas.nulls.splitting.runs import FLOOR, LIGHT_SHARE, Splitting
+from daskgwas.nulls.splitting.runs import FLOOR, LIGHT, LIGHT_SHARE, Splitting
 from daskgwas.options.methods import MethodOptions
 
 # A larger study is timed at this size, and scaled up in proportion.
@@ -92,7 +92,7 @@ class KernelSpeed:
         if scheme.as_published:
             return NullSpeed(whole, 0, 0)
         (null,) = scheme.moving(exchange, panels, 0, rng)
-        splitting = Splitting(null, rng, FLOOR, light_from=0)
+        splitting = Splitting(null, rng, FLOOR, light=LIGHT)
         splitting.pass_mass(0.5)
         started = time.thread_time()
         splitting.pass_mass(0.1)

@@ -9,7 +9,7 @@ import numpy as np
 from daskgwas.arrays import Floats, Integers
 from daskgwas.io.genotypes.chromosomes import chromosome_ranks
 from daskgwas.methods.resampling.base import ResampledTest
-from daskgwas.nulls.splitting.runs import FLOOR
+from daskgwas.nulls.splitting.runs import FLOOR, FULL, LIGHT
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS
 from daskgwas.pipelines.columns import rank_scores
 from daskgwas.pipelines.scan.null_tables import Stratum
@@ -66,7 +66,7 @@ def refine_stages(scan: Scan, strata: Sequence[Stratum]) -> Steps[PooledNulls]:
 
 def _own_tail(test: ResampledTest, row: int, key: int, distance: float) -> Tail:
     ends = ((FIRST_RUNS,) * len(test.panels),)
-    return Tail(OWN, test.name, row, key, ends, light_from=0 if distance > _NEAR else np.inf)
+    return Tail(OWN, test.name, row, key, ends, LIGHT if distance > _NEAR else FULL)
 
 
 class _Lead(NamedTuple):

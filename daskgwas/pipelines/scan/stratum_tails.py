@@ -20,7 +20,6 @@ from daskgwas.nulls.splitting.tail_rounds import (
     FIRST_RUNS,
     MOST_RUNS,
     single_candidates,
-    tightest_depth,
 )
 from daskgwas.pipelines.scan.null_tables import Stratum, load_members, load_shape
 from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
@@ -65,9 +64,8 @@ def _curve(scan: Scan, test: ResampledTest, served: Sequence[Stratum]) -> Steps[
     """Make the first stratum's curve, far enough for the variants of them all."""
     number, most = served[0].number, max(stratum.census.n_variants for stratum in served)
     n_runs = int(np.clip(most // _VARIANTS_PER_RUN, FIRST_RUNS, MOST_RUNS))
-    light_from = tightest_depth(len(test.panels))
     key = stream_key(scan.run.options.seed, test.method.name, number)
-    tail = Tail(STRATUM, test.name, number, key, ((n_runs,) * len(test.panels),), light_from)
+    tail = Tail(STRATUM, test.name, number, key, ((n_runs,) * len(test.panels),))
     task = partial(_prepare, scan, tail, served)
     prepared = Stage("prepare-tails", scan.run.work, task, 1, branch=f"{test.name}-{number}")
     return tail_stages(scan, tail, needs=(prepared,))

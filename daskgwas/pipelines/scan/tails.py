@@ -9,10 +9,10 @@ import numpy as np
 
 from daskgwas.arrays import Floats
 from daskgwas.nulls.splitting.panels import split_panels
-from daskgwas.nulls.splitting.runs import SplitRun
+from daskgwas.nulls.splitting.runs import FULL, Light, SplitRun
 from daskgwas.nulls.splitting.tail_curve import TailCurve
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
-from daskgwas.nulls.splitting.tail_rounds import Layer, Round, next_round
+from daskgwas.nulls.splitting.tail_rounds import Layer, Round, next_round, shared_light
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.runtime.work_files import load_arrays, load_or_remake, save_arrays
@@ -37,8 +37,8 @@ class Tail:
         Of its random streams.
     ends
         How many runs each panel has by the end of each round.
-    light_from
-        The -log10 p beyond which its first runs have fewer chains.
+    light
+        Where its first runs have fewer chains. By default, as `shared_light` says.
     """
 
     kind: str
@@ -46,7 +46,7 @@ class Tail:
     number: int
     key: int
     ends: tuple[tuple[int, ...], ...]
-    light_from: float
+    light: Light | None = None
 
     def file(self, scan: Scan, name: str) -> Path:
         return scan.run.scratch / self.kind / f"{self.test}-{self.number}-{name}.npz"
@@ -97,12 +97,13 @@ def _split(scan: Scan, tail: Tail, number: int, task: int) -> None:
     analysis, planned = scan.analysis, _round(scan, tail, number)
     index, chosen = list(tail.runs(number).items())[task]
     exchange = analysis.exchange(load_arrays(tail.file(scan, "residuals"))["residuals"])
-    panels = analysis.panels_of(analysis.tests[tail.test])
+    scheme, panels = analysis.chosen.scheme, analysis.panels_of(analysis.tests[tail.test])
     rng = np.random.default_rng([tail.key, index, number])
-    nulls = analysis.chosen.scheme.moving(exchange, panels, index, rng)
-    light_from = tail.light_from if index < max(_LIGHT_RUNS, *tail.ends[0]) else np.inf
+    nulls = scheme.moving(exchange, panels, index, rng)
+    light = tail.light or shared_light(len(panels), scheme.n_rings(exchange) > 0)
+    light = light if index < max(_LIGHT_RUNS, *tail.ends[0]) else FULL
     runs = split_panels(
-        nulls, planned.reach[None], rng, planned.floor, chosen, planned.depth, light_from
+        nulls, planned.reach[None], rng, planned.floor, chosen, planned.depth, light
     )
     arrays = {
         f"{panel}/{name}": values

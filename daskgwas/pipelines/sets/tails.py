@@ -9,7 +9,7 @@ from daskgwas.methods.sets.base import PermutedSetMethod
 from daskgwas.nulls.candidates import PValues
 from daskgwas.nulls.sets.chains import moving_null
 from daskgwas.nulls.sets.draws import SetDraws
-from daskgwas.nulls.splitting.runs import FLOOR, SplitRun, split
+from daskgwas.nulls.splitting.runs import FLOOR, LIGHT, SplitRun, split
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, resolve
 from daskgwas.pipelines.sets.workspace import SetScan
@@ -99,7 +99,7 @@ def _load(scan: SetScan, tail: SetTail, draws: SetDraws, repeat: int) -> SplitRu
 def _split(scan: SetScan, tail: SetTail, draws: SetDraws, repeat: int) -> None:
     rng = scan.battery.stream(tail.method, scan.sets.set_id[tail.index], tail.row, repeat)
     floor = FLOOR + _MARGIN * (repeat < _SCOUTS)
-    made = split(moving_null(draws), draws.observed[None], rng, floor, light_from=0)
+    made = split(moving_null(draws), draws.observed[None], rng, floor, light=LIGHT)
     save_arrays(_file(scan, tail, repeat), **vars(made))
 
 
