@@ -11,14 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from daskgwas.arrays import Floats, Integers
-from daskgwas.nulls.candidates import TIE_TOLERANCE, PValues, promised_error
+from daskgwas.nulls.candidates import PValues, promised_error
 from daskgwas.statistics.sorting import sorted_with_order
 
 _FEW_DRAWS = 10
 _EXACT_RANKS = 400
 _GRID_RATIO = 1.0025
-# In float32 the natural logarithm is several times quicker than the common one.
-_LOG_10 = np.float32(np.log(10))
 
 
 @dataclass(frozen=True)
@@ -51,30 +49,28 @@ class NullTable:
 
     def p_values(self, statistics: Floats) -> PValues:
         """Refer (variants, candidates) statistics to the draws at least as large. Ties count."""
-        from daskgwas.nulls.tables.table_kernels import count_draws, smallest_counts
+        found = PValues.empty(*statistics.shape)
+        self.look_up(statistics, np.arange(len(statistics)), found)
+        return found
 
-        by_candidate = np.ascontiguousarray(statistics.T, dtype=np.float32)
-        counts = count_draws(
-            by_candidate * np.float32(1 - TIE_TOLERANCE), self.quantiles, self.ranks
-        )
-        nulls = self.ranks, self.family_counts, self.union_counts
-        union, winner = smallest_counts(counts, self.excess(by_candidate.T).T, self.families, nulls)
-        # The draws cannot tell apart p-values below that of a draw that leads one candidate.
-        resolution = min(1.0, len(self.families) / (self.n_draws + 1))
-        p = (1 + union) / (self.n_draws + 1)
-        bound, p = p <= resolution, p.clip(resolution, 1)
-        # The union's size follows the winner's own count, which therefore sets the error.
-        exceedances = counts[winner, np.arange(len(winner))]
-        error = np.sqrt((1 - p + 1 / self.n_draws) / (exceedances + 1)) / np.log(10)
-        shares = ((self.n_draws + 1) / (counts + 1)).astype(np.float32)
-        return PValues(np.log10(1 / p), error, bound, np.log(shares).T / _LOG_10, winner)
+    def look_up(self, statistics: Floats, rows: Integers, out: PValues) -> None:
+        """Write the `p_values` of some of the rows."""
+        from daskgwas.nulls.tables.table_kernels import look_up
+
+        table, found = (tuple(vars(each).values()) for each in (self, out))
+        scales = np.ascontiguousarray(self._scales.T)
+        look_up(np.ascontiguousarray(statistics, dtype=np.float32), rows, table, scales, found)
 
     def at_ranks(self, ranks: ArrayLike) -> Floats:
         """Return the statistics that so many draws reach, as (ranks, candidates)."""
         return self.quantiles.take(np.searchsorted(self.ranks, ranks), axis=1, mode="clip").T
 
     def excess(self, statistics: Floats) -> Floats:
-        return excess(statistics, *self.at_ranks([self.n_draws / 2, self.n_draws / 100]))
+        return excess(statistics, *self._scales)
+
+    @property
+    def _scales(self) -> Floats:
+        return self.at_ranks([self.n_draws / 2, self.n_draws / 100])
 
     def end(self, p: float) -> Floats:
         """Return the statistics beyond which there are few draws, or a share of less than `p`."""

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from daskgwas.arrays import Floats, Integers
+from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.candidates import TIE_TOLERANCE
 from daskgwas.statistics.compiled import inlined, kernel
 
-_TOGETHER = 64
+_TOGETHER, _LOG_10 = 64, np.log(10)
+
+# The fields of a `NullTable`, and those of `PValues`.
+Table = tuple[Floats, Floats, Integers, Floats, Floats]
+Found = tuple[Floats, Floats, Booleans, Floats, Integers]
 
 
 @kernel
@@ -20,65 +24,92 @@ def lower_to_counts(smallest: Integers, ascending: Floats, order: Integers) -> N
 
 
 @kernel
-def count_draws(statistics: Floats, quantiles: Floats, ranks: Floats) -> Floats:
-    """Count the draws that reach each of (candidates, variants) statistics.
+def look_up(statistics: Floats, rows: Integers, table: Table, scales: Floats, out: Found) -> None:
+    """Write the p-values of some rows of (variants, candidates) statistics.
 
-    Between the stored ranks the count follows a straight line.
+    `scales` has each candidate's median and 99th percentile.
     """
-    counts, places = np.empty(statistics.shape), np.empty(_TOGETHER, dtype=np.uintp)
+    ranks, quantiles, families, family_counts, union_counts = table
+    neglog10p, log10_se, bound, candidates, winners = out
+    sizes, n_draws = np.bincount(families), ranks[-1]
+    by_family, counts = np.empty(len(sizes)), np.empty((_TOGETHER, len(families)))
+    # The draws cannot tell apart p-values below that of a draw that leads one candidate.
+    resolution = min(1.0, len(families) / (n_draws + 1))
+    for first in range(0, len(rows), _TOGETHER):
+        some = rows[first : first + _TOGETHER]
+        _count_draws(statistics, some, quantiles, ranks, counts)
+        for place, row in enumerate(some):
+            best = _refer_families(counts[place], families, sizes, ranks, family_counts, by_family)
+            p = (1 + _refer(best, ranks, union_counts)) / (n_draws + 1)
+            least = np.inf
+            for candidate, family in enumerate(families):
+                count = counts[place, candidate]
+                candidates[row, candidate] = (
+                    np.log(np.float32((n_draws + 1) / (count + 1))) / _LOG_10
+                )
+                if by_family[family] <= best:
+                    # Among equal counts, the statistic that stands furthest out wins.
+                    order = count + 0.5 / (
+                        1 + _excess(statistics[row, candidate], scales[candidate])
+                    )
+                    if order < least:
+                        least, winners[row] = order, candidate
+            bound[row], p = p <= resolution, min(max(p, resolution), 1.0)
+            neglog10p[row] = np.log(1 / p) / _LOG_10
+            # The union's size follows the winner's own count, which therefore sets the error.
+            exceedances = counts[place, winners[row]]
+            log10_se[row] = np.sqrt((1 - p + 1 / n_draws) / (exceedances + 1)) / _LOG_10
+
+
+@inlined
+def _excess(statistic: float, scale: Floats) -> float:
+    spread = scale[1] - scale[0]
+    return max(statistic - scale[0], 0.0) / spread if spread > 0 else 0.0
+
+
+@inlined
+def _count_draws(
+    statistics: Floats, rows: Integers, quantiles: Floats, ranks: Floats, counts: Floats
+) -> None:
+    """Count the draws that reach each statistic, in a straight line between the stored ranks."""
+    values, places = np.empty(len(rows), dtype=np.float32), np.empty(len(rows), dtype=np.uintp)
     for candidate, descending in enumerate(quantiles):
-        for first in range(0, statistics.shape[1], _TOGETHER):
-            # Searches that run side by side, without branches, do not wait for one another.
-            values, size = statistics[candidate, first : first + _TOGETHER], len(ranks)
-            places[:] = 0
-            while size > 1:
-                half = np.uintp(size // 2)
-                for row in range(len(values)):
-                    places[row] += half * np.uintp(descending[places[row] + half] >= values[row])
-                size -= size // 2
-            for row, value in enumerate(values):
-                last = np.intp(places[row])
-                count = ranks[last] if descending[last] >= value else 0.0
-                if count and last + 1 < len(ranks):
-                    above, skipped = descending[last], ranks[last + 1] - ranks[last] - 1
-                    count += (above - value) / (above - descending[last + 1]) * skipped
-                counts[candidate, first + row] = count
-    return counts
+        for place, row in enumerate(rows):
+            values[place] = statistics[row, candidate] * np.float32(1 - TIE_TOLERANCE)
+            places[place] = 0
+        # Searches that run side by side, without branches, do not wait for one another.
+        size = len(ranks)
+        while size > 1:
+            half = np.uintp(size // 2)
+            for place in range(len(rows)):
+                places[place] += half * np.uintp(descending[places[place] + half] >= values[place])
+            size -= size // 2
+        for place, value in enumerate(values):
+            last = np.intp(places[place])
+            count = ranks[last] if descending[last] >= value else 0.0
+            if count and last + 1 < len(ranks):
+                above, skipped = descending[last], ranks[last + 1] - ranks[last] - 1
+                count += (above - value) / (above - descending[last + 1]) * skipped
+            counts[place, candidate] = count
 
 
-@kernel
-def smallest_counts(
-    counts: Floats, excess: Floats, families: Integers, nulls: tuple[Floats, Floats, Floats]
-) -> tuple[Floats, Integers]:
-    """Refer each variant's (candidates, variants) counts through the families to the union.
-
-    `nulls` has a table's ranks, family counts and union counts. Also returns the winners.
-    """
-    ranks, family_counts, union_counts = nulls
-    sizes, n_variants = np.bincount(families), counts.shape[1]
-    union, winners = np.empty(n_variants), np.zeros(n_variants, dtype=np.intp)
-    found = np.empty(len(sizes))
-    for row in range(n_variants):
-        for family in range(len(sizes)):
-            found[family] = np.inf
-        for candidate, family in enumerate(families):
-            found[family] = min(found[family], counts[candidate, row])
-        # Referring a count never lowers it, and raises it to no more than this.
-        limit = best = least = np.inf
-        for family, size in enumerate(sizes):
-            limit = min(limit, (found[family] + 1) * size)
-        for family, count in enumerate(found):
-            if count <= limit:
-                found[family] = _refer(count, ranks, family_counts[family])
-                best = min(best, found[family])
-        union[row] = _refer(best, ranks, union_counts)
-        # Among equal counts, the statistic that stands furthest out wins.
-        for candidate, family in enumerate(families):
-            if found[family] <= best:
-                order = counts[candidate, row] + 0.5 / (1 + excess[candidate, row])
-                if order < least:
-                    least, winners[row] = order, candidate
-    return union, winners
+@inlined
+def _refer_families(
+    counts: Floats, families: Integers, sizes: Integers, ranks: Floats, nulls: Floats, found: Floats
+) -> float:
+    """Return the smallest of the families' counts. `found` gets those of any that may have it."""
+    for family in range(len(sizes)):
+        found[family] = np.inf
+    # Referring a count never lowers it, and raises it to no more than `limit`.
+    limit = best = np.inf
+    for candidate, family in enumerate(families):
+        found[family] = min(found[family], counts[candidate])
+        limit = min(limit, (counts[candidate] + 1) * sizes[family])
+    for family in range(len(sizes)):
+        if sizes[family] > 1 and found[family] <= limit:
+            found[family] = _refer(found[family], ranks, nulls[family])
+        best = min(best, found[family])
+    return best
 
 
 @inlined

@@ -74,15 +74,17 @@ class PooledNulls(Resident):
         """
         p_values, excess = PValues.empty(*statistics.shape), np.zeros_like(statistics)
         for stratum in np.unique(strata).tolist():
-            inside = np.flatnonzero(strata == stratum)
-            p_values.assign(inside, self.table(test, stratum).p_values(statistics[inside]))
-        split = p_values.bound | (p_values.log10_se > TIGHTEST_ERROR)
+            self.table(test, stratum).look_up(
+                statistics, np.flatnonzero(strata == stratum), p_values
+            )
+        thin = np.flatnonzero(p_values.bound | (p_values.log10_se > TIGHTEST_ERROR))
         places = {n: Between(n, n, 0, 0) for n in self.tails_of(STRATUM, test)}
         places |= self.shared.get(test, {})
-        split &= np.isin(strata, list(places))
-        if split.any():
-            each = Between.stacked([places[stratum] for stratum in strata[split].tolist()])
-            p_values.assign(split, self.from_curves(test, each, statistics[split]))
+        thin, split = thin[np.isin(strata[thin], list(places))], np.zeros(len(strata), dtype=bool)
+        if len(thin):
+            each = Between.stacked([places[stratum] for stratum in strata[thin].tolist()])
+            p_values.assign(thin, self.from_curves(test, each, statistics[thin]))
+            split[thin] = True
         labels = null_labels(self.scan.run.chosen.scheme.label(pooled=True), split)
         own = self.tails_of(OWN, test)
         for lead in np.flatnonzero(np.isin(rows, list(own))):
