@@ -15,32 +15,27 @@ from daskgwas.statistics.lanes import LANES, add, larger, load, multiply, multip
 from daskgwas.statistics.set_products import STRIP, aligned, make_scores, pack
 
 # A permuted variant that the covariates explain this well scores nothing.
-_SMALLEST_SHARE = 1e-5
+_SMALLEST_SHARE, _ZERO = np.float32(1e-5), np.float32(0)
 
 # A tuple, so that the number of parts is known when a kernel is compiled.
 Picks = tuple[Integers, ...]
 
 
 @kernel
-def studentise(
-    vectors: Floats, starts: Integers, picks: Picks, basis: Floats, kept: Floats, lengths: Floats
+def variant_weights(
+    vectors: Floats, starts: Integers, picks: Picks, basis: Floats, lengths: Floats
 ) -> Floats:
-    """Return (batches, draws, variants) weights from the scores of unit residuals on the basis."""
+    """Return (batches, draws, variants) weights, which studentise the unit residuals."""
     packed, zeros, scores = _scratch(vectors, len(picks))
-    left = np.ones((len(vectors), len(picks[0]), len(lengths)), dtype=np.float32)
-    for strip in range(-(-basis.shape[1] // STRIP)):
-        pack(basis, strip, packed)
+    weights = np.zeros((len(vectors), len(picks[0]), len(lengths)), dtype=np.float32)
+    for first in range(0, basis.shape[1], STRIP):
+        pack(basis, first, packed)
         for batch in range(len(vectors)):
-            before = kept[strip, batch].ravel() if len(kept) else zeros
-            make_scores(vectors[batch], starts, packed, before, scores)
-            for draw in range(len(picks[0])):
-                for j in range(len(lengths)):
-                    u, v = _draw_scores(scores, picks, draw, j)
-                    left[batch, draw, j] -= lanes.total(multiply_add(u, u, multiply(v, v)))
-    for row in left.reshape(-1, len(lengths)):
-        for j in range(len(row)):
-            row[j] = lengths[j] / np.sqrt(row[j]) if row[j] > _SMALLEST_SHARE else np.float32(0)
-    return left
+            make_scores(vectors[batch], starts, packed, zeros, scores)
+            add_squares(scores, picks, weights[batch])
+    for batch in range(len(vectors)):
+        studentise(weights[batch], lengths)
+    return weights
 
 
 @kernel
@@ -49,9 +44,8 @@ def add_powers(
     starts: Integers,
     picks: Picks,
     tile: Floats,
-    kept: Floats,
     weights: Floats,
-    powers: Integers,
+    powers: Integers | None,
     sums: Floats,
 ) -> None:
     """Add a tile's columns to (batches, draws, powers, powers) sums. 0 stands for infinity.
@@ -59,20 +53,51 @@ def add_powers(
     Without `powers` they are 1, 2, 4, 8 and infinity, which are far quicker.
     """
     packed, zeros, scores = _scratch(vectors, len(picks))
-    n_batches, n_draws, _ = weights.shape
-    totals = aligned(n_batches * n_draws * 25 * LANES).reshape(n_batches, -1)
-    for strip in range(-(-tile.shape[1] // STRIP)):
-        pack(tile, strip, packed)
-        for batch in range(n_batches):
-            before = kept[strip, batch].ravel() if len(kept) else zeros
-            make_scores(vectors[batch], starts, packed, before, scores)
-            if len(powers):
-                width = min(STRIP, tile.shape[1] - strip * STRIP)
-                _add_any_powers(scores, picks, width, weights[batch], powers, sums[batch])
-            else:
-                _add_doubling_powers(scores, picks, weights[batch], totals[batch])
-    if not len(powers):
-        _add_lanes(totals, sums.reshape(-1, 5))
+    size = weights.shape[1] * 25 * LANES
+    totals = aligned(len(vectors) * size)
+    for first in range(0, tile.shape[1], STRIP):
+        pack(tile, first, packed)
+        for batch in range(len(vectors)):
+            make_scores(vectors[batch], starts, packed, zeros, scores)
+            width, own = min(STRIP, tile.shape[1] - first), totals[batch * size :]
+            add_strip(scores, picks, width, weights[batch], powers, own, sums[batch])
+    if powers is None:
+        add_lanes(totals, sums.ravel())
+
+
+@kernel
+def add_squares(scores: Floats, picks: Picks, squares: Floats) -> None:
+    """Add a strip to (draws, variants) sums of squares."""
+    for draw in range(len(squares)):
+        for j in range(squares.shape[1]):
+            u, v = _draw_scores(scores, picks, draw, j)
+            squares[draw, j] += lanes.total(multiply_add(u, u, multiply(v, v)))
+
+
+@kernel
+def studentise(squares: Floats, lengths: Floats) -> None:
+    """Turn (draws, variants) sums of squared scores on the basis into weights."""
+    for draw in range(len(squares)):
+        for j in range(len(lengths)):
+            left = np.float32(1) - squares[draw, j]
+            squares[draw, j] = lengths[j] / np.sqrt(left) if left > _SMALLEST_SHARE else _ZERO
+
+
+@kernel
+def add_strip(
+    scores: Floats,
+    picks: Picks,
+    width: int,
+    weights: Floats,
+    powers: Integers | None,
+    totals: Floats,
+    sums: Floats,
+) -> None:
+    """Add `powers` to `sums`, or else the doubling powers to `totals`, for `add_lanes`."""
+    if powers is None:
+        _add_doubling_powers(scores, picks, weights, totals)
+    else:
+        _add_any_powers(scores, picks, width, weights, powers, sums)
 
 
 @kernel
@@ -137,12 +162,12 @@ def _add_columns(u: Any, v: Any, totals: Floats, at: int) -> None:
 
 
 @kernel
-def _add_lanes(totals: Floats, sums: Floats) -> None:
-    for row in range(len(sums)):
-        for column in range(4):
-            sums[row, column] += lanes.total(load(totals, (5 * row + column) * LANES))
-        top = np.sqrt(lanes.largest(load(totals, (5 * row + 4) * LANES)))
-        sums[row, 4] = max(sums[row, 4], top)
+def add_lanes(totals: Floats, sums: Floats) -> None:
+    for k in range(len(sums)):
+        own = load(totals, k * LANES)
+        sums[k] = (
+            sums[k] + lanes.total(own) if k % 5 < 4 else max(sums[k], lanes.largest(own) ** 0.5)
+        )
 
 
 @kernel
@@ -182,14 +207,3 @@ def shuffle_within(orders: Integers, starts: Integers, uniform: Floats) -> None:
             for i in range(first + 1, starts[group + 1]):
                 j = first + int(uniform[row, i] * (i - first + 1))
                 order[i], order[j] = order[j], order[i]
-
-
-@kernel
-def moved_rows(rows: Floats, before: Integers, after: Integers) -> Floats:
-    """Return rows[after] - rows[before] as (chains, places, variants)."""
-    changes = np.empty((*before.shape, rows.shape[1]), dtype=rows.dtype)
-    for chain, place in np.ndindex(before.shape):
-        old, new = before[chain, place], after[chain, place]
-        for j in range(rows.shape[1]):
-            changes[chain, place, j] = rows[new, j] - rows[old, j]
-    return changes

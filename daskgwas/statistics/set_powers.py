@@ -3,10 +3,10 @@
 For trait k, S_k is the signed γ1-th root of Σ_j U_jk^γ1, and the statistic is Σ_k S_k^γ2.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice, product, repeat
+from itertools import product
 
 import numpy as np
 
@@ -46,11 +46,6 @@ class SetPowers:
     basis: Floats
     powers: tuple[float, ...] = SET_POWERS
 
-    @property
-    def matrices(self) -> Iterator[Floats]:
-        """The basis, and then every tile."""
-        return chain([self.basis], *(tiles for tiles, _ in self.panels))
-
     def crossed(
         self, vectors: Floats, starts: Integers, picks: Integers, lengths: Floats
     ) -> Floats:
@@ -71,53 +66,59 @@ class SetPowers:
         -------
         (batches * draws, candidates): |statistic|^(1/γ2), with S_k divided by variants^(1/γ1).
         """
-        nothing = np.empty((0, 0, 0, 0), dtype=np.float32)
-        return self._statistics(
-            vectors, starts, picks, zip(self.matrices, repeat(nothing)), lengths
-        )
-
-    def changed(
-        self, changes: Floats, kept: Iterable[tuple[Floats, Floats]], lengths: Floats
-    ) -> Floats:
-        """Return (chains, candidates) after (chains, 1, places, variants) changes to the residuals.
-
-        `kept` has each of `matrices` at those places, with the chains' scores on the whole of it.
-        """
-        starts, picks = np.array([0, changes.shape[2]]), np.zeros((1, 1), dtype=int)
-        return self._statistics(changes, starts, picks, iter(kept), lengths)
-
-    def _statistics(
-        self,
-        vectors: Floats,
-        starts: Integers,
-        picks: Integers,
-        matrices: Iterator[tuple[Floats, Floats]],
-        lengths: Floats,
-    ) -> Floats:
-        from daskgwas.statistics.set_kernels import add_powers, studentise
+        from daskgwas.statistics.set_kernels import add_powers, variant_weights
         from daskgwas.statistics.set_products import STRIP
 
         (_, n_shuffles, _, n_variants), size = vectors.shape, len(self._computed)
         slots = picks + n_shuffles * np.arange(len(picks))[:, None]
         draws = vectors, starts, tuple(slots * n_variants * STRIP)
-        weights = studentise(*draws, *next(matrices), lengths)
+        weights = variant_weights(*draws, self.basis, lengths)
         sums = np.zeros((len(self.panels), *weights.shape[:2], size, size))
         for (tiles, _), own in zip(self.panels, sums, strict=True):
-            for tile, kept in islice(matrices, len(tiles)):
-                add_powers(*draws, tile, kept, weights, self._other_powers, own)
-        return self._roots(sums)
+            for tile in tiles:
+                add_powers(*draws, tile, weights, self._other_powers, own)
+        return self._roots(np.moveaxis(sums, 0, 2))
+
+    def walk(
+        self, rows: Floats, lengths: Floats, start: Integers, swaps: Integers, levels: Floats
+    ) -> tuple[Integers, Floats, int]:
+        """Try each step's swaps of an order of `rows`, and make those that leave a candidate high.
+
+        `rows` are `padded` unit residuals, and `swaps` are (stretches, steps, swaps, 2) places.
+        Returns the order and the candidates after each stretch, and the number of steps made.
+        """
+        from daskgwas.statistics.set_walks import walk_chain
+
+        (places, roots), size = self._places_and_roots, len(self._computed)
+        of_sums = np.full((len(self.panels), 1, size, size), np.inf)
+        of_sums.flat[places] = np.sign(levels) * np.abs(levels) ** (1 / roots)
+        states, sums = np.tile(start, (len(swaps), 1)), np.empty((len(swaps), of_sums.size))
+        fixed = rows, lengths, *self._side_by_side, self._other_powers
+        n_made = walk_chain(*fixed, swaps, of_sums, states, sums)
+        return states, self._roots(sums), n_made
 
     def _roots(self, sums: Floats) -> Floats:
-        flat = sums.reshape(len(sums), -1, len(self._computed) ** 2)
-        panels = zip(flat, self._places_and_roots, strict=True)
-        statistics = [np.abs(own[:, places]) ** roots for own, (places, roots) in panels]
-        return np.hstack(statistics).astype(np.float32)
+        places, roots = self._places_and_roots
+        flat = sums.reshape(-1, len(self.panels) * len(self._computed) ** 2)
+        return (np.abs(flat[:, places]) ** roots).astype(np.float32)
 
     @cached_property
-    def _other_powers(self) -> Integers:
-        """Those computed, with 0 for infinity; or none, if they are the doubling ones."""
-        powers = () if self._computed == SET_POWERS else self._computed
-        return power_codes(powers)
+    def _side_by_side(self) -> tuple[Floats, Integers]:
+        """The `columns` and `spans` of `walk_chain`."""
+        from daskgwas.statistics.set_products import STRIP
+
+        blocks, spans, first = [], [], 0
+        for tiles in [[self.basis], *(list(tiles) for tiles, _ in self.panels)]:
+            width = sum(tile.shape[1] for tile in tiles)
+            blocks += [*tiles, np.zeros((len(self.basis), -width % STRIP), dtype=np.float32)]
+            spans.append((first, first + width))
+            first += width + -width % STRIP
+        return np.ascontiguousarray(np.hstack(blocks)), np.array(spans)
+
+    @cached_property
+    def _other_powers(self) -> Integers | None:
+        """Those computed, with 0 for infinity; or None, if they are the doubling ones."""
+        return None if self._computed == SET_POWERS else power_codes(self._computed)
 
     @cached_property
     def _computed(self) -> tuple[float, ...]:
@@ -125,11 +126,12 @@ class SetPowers:
         return SET_POWERS if wanted <= set(SET_POWERS) else tuple(sorted(wanted))
 
     @cached_property
-    def _places_and_roots(self) -> list[tuple[Integers, Floats]]:
-        found, computed = [], self._computed
-        for _, across in self.panels:
-            pairs = list(product(self.powers, across))
-            places = [computed.index(a) * len(computed) + computed.index(b) for a, b in pairs]
-            roots = [1.0 if np.isinf(b) else 1 / b for _, b in pairs]
-            found.append((np.array(places), np.array(roots)))
-        return found
+    def _places_and_roots(self) -> tuple[Integers, Floats]:
+        """Each candidate's place among flat (panels, powers, powers) sums, and its exponent."""
+        places, roots, computed = [], [], self._computed
+        for panel, (_, across) in enumerate(self.panels):
+            for a, b in product(self.powers, across):
+                row = panel * len(computed) + computed.index(a)
+                places.append(row * len(computed) + computed.index(b))
+                roots.append(1.0 if np.isinf(b) else 1 / b)
+        return np.array(places), np.array(roots)

@@ -9,9 +9,6 @@ starts
     Where each part of the samples starts, and then their number.
 scores
     (parts * shuffles, variants, `STRIP`): each shuffle's scores on one part, part by part.
-kept
-    (strips, batches, variants, `STRIP`) scores that `vectors` change, if it has any strips.
-    There is then one part and one shuffle.
 """
 
 from typing import Any
@@ -35,9 +32,9 @@ def aligned(size: int) -> Floats:
 
 
 @kernel
-def pack(columns: Floats, strip: int, packed: Floats) -> None:
-    """Copy a strip of (samples, columns), and fill it up with zeros."""
-    first, width = strip * STRIP, columns.shape[1]
+def pack(columns: Floats, first: int, packed: Floats) -> None:
+    """Copy the strip of (samples, columns) that starts at `first`, and fill it up with zeros."""
+    width = columns.shape[1]
     for i in range(len(columns)):
         if first + STRIP <= width:
             store(packed, i * STRIP, load(columns, i * width + first))
@@ -73,17 +70,6 @@ def make_scores(
                         store(scores, to, low)
                         store(scores, to + LANES, high)
                         to += STRIP
-
-
-@kernel
-def keep_changes(vectors: Floats, columns: Floats, kept: Floats, chosen: Integers) -> None:
-    """Add the products with (samples, columns) to the kept scores of the chosen batches."""
-    starts, packed = np.array([0, len(columns)]), aligned(len(columns) * STRIP)
-    for strip in range(len(kept)):
-        pack(columns, strip, packed)
-        for number, batch in enumerate(chosen):
-            own = kept[strip, batch].ravel()
-            make_scores(vectors[number], starts, packed, own, own)
 
 
 @inlined

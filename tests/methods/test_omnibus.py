@@ -158,11 +158,12 @@ def test_a_sets_panels_have_the_statistics_of_each_alone_along_a_chain(gammas):
 
     walk = moving_null(draws(panels, 5))
     chains = walk.chains(walk.draw(6, rng), np.array(-1.0), rng)
-    assert (chains.walk(1, 3, 4, rng).n_made == 3).all()
-    expected = np.hstack([draws([each], 7).statistics(chains.states) for each in panels])
-    np.testing.assert_allclose(walk.statistics(chains.states), expected, rtol=1e-6)
+    states, statistics, n_made = chains.walk(1, 3, 4, rng)
+    assert (n_made == 3).all()
+    expected = np.hstack([draws([each], 7).statistics(states) for each in panels])
+    np.testing.assert_allclose(walk.statistics(states), expected, rtol=1e-6)
     # Chains add their changes in float32.
-    np.testing.assert_allclose(chains.statistics, expected, atol=1e-5 * expected.max())
+    np.testing.assert_allclose(statistics, expected, atol=1e-5 * expected.max())
 
 
 def test_omnibus_of_sets_finds_the_gene_that_pom_aspu_misses():

@@ -147,11 +147,15 @@ def test_chains_keep_the_statistics_of_their_states(powers):
     draws, rng = study(40, 7, 200, powers=powers, groups=groups)[0], np.random.default_rng(3)
     null = moving_null(draws)
     starts = null.draw(64, rng)
-    chains = null.chains(starts.copy(), np.quantile(null.statistics(starts), 0.95, axis=0), rng)
-    accepted = chains.walk(4, 5, 8, rng).n_made.mean() / 20
+    levels = np.quantile(null.statistics(starts), 0.95, axis=0)
+    chains = null.chains(starts.copy(), levels, rng)
+    walk = chains.walk(4, 5, 8, rng)
+    accepted = walk.n_made.mean() / 20
     assert 0.05 < accepted < 0.95
-    assert (draws.null.groups[chains.states] == draws.null.groups).all()
-    np.testing.assert_allclose(chains.statistics, draws.statistics(chains.states), 1e-3, 1e-4)
+    assert (draws.null.groups[walk.states] == draws.null.groups).all()
+    np.testing.assert_allclose(walk.statistics, draws.statistics(walk.states), 1e-3, 1e-4)
+    moved = (walk.states != np.tile(starts, (4, 1))).any(axis=1)
+    assert (walk.statistics[moved] > levels).any(axis=1).all()
 
 
 def test_splitting_agrees_with_plain_draws():

@@ -13,8 +13,8 @@ MOST_ROWS = 20_000_000
 
 _MOST_VARIANTS = 20_000
 _MOST_GENOTYPES = 2**27
-# The mean number of draws that a null set takes, with one candidate and with 25.
-_DRAWS = (2500, 6500)
+# The mean numbers of draws and of products that a null set takes, with one trait and with many.
+_DRAWS, _PRODUCTS = (1800, 4500), (130, 220)
 _VARIANTS_PER_TASK = 2**16
 _FEWEST_TASKS, _MOST_TASKS = 32, 8192
 _SECONDS_PER_TASK = (0.5, 20.0)
@@ -58,8 +58,10 @@ def nominal_seconds(rows: SetRows, sizes: Integers, n_samples: int, n_models: in
         # A whitened panel is narrow, so omnibus scores about twice the traits.
         width = n_traits * min(2, len(rows.panels(method)))
         columns, repeats = (width, 1) if method.genotype_model else (1, n_traits)
-        per_draw = (columns + 32) * (4e-12 * cells + 2.5e-10 * sizes)
-        seconds += repeats * (6e-3 + _DRAWS[columns > 1] * per_draw)
+        draws, products = _DRAWS[columns > 1], _PRODUCTS[columns > 1]
+        seconds += repeats * (
+            2.5e-6 * draws + (columns + 64) * (2.3e-11 * products * cells + 2.3e-10 * draws * sizes)
+        )
     return seconds
 
 

@@ -1,18 +1,18 @@
 """A set's permutation null, as multilevel splitting moves through it."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.sets.draws import SetDraws
-from daskgwas.nulls.splitting.chains import SteppingChains, reordering_null
+from daskgwas.nulls.splitting.chains import reordering_null
 from daskgwas.nulls.splitting.moves import Shuffles
-from daskgwas.nulls.splitting.runs import MovingNull
+from daskgwas.nulls.splitting.runs import MovingNull, States, Walk
 
 # Up to this many scores in a chain, chains keep them. Otherwise each step computes them afresh.
-_MOST_SCORES = 2**18
+_MOST_SCORES = 2**23
 
 
 def moving_null(draws: SetDraws) -> MovingNull:
@@ -41,42 +41,26 @@ class _MovingSet:
         return _SetChains(self, starts, levels)
 
 
-class _SetChains(SteppingChains):
-    """Chains that keep their scores, so that a step costs only the samples that it changes."""
+@dataclass
+class _SetChains:
+    null: _MovingSet
+    states: Integers
+    levels: Floats
 
-    def __init__(self, null: _MovingSet, states: Integers, levels: Floats) -> None:
-        from daskgwas.statistics.set_products import STRIP, aligned, keep_changes
+    def walk(self, n_stretches: int, n_steps: int, stride: float, rng: np.random.Generator) -> Walk:
+        draws, moves, walks = self.null.draws, self.null.moves, []
+        (n_pairs, n_swaps), steps = moves.sizes(stride), np.arange(n_stretches * n_steps)[:, None]
+        pairs = moves.pairs(len(steps), n_pairs, rng)
+        for start in self.states:
+            chosen = (rng.integers(n_pairs, size=steps.shape) + np.arange(n_swaps)) % n_pairs
+            swaps = pairs[steps, chosen].reshape(n_stretches, n_steps, n_swaps, 2)
+            walks.append(
+                draws.null.statistic.walk(draws.rows, draws.lengths, start, swaps, self.levels)
+            )
+        states, statistics, n_made = zip(*walks, strict=True)
+        self.states = np.array([own[-1] for own in states])
+        return Walk(_by_stretch(states), _by_stretch(statistics), np.array(n_made))
 
-        self._null, self._levels, self.states = null, levels, states
-        rows, self._kept = null.draws.rows, []
-        for matrix in null.draws.null.statistic.matrices:
-            shape = -(-matrix.shape[1] // STRIP), len(states), rows.shape[1], STRIP
-            scores = aligned(math.prod(shape)).reshape(shape)
-            for chain, order in enumerate(states):
-                keep_changes(rows[order][None, None], matrix, scores, np.array([chain]))
-            self._kept.append((matrix, scores))
-        nobody = np.zeros(1, dtype=np.intp)
-        self.statistics = self._try(nobody, states.take(nobody, axis=1))[0]
 
-    def step(self, stride: float, rng: np.random.Generator) -> Booleans:
-        from daskgwas.statistics.set_products import keep_changes
-
-        subset, values = self._null.moves.propose(self.states, stride, rng)
-        statistics, changes, kept = self._try(subset, values)
-        accepted = np.asarray((statistics > self._levels).any(axis=1))
-        for columns, scores in kept:
-            keep_changes(changes[accepted], columns, scores, np.flatnonzero(accepted))
-        self.statistics[accepted] = statistics[accepted]
-        self.states[np.ix_(accepted, subset)] = values[accepted]
-        return accepted
-
-    def _try(
-        self, subset: Integers, values: Integers
-    ) -> tuple[Floats, Floats, list[tuple[Floats, Floats]]]:
-        """Return the statistics after a move, and what `SetPowers.changed` took."""
-        from daskgwas.statistics.set_kernels import moved_rows
-
-        draws = self._null.draws
-        changes = moved_rows(draws.rows, self.states.take(subset, axis=1), values)[:, None]
-        kept = [(matrix[subset], scores) for matrix, scores in self._kept]
-        return draws.null.statistic.changed(changes, kept, draws.lengths), changes, kept
+def _by_stretch(by_chain: Sequence[States]) -> States:
+    return np.stack(by_chain, axis=1).reshape(-1, by_chain[0].shape[1])

@@ -15,8 +15,8 @@ FEWEST_EXCEEDANCES = 10
 
 # Until there are so many draws all are kept, as `strength` needs their median.
 _ALL_KEPT = 1000
-# If none of so many draws reaches a statistic, splitting is cheaper than drawing on.
-_FRUITLESS_DRAWS = 2**16
+# Splitting costs about as much as so many draws.
+_SPLITTING_DRAWS = 400_000
 _DRAWS_AT_ONCE = 2**16
 # A draw's power sums cost as much as a product over so many samples.
 _SUM_SAMPLES = 10
@@ -134,7 +134,7 @@ def sequential_p_value(
 ) -> SetPValue:
     """Draw until the p-value is precise, or `most` draws are made.
 
-    With `give_up`, stop as soon as `most` draws are plainly too few, or splitting is cheaper.
+    With `give_up`, stop as soon as splitting is cheaper than the draws that are still needed.
     """
     tally, goal = Exceedances(draws.observed, len(draws.rows)), max(fewest, FIRST_DRAWS)
     while True:
@@ -145,9 +145,7 @@ def sequential_p_value(
         n_batches = min(-(-wanted // side**2), (most - tally.n_draws) // side**2)
         tally.add(draws.draw(rng, n_batches, side), side)
         result, done = tally.p_value(), tally.n_draws
-        expected = (result.exceedances + 1) * most / done
-        fruitless = done >= _FRUITLESS_DRAWS and not result.exceedances
-        hopeless = give_up and (fruitless or expected < 1.5 * FEWEST_EXCEEDANCES)
+        hopeless = give_up and done * (result.shortfall - 1) > _SPLITTING_DRAWS
         if done == most or (done >= fewest and (result.shortfall <= 1 or hopeless)):
             return result
         # The need is itself an estimate, and draws beyond it are wasted, so aim a little short.
