@@ -17,10 +17,11 @@ import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.statistics.compiled import inlined, kernel
-from daskgwas.statistics.lanes import LANES, load, multiply_add, repeat, store
+from daskgwas.statistics.lanes import LANES, add, fill, load, multiply_add, repeat, store
 
 # Registers hold a strip of scores for a group of variants.
 GROUP, STRIP = 6, 2 * LANES
+# Each block is summed from zero. One long float32 sum would round enough to split ties.
 _BLOCK_SAMPLES = 128
 
 
@@ -49,39 +50,31 @@ def make_scores(
     vectors: Floats, starts: Integers, packed: Floats, before: Floats, scores: Floats
 ) -> None:
     """Set one batch's scores on a packed strip. Each starts from the (variants, strip) `before`."""
-    n_shuffles, n_samples, n_variants = vectors.shape
+    (n_shuffles, n_samples, n_variants), zero = vectors.shape, fill(np.float32(0))
     for part in range(len(starts) - 1):
         # An empty part still sets its scores.
         for first in range(starts[part], max(starts[part] + 1, starts[part + 1]), _BLOCK_SAMPLES):
             stop, is_first = min(first + _BLOCK_SAMPLES, starts[part + 1]), first == starts[part]
             for shuffle in range(n_shuffles):
                 for j in range(0, n_variants, GROUP):
-                    to = ((part * n_shuffles + shuffle) * n_variants + j) * STRIP
-                    a, b, c, d, e, f = _group(before, j * STRIP) if is_first else _group(scores, to)
+                    a = b = c = d = e = f = (zero, zero)
                     for i in range(first, stop):
-                        x, at = (
-                            _strip(packed, i * STRIP),
-                            (shuffle * n_samples + i) * n_variants + j,
-                        )
+                        x = _strip(packed, i * STRIP)
+                        at = (shuffle * n_samples + i) * n_variants + j
                         a, b = _add(a, x, vectors, at), _add(b, x, vectors, at + 1)
                         c, d = _add(c, x, vectors, at + 2), _add(d, x, vectors, at + 3)
                         e, f = _add(e, x, vectors, at + 4), _add(f, x, vectors, at + 5)
-                    for low, high in (a, b, c, d, e, f):
-                        store(scores, to, low)
-                        store(scores, to + LANES, high)
-                        to += STRIP
+                    row = (part * n_shuffles + shuffle) * n_variants + j
+                    for k, (low, high) in enumerate((a, b, c, d, e, f)):
+                        to = (row + k) * STRIP
+                        old = _strip(before, (j + k) * STRIP) if is_first else _strip(scores, to)
+                        store(scores, to, add(old[0], low))
+                        store(scores, to + LANES, add(old[1], high))
 
 
 @inlined
 def _strip(values: Floats, at: int) -> Any:
     return load(values, at), load(values, at + LANES)
-
-
-@inlined
-def _group(scores: Floats, at: int) -> Any:
-    a, b, c = _strip(scores, at), _strip(scores, at + STRIP), _strip(scores, at + 2 * STRIP)
-    at += 3 * STRIP
-    return a, b, c, _strip(scores, at), _strip(scores, at + STRIP), _strip(scores, at + 2 * STRIP)
 
 
 @inlined

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from daskgwas.models.design import orthonormal_basis, residualise
-from daskgwas.nulls.candidates import promised_error
+from daskgwas.nulls.candidates import TIE_TOLERANCE, promised_error
 from daskgwas.nulls.sets.chains import moving_null
 from daskgwas.nulls.sets.draws import PARTS, SetDraws, SetNull, crossing
 from daskgwas.nulls.sets.exceedances import Exceedances, sequential_p_value
@@ -125,6 +125,16 @@ def test_the_error_of_one_carrier_allows_for_its_few_places(side):
         found.append((p_value.neglog10p[0] + np.log10(18 / 60), p_value.log10_se[0]))
     misses, errors = np.square(found).mean(axis=0)
     assert 0.8 < (misses / errors) ** 0.5 < 1.15
+
+
+def test_rounding_splits_no_ties_among_many_people():
+    basis = orthonormal_basis(np.ones((20_000, 1)))
+    cases, carrier = (residualise(1.0 * (np.arange(20_000)[:, None] < k), basis) for k in (6000, 1))
+    norm = np.linalg.norm(carrier, axis=0)
+    draws = SetDraws(SetNull.of_traits(cases, basis, (2.0,)), carrier.T / norm, norm)
+    ratios = draws.draw(np.random.default_rng(0), 8, 5)[:, 0] / draws.observed[0]
+    ties = ratios[ratios > 0.9]
+    assert len(ties) > 10 and np.abs(ties - 1).max() < TIE_TOLERANCE
 
 
 @pytest.mark.parametrize(("fewest", "most"), [(1, 10**6), (5000, 10**6), (777, 777), (1, 50)])

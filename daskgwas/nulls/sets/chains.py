@@ -11,13 +11,14 @@ from daskgwas.nulls.splitting.chains import reordering_null
 from daskgwas.nulls.splitting.moves import Shuffles
 from daskgwas.nulls.splitting.runs import MovingNull, States, Walk
 
-# Up to this many scores in a chain, chains keep them. Otherwise each step computes them afresh.
-_MOST_SCORES = 2**23
+# A walk holds a chain's scores and all the traits. Past these, each step computes scores afresh.
+_MOST_SCORES, _MOST_TRAIT_VALUES = 2**23, 2**27
 
 
 def moving_null(draws: SetDraws) -> MovingNull:
     n_samples, n_variants = draws.rows.shape
-    if n_variants * draws.null.n_traits * min(2, len(draws.null.statistic.panels)) > _MOST_SCORES:
+    width = draws.null.n_traits * min(2, len(draws.null.statistic.panels))
+    if n_variants * width > _MOST_SCORES or n_samples * width > _MOST_TRAIT_VALUES:
         return reordering_null(draws.statistics, n_samples, draws.null.groups)
     return _MovingSet(draws, Shuffles(np.arange(n_samples, dtype=np.int32), draws.null.groups))
 

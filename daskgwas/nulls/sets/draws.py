@@ -20,7 +20,6 @@ from daskgwas.nulls.schemes.permutation import STUDENTISED
 from daskgwas.statistics.set_powers import SetPowers, TraitPowers, padded
 
 PARTS = 4
-# With four parts, a side must be odd.
 _LONGEST_SIDE = 31
 _LARGEST_BATCH = 2**24  # residuals held at once
 _CACHED_SCORES = 2**10  # rows of scores made at once
@@ -28,7 +27,7 @@ _CACHED_SCORES = 2**10  # rows of scores made at once
 
 @cache
 def crossing(side: int) -> Integers:
-    """Return (parts, side²): the shuffle of each part that each draw of a batch takes."""
+    """Return (parts, side²): the shuffle of each part that each draw takes. `side` must be odd."""
     a, b = np.divmod(np.arange(side**2), side)
     return np.stack([a, *((b + step * a) % side for step in range(PARTS - 1))])
 
