@@ -19,7 +19,7 @@ def table_limit(n_candidates: int, options: MethodOptions) -> int:
     """Return the most draws for a table, beyond which a tail curve is the cheaper way."""
     if not options.splits_tails:
         return options.most_draws
-    break_even = int(15_000 * n_candidates ** (2 / 3))
+    break_even = int(50_000 * n_candidates**0.25)
     return min(max(break_even, options.min_draws), options.most_draws)
 
 
