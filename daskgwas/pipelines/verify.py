@@ -24,7 +24,7 @@ _File = tuple[ChunkedArray, int, int]
 # Task n of each of these writes its columns of chunk n, or of the n-th few if it is quick.
 # It may be repeated at any later time.
 _ROW_STAGES = ("score", "p-values", "write-scores")
-_CHUNKS_PER_TASK = 512
+CHUNKS_PER_CHECK = 2048
 
 
 def verified(
@@ -56,7 +56,7 @@ def require_intact(path: Path) -> None:
 
 def _check_and_pack(store: ResultStore, work: Path) -> Steps[list[int]]:
     files = _files(store)
-    size = max(1, _CHUNKS_PER_TASK // files[0][0].per_file)
+    size = max(1, CHUNKS_PER_CHECK // files[0][0].per_file)
     stage = Stage("verify", work, partial(_pack_share, files, size), -(-len(files) // size))
     yield stage
     damaged = {chunk for summary in stage.summaries() for chunk in summary["damaged"]}

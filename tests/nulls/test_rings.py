@@ -46,6 +46,9 @@ def test_a_state_is_a_permutation_and_its_statistics_follow_its_moves(powers):
     np.testing.assert_allclose(np.sort(vectors) - np.sort(exchange.members) * scale, 0, atol=1e-7)
     expected = candidate_statistics(vectors, panels[:1])
     np.testing.assert_allclose(walk.statistics, expected, rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(null.statistics(walk.states), expected, rtol=1e-3, atol=1e-4)
+    lengths = whole.statistics(whole.draw(300, rng))
+    np.testing.assert_allclose(lengths, scale * np.linalg.norm(exchange.members), rtol=1e-5)
     assert walk.n_made.all() and (walk.n_made < 60).any()
     assert (walk.statistics[:, 0] > levels[0]).all()
 

@@ -8,9 +8,9 @@ batch of draws and every run of splitting deals anew, and the runs' spread inclu
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.candidates import Panel
@@ -23,6 +23,7 @@ DRAWS_PER_DEAL = 8192
 _MOST_RINGS, _SMALLEST_RING = 128, 32
 # A deal's error in log p at a score z is about z² / sqrt(2 rows).
 _USUAL_ROWS, _FEWEST_ROWS, _MOST_CELLS = 2**14, 2**13, 2**25
+_CACHED_COLUMNS = 256
 
 
 def count_rings(n_samples: int, most: float = np.inf) -> int:
@@ -56,11 +57,14 @@ class RingNull:
         return (self.firsts[:-1] + turns).astype(np.int32)
 
     def statistics(self, states: Integers) -> Floats:
-        from daskgwas.nulls.schemes.ring_kernels import sum_rows
+        from daskgwas.nulls.schemes.ring_kernels import add_state_powers
 
-        batches = np.array_split(states, 1 + len(states) * self.table.shape[1] // 2**18)
-        sums = [sum_rows(self.table, batch, power_codes(self.powers))[1] for batch in batches]
-        return sums_to_norms(np.vstack(sums), power_exponents(self.powers))
+        powers = power_codes(self.powers)
+        totals = np.zeros((len(states), max(8, powers.max()) + 1))
+        for first in range(0, self.table.shape[1], _CACHED_COLUMNS):
+            columns = np.ascontiguousarray(self.table[:, first : first + _CACHED_COLUMNS])
+            add_state_powers(columns, states, totals)
+        return sums_to_norms(np.abs(totals[:, powers]), power_exponents(self.powers))
 
     def chains(self, starts: Integers, levels: Floats, rng: np.random.Generator) -> "_RingChains":
         return _RingChains(self, starts, levels)
@@ -124,11 +128,15 @@ def _tabulate(turns: list[Floats], people: Integers, panels: Sequence[Panel]) ->
     return nulls
 
 
+@lru_cache(2)
+def _shifts(n_turns: int, size: int) -> Integers:
+    return np.add.outer(range(n_turns), range(size)) % size
+
+
 def _turns(values: Floats, n_shuffles: int, most: int, rng: np.random.Generator) -> Floats:
     """Return (turns, people): every turn of some shuffles of a ring's values, or `most` of them."""
-    size, shuffles = len(values), [rng.permutation(values) for _ in range(n_shuffles)]
-    turns = [sliding_window_view(np.tile(each, 2), size)[: min(size, most)] for each in shuffles]
-    matrix = np.concatenate(turns)
+    size, shuffles = len(values), np.array([rng.permutation(values) for _ in range(n_shuffles)])
+    matrix = shuffles.take(_shifts(min(size, most), size), axis=1).reshape(-1, size)
     if most >= size:
         return matrix
     # All the turns would give each person the ring's mean value. Some must be made to.

@@ -67,7 +67,7 @@ def check_scan(
     if len(objections) > n_before or not n_tested:
         return study, None
     cost = scan_cost(study, cluster, n_variants, n_tested)
-    _report_cost(study, cost, cluster, client)
+    _report_cost(study, cost, cluster, client, expected_loci(study))
     warn_of_own_draws(study, cost)
     return study, cost
 
@@ -152,15 +152,16 @@ def _recommend_omnibus(study: PreparedStudy) -> None:
         )
 
 
-def _report_cost(study: PreparedStudy, cost: Cost, cluster: ClusterOptions, client: Any) -> None:
+def _report_cost(
+    study: PreparedStudy, cost: Cost, cluster: ClusterOptions, client: Any, n_loci: int = 0
+) -> None:
     time = f"{cost.core_seconds / 3600:,.{3 if cost.core_seconds < 3600 else 1}f} core-hours"
     if cores := _cores(cluster, client):
         time += f", or {duration(cost.core_seconds / cores)} on {cores:,} core{'s' * (cores > 1)}"
-    n_loci = expected_loci(study)
-    allowance = f", allowing for {n_loci} loci" if n_loci > 1 else ""
+    allowance = f", allowing for {n_loci} strong {'loci' if n_loci > 1 else 'locus'}" * (n_loci > 0)
     study.findings.note(
         "cost",
-        f"Estimates for processors like this one{allowance}. Strong associations add time.\n"
+        f"Estimates for processors like this one{allowance}. Associations add time.\n"
         f"  time    {time}\n"
         f"  memory  {memory.size_text(cost.memory)} for each worker\n"
         f"  disk    {memory.size_text(cost.n_bytes)} in {cost.n_files:,} files",

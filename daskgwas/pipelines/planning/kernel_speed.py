@@ -50,6 +50,7 @@ class NullSpeed(NamedTuple):
     draw: float
     start: float
     level: float
+    rings: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class KernelSpeed:
             return NullSpeed(whole, 1536 * whole, level)
         deal = product * min(self.shape.n_samples / rings, _MOST_TURNS)
         turn = widening * seconds_each(lambda n: null.statistics(null.draw(n, rng)))
-        return NullSpeed(turn + deal / DRAWS_PER_DEAL, deal + 1536 * turn, level)
+        return NullSpeed(turn + deal / DRAWS_PER_DEAL, deal + 1536 * turn, level, rings=True)
 
     def score(self, powers: tuple[float, ...], n_columns: int) -> float:
         """The power sums of one vector over a transform of the traits."""

@@ -12,12 +12,12 @@ from daskgwas.runtime.stage import Stage, Steps
 from daskgwas.runtime.work_files import load_or_remake, save_arrays
 
 # The driver reads a file from each task.
-_CHUNKS_PER_TASK = 128
+CHUNKS_PER_CENSUS = 128
 
 
 def census_stages(scan: Scan) -> Steps[dict[str, dict[int, Census]]]:
     """Return the census of each stratum of each battery."""
-    n_tasks = -(-scan.result.n_chunks // _CHUNKS_PER_TASK)
+    n_tasks = -(-scan.result.n_chunks // CHUNKS_PER_CENSUS)
     yield Stage("census", scan.run.work, partial(_reduce, scan), n_tasks)
     files = [(_file(scan, task), partial(_reduce, scan, task)) for task in range(n_tasks)]
     return {
@@ -29,7 +29,7 @@ def census_stages(scan: Scan) -> Steps[dict[str, dict[int, Census]]]:
 
 
 def _reduce(scan: Scan, task: int) -> None:
-    chunks = range(scan.result.n_chunks)[task * _CHUNKS_PER_TASK :][:_CHUNKS_PER_TASK]
+    chunks = range(scan.result.n_chunks)[task * CHUNKS_PER_CENSUS :][:CHUNKS_PER_CENSUS]
     arrays: dict[str, Any] = {}
     for battery in scan.analysis.batteries:
         merged = _merged(load_census(scan, chunk, battery.name) for chunk in chunks)

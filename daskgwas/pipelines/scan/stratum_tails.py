@@ -28,7 +28,6 @@ from daskgwas.pipelines.scan.tails import STRATUM, Tail, prepare_tail, tail_stag
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
 
-# A curve's error is shared by all its variants, so that of a large stratum starts with more runs.
 _VARIANTS_PER_RUN = 25_000
 # Ranks of a table: those that a curve must serve, and those at which it can be checked.
 _THIN_RANKS, _KNOWN_RANKS = [1, 10, 100], [50, 150, 400, 1000]
@@ -60,10 +59,14 @@ def stratum_tail_stages(
     return tails, shared
 
 
+def first_runs(n_variants: int) -> int:
+    """A curve's error is shared by all its variants, so a large stratum's starts with more runs."""
+    return int(np.clip(n_variants // _VARIANTS_PER_RUN, FIRST_RUNS, MOST_RUNS))
+
+
 def _curve(scan: Scan, test: ResampledTest, served: Sequence[Stratum]) -> Steps[Tail]:
     """Make the first stratum's curve, far enough for the variants of them all."""
-    number, most = served[0].number, max(stratum.census.n_variants for stratum in served)
-    n_runs = int(np.clip(most // _VARIANTS_PER_RUN, FIRST_RUNS, MOST_RUNS))
+    number, n_runs = served[0].number, first_runs(max(each.census.n_variants for each in served))
     key = stream_key(scan.run.options.seed, test.method.name, number)
     tail = Tail(STRATUM, test.name, number, key, ((n_runs,) * len(test.panels),))
     task = partial(_prepare, scan, tail, served)
