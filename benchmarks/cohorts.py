@@ -4,6 +4,7 @@
     python -m benchmarks.cohorts meta freesurfer --cohorts 4
     python -m benchmarks.cohorts meta edges-153 --cohorts 2
     python -m benchmarks.cohorts one-store freesurfer --null 3000 --planted 0
+    python -m benchmarks.cohorts disclosure edges-153 --cohorts 1
 
 Variants are independent. A planted one is drawn given the traits, which so stay as they were
 measured, however many are planted. Its effect is then larger where a trait varies more, which
@@ -13,18 +14,24 @@ favours pooling: `benchmarks.meta_power` measures that, and compares effects tha
 import argparse
 import logging
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.spatial.distance import cdist
 from scipy.special import expit, logit
 
 import daskgwas
 from benchmarks.real_traits import STUDIES, RealTraits
-from daskgwas.models.adjustment import regress_out
-from daskgwas.models.design import orthonormal_basis
+from daskgwas.models.adjustment import TraitTile, regress_out
+from daskgwas.models.design import orthonormal_basis, residualise
+from daskgwas.models.panels.recipes import partial_panel, whitened_panel
+from daskgwas.models.panels.row_weights import panel_weights
+from daskgwas.models.sample_weights import row_moments, sample_weights
+from daskgwas.models.site_factors import factor_inverse, trait_factor
 from daskgwas.reporting.associations import inflation
 from daskgwas.simulation.genotypes import write_plink
 
@@ -40,6 +47,17 @@ def split_by_site(study: RealTraits, n_cohorts: int) -> list[np.ndarray]:
         smallest = int(np.argmin([len(cohort) for cohort in cohorts]))
         cohorts[smallest] = np.append(cohorts[smallest], np.flatnonzero(sites == site))
     return [np.sort(cohort) for cohort in cohorts if len(cohort)]
+
+
+def adjusted(values: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return TraitTile(
+        values, np.full(values.shape[1], "quantitative"), basis, "unit", weights
+    ).adjusted
+
+
+def weights_of(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    tile = TraitTile(values, np.full(values.shape[1], "quantitative"), basis)
+    return sample_weights([row_moments(tile, 0, values.shape[1])], basis)
 
 
 class Planted(NamedTuple):
@@ -189,7 +207,29 @@ def one_store(study: RealTraits, folder: Path, given: argparse.Namespace) -> Non
         )
 
 
-QUESTIONS = {"replication": replication, "meta": meta, "one-store": one_store}
+def disclosure(study: RealTraits, folder: Path, given: argparse.Namespace) -> None:
+    """Say how near to a person's traits a store's axes come, and would with the panels' weights."""
+    for people in split_by_site(study, given.cohorts):
+        basis = orthonormal_basis(study.design[people])
+        x = adjusted(study.values[people], basis, weights_of(study.values[people], basis))
+        factor, df = trait_factor(x), len(basis) - basis.shape[1]
+        axes, guesses = x @ factor_inverse(factor), []
+        for recipe in (whitened_panel, partial_panel):
+            weights = panel_weights(list(recipe([x], df, None)), basis, x.shape[1])
+            moved = residualise(axes * (weights - weights.mean())[:, None], basis)
+            guesses += [np.linalg.eigh(side.T @ moved)[1].T @ factor for side in (axes, moved)]
+        plain, weighted = (
+            np.abs(1 - cdist(x, rows, "cosine")).max() for rows in (factor, np.vstack(guesses))
+        )
+        print(f"df {df}: the largest cosine is {plain:.3f}, and {weighted:.3f} with the weights")
+
+
+QUESTIONS = {
+    "replication": replication,
+    "meta": meta,
+    "one-store": one_store,
+    "disclosure": disclosure,
+}
 
 
 def main() -> None:
@@ -197,15 +237,18 @@ def main() -> None:
     parser.add_argument("question", choices=QUESTIONS)
     parser.add_argument("study", choices=["freesurfer", "edges-153"])
     parser.add_argument("--cohorts", type=int, default=2)
+    parser.add_argument("--every", type=int, default=1, help="Take every so many traits.")
     parser.add_argument("--null", type=int, default=60_000)
     parser.add_argument("--planted", type=int, default=1500)
-    parser.add_argument("--draws", type=int, default=3_000_000)
+    parser.add_argument("--draws", type=int, default=1_000_000)
     parser.add_argument("--z", type=float, nargs=2, default=[3.5, 6.5])
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     logging.getLogger("daskgwas").setLevel(logging.ERROR)
+    study = STUDIES[given.study]()
+    study = replace(study, values=study.values[:, :: given.every])
     with tempfile.TemporaryDirectory() as folder:
-        QUESTIONS[given.question](STUDIES[given.study](), Path(folder), given)
+        QUESTIONS[given.question](study, Path(folder), given)
 
 
 if __name__ == "__main__":

@@ -15,13 +15,20 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from benchmarks.cohorts import SHAPES, Planted, plant, power_ratio, split_by_site
+from benchmarks.cohorts import (
+    SHAPES,
+    Planted,
+    adjusted,
+    plant,
+    power_ratio,
+    split_by_site,
+    weights_of,
+)
 from benchmarks.real_traits import STUDIES, RealTraits
-from daskgwas.models.adjustment import TraitTile, regress_out
+from daskgwas.models.adjustment import regress_out
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import genotype_residuals
-from daskgwas.models.sample_weights import row_moments, sample_weights
 from daskgwas.statistics.power_sums import power_norms
 
 # Each step keeps those before it, and the last is the meta-analysis.
@@ -49,13 +56,13 @@ class Cohorts:
 
     def traits(self, values: np.ndarray) -> list[np.ndarray]:
         """Return X after each step."""
-        weights = _weights(values, self.pooled)
+        weights = weights_of(values, self.pooled)
         sites = list(zip(self.spans, self.bases, strict=True))
-        own = np.vstack([_adjusted(values[s], b, _weights(values[s], b)) for s, b in sites])
+        own = np.vstack([adjusted(values[s], b, weights_of(values[s], b)) for s, b in sites])
         return [
-            _adjusted(values, self.pooled, weights),
-            _adjusted(values, self.apart, weights),
-            np.vstack([_adjusted(values[span], basis, weights[span]) for span, basis in sites]),
+            adjusted(values, self.pooled, weights),
+            adjusted(values, self.apart, weights),
+            np.vstack([adjusted(values[span], basis, weights[span]) for span, basis in sites]),
             own,
             own,
         ]
@@ -66,18 +73,6 @@ class Cohorts:
         sites = zip(self.spans, self.bases, np.sqrt(dfs / dfs.sum()), strict=True)
         stacked = np.hstack([weight * fit(rows[:, span], basis) for span, basis, weight in sites])
         return [fit(rows, self.pooled), *[fit(rows, self.apart)] * 3, stacked]
-
-
-def _tile(values: np.ndarray, basis: np.ndarray, weights: np.ndarray | None) -> TraitTile:
-    return TraitTile(values, np.full(values.shape[1], "quantitative"), basis, weights=weights)
-
-
-def _weights(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    return sample_weights([row_moments(_tile(values, basis, None), 0, values.shape[1])], basis)
-
-
-def _adjusted(values: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return _tile(values, basis, weights).adjusted
 
 
 def _pom(calls: np.ndarray, basis: np.ndarray) -> np.ndarray:

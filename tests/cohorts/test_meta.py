@@ -114,13 +114,13 @@ def test_panels_weights_stay_out_of_a_store_where_they_would_single_out_people(
     rng, own = np.random.default_rng(3), []
     # The sites have 298 and 238 degrees of freedom.
     for name, site in zip("ab", sites, strict=False):
-        traits = pd.DataFrame(rng.normal(size=(len(site.traits), 40)), site.traits.index)
+        traits = pd.DataFrame(rng.normal(size=(len(site.traits), 25)), site.traits.index)
         wide = replace(site.take(np.arange(30)), traits=traits.add_prefix("t"))
         own.append(wide.scores(tmp_path / name, test="omnibus"))
     studies = [xr.open_zarr(store, group="study", consolidated=False) for store in own]
     assert [dict(study.sizes) for study in studies] == [
-        {"panel": 2, "axis": 120, "trait": 40},
-        {"axis": 40, "trait": 40},
+        {"panel": 2, "axis": 75, "trait": 25},
+        {"axis": 25, "trait": 25},
     ]
     assert caplog.text.count("leaves out the sample weights") == 1
     meta = daskgwas.meta(own, test="omnibus", max_draws=1000, refine=0, same_strand=True, workers=1)

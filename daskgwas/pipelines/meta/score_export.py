@@ -41,7 +41,7 @@ logger = logging.getLogger(__name__)
 # With fewer minor alleles one person may carry them all, and the scores would be their traits.
 _FEWEST_ALLELES = 2.5
 # With more traits, the eigenvectors of X'WX against X'X single out people and give their traits.
-_DF_PER_WEIGHTED_TRAIT = 6
+_DF_PER_WEIGHTED_TRAIT = 10
 
 
 @dataclass(frozen=True, eq=False)
