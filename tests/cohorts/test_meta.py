@@ -208,6 +208,19 @@ def test_alleles_strands_orders_and_chunks_change_nothing(
     xr.testing.assert_allclose(ours, theirs, rtol=1e-4)
 
 
+def test_alleles_strands_and_orders_leave_the_panels_weights_alone(sites, stores, tmp_path):
+    site = sites[1].take(np.arange(0, 600, 10))
+    one, other = (
+        daskgwas.meta(
+            [stores[0], own.scores(tmp_path / name, test="omnibus")],
+            **QUICK | {"test": "omnibus", "min_sites": 2, "max_draws": 1000, "refine": 0},
+        )["omnibus_p"]
+        for name, own in (("plain", site), ("disguised", site.disguised()))
+    )
+    assert one.count() == 60
+    np.testing.assert_allclose(one, other, atol=0.002)
+
+
 def test_opposite_effects_cancel_and_are_heterogeneous(sites, stores, tmp_path):
     opposite = replace(sites[1], traits=-sites[1].traits).scores(tmp_path / "b")
     daskgwas.meta([stores[0], opposite], tmp_path / "meta", same_strand=True, **QUICK)
