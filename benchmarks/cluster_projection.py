@@ -105,7 +105,7 @@ def steps() -> list[Step]:
     _, own_combining = timed(lambda: combine_runs([own] * FIRST_RUNS))
     per_file = chunks_per_file(n_chunks)
     n_files = N_COLUMNS * math.ceil(n_chunks / per_file)
-    n_anchors = N_STRATA - len(anchor_pairs(range(N_STRATA), GAPS[0]))
+    n_anchors = N_STRATA - len(anchor_pairs(range(N_STRATA), GAPS[0], N))
     return [
         Step("Measure the traits", n_tiles, measuring),
         Step("Weigh the samples", 1, weighing),

@@ -25,7 +25,7 @@ from daskgwas.nulls.splitting.tail_rounds import shared_light
 from daskgwas.nulls.tables.strata import N_MEMBERS
 from daskgwas.statistics.power_sums import DEFAULT_POWERS
 
-DEPTHS, N_RUNS = (3, 5, 8, 12), 12
+DEPTHS, N_RUNS = (3, 5, 8, 12), 24
 
 
 def main() -> None:
@@ -45,7 +45,7 @@ def main() -> None:
     print("| About | Mean difference | Root mean square | Stated errors | Left to own curves |")
     for depth in DEPTHS:
         differences, errors, bounds = [], [], []
-        for stratum, (low, high) in anchor_pairs(sorted(curves), GAPS[0]).items():
+        for stratum, (low, high) in anchor_pairs(sorted(curves), GAPS[0], PAPER_SAMPLES).items():
             statistics = np.diag(curves[stratum].statistics_at(depth + 0.7))
             own, *ends = (curves[each].p_values(statistics) for each in (stratum, low, high))
             shared = interpolated(*ends, place_between(shapes, stratum, low, high))

@@ -27,7 +27,15 @@ from tests.pipelines.test_refine import EXACT, columns, frame
     ],
 )
 def test_anchors_enclose_their_strata_closely(strata, pairs):
-    assert anchor_pairs(strata, 3) == pairs
+    assert anchor_pairs(strata, 3, 1000) == pairs
+
+
+@pytest.mark.parametrize(
+    ("n_samples", "anchors"), [(134, [1, 10, 13, 16, 19]), (5000, [1, 10, 19])]
+)
+def test_anchors_are_far_apart_only_where_carriers_are_many(n_samples, anchors):
+    strata = range(1, 20)
+    assert sorted(strata - anchor_pairs(strata, 9, n_samples).keys()) == anchors
 
 
 def test_anchors_that_disagree_too_much_give_the_weaker_as_a_bound():
@@ -37,13 +45,17 @@ def test_anchors_that_disagree_too_much_give_the_weaker_as_a_bound():
             depths, np.full(2, 0.06), np.zeros(2, bool), depths[:, None], np.zeros(2, int)
         )
 
-    mixed = interpolated(found(7, 7), found(6.4, 3.5), Between(0, 3, 0.25, 0.05))
+    mixed = interpolated(found(7, 7), found(6.4, 3.5), Between(0, 3, 0.25, 0.25))
     np.testing.assert_allclose(mixed.neglog10p, [6.85, 3.5])
     assert mixed.bound.tolist() == [False, True]
     assert resolves(mixed[:1]) and not resolves(mixed)
 
+    doubtful = interpolated(found(7, 7), found(6.5, 7.5), Between(0, 9, 0.3, 0.5))
+    np.testing.assert_allclose(doubtful.neglog10p, [6.75, 7.15])
+    assert (doubtful.log10_se > 0.1).all() and resolves(doubtful)
 
-def test_a_stratum_that_its_skewness_places_elsewhere_is_in_doubt():
+
+def test_skewness_places_a_stratum_elsewhere_only_between_distant_anchors():
     # Two-level residuals, whose kurtosis is one more than their squared skewness.
     def shape(carriers):
         residual = (np.arange(1000) < carriers) - carriers / 1000
@@ -52,8 +64,8 @@ def test_a_stratum_that_its_skewness_places_elsewhere_is_in_doubt():
     shapes = dict(enumerate(map(shape, [500, 400, 200, 190, 180])))
     np.testing.assert_allclose(shapes[2], [3.25, np.log(3.25) + 1.5])
     wide, narrow = place_between(shapes, 1, 0, 2), place_between(shapes, 3, 2, 4)
-    assert wide.share == pytest.approx((1 / 6) / 2.25) and wide.doubt > 0.1
-    assert narrow.share == pytest.approx(0.5, abs=0.05) and narrow.doubt == 0.05
+    assert wide.share == pytest.approx((1 / 6) / 2.25) and wide.skewed_share > 0.2
+    assert narrow[2:] == pytest.approx((0.5, 0.5), abs=0.05)
 
 
 N, CASES = 600, 200

@@ -1,7 +1,7 @@
 """Tail curves that neighbouring strata share.
 
-A statistic's log p is nearly linear in the residual's kurtosis, as the fourth cumulant of a score
-is. So only some strata, the anchors, need curves, and those between them interpolate.
+A statistic's log p changes smoothly with the shape of the residual, as the cumulants of a score
+do. So only some strata, the anchors, need curves, and those between them interpolate.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,9 +12,13 @@ import numpy as np
 from daskgwas.arrays import Floats
 from daskgwas.nulls.candidates import PValues, promised_error
 from daskgwas.nulls.splitting.runs import FLOOR
+from daskgwas.nulls.tables.strata import kurtosis_strata
 
 # Anchors are at most this many strata apart at first, and nearer where that does not serve.
 GAPS = (9, 3, 1)
+# With fewer carriers than about this, the arrangements thin out and log p bends in the kurtosis.
+_MANY_CARRIERS = 25
+# At least this share of the anchors' disagreement counts as error.
 _LEAST_DOUBT = 0.05
 _MOST_ERRORS = 3.5
 
@@ -22,13 +26,13 @@ _MOST_ERRORS = 3.5
 class Between(NamedTuple):
     """A stratum's two anchors, and how far it lies from the first to the second.
 
-    `doubt` is the error of that `share`: the part of their disagreement that counts as error.
+    `share` goes by its kurtosis, and `skewed_share` by the other measure of `shape_of`.
     """
 
     low: Any
     high: Any
     share: Any
-    doubt: Any
+    skewed_share: Any
 
     @classmethod
     def stacked(cls, places: Sequence["Between"]) -> "Between":
@@ -36,11 +40,13 @@ class Between(NamedTuple):
         return cls(*map(np.array, zip(*places, strict=True)))
 
 
-def anchor_pairs(strata: Sequence[int], gap: int) -> dict[int, tuple[int, int]]:
+def anchor_pairs(strata: Sequence[int], gap: int, n_samples: int) -> dict[int, tuple[int, int]]:
     """Choose anchors among ascending strata, and return the two around each of the others."""
     pairs, left = dict[int, tuple[int, int]](), list(strata)
+    last_wide = int(kurtosis_strata(np.array(n_samples / _MANY_CARRIERS)))
     while len(left) > 2:
-        *inside, high = [each for each in left[1:] if each <= left[0] + gap] or left[1:2]
+        furthest = min(left[0] + gap, max(last_wide, left[0] + GAPS[1]))
+        *inside, high = [each for each in left[1:] if each <= furthest] or left[1:2]
         pairs |= dict.fromkeys(inside, (left[0], high))
         left = left[len(inside) + 1 :]
     return pairs
@@ -58,19 +64,21 @@ def shape_of(members: Floats) -> Floats:
 
 
 def place_between(shapes: Mapping[int, Floats], stratum: int, low: int, high: int) -> Between:
-    """Place a stratum by its kurtosis, and doubt that as far as the other measure differs."""
     spans = np.maximum(shapes[high] - shapes[low], 1e-9)
-    share, other = ((shapes[stratum] - shapes[low]) / spans).clip(0, 1).tolist()
-    return Between(low, high, share, max(_LEAST_DOUBT, abs(share - other)))
+    return Between(low, high, *((shapes[stratum] - shapes[low]) / spans).clip(0, 1).tolist())
 
 
 def interpolated(low: PValues, high: PValues, place: Between) -> PValues:
-    """Mix two anchors' p-values of the same variants. A vague one becomes an upper bound."""
-    share = np.asarray(place.share)
-    depth = low.neglog10p + share * (high.neglog10p - low.neglog10p)
+    """Mix two anchors' p-values of the same variants. A vague one becomes an upper bound.
+
+    Of the two shares it takes the one that gives the larger p, and the gap between them as error.
+    """
+    rise, shift = high.neglog10p - low.neglog10p, place.skewed_share - place.share
+    share = np.where(rise * shift < 0, place.skewed_share, place.share)
+    depth = low.neglog10p + share * rise
     error = np.hypot(
         np.hypot((1 - share) * low.log10_se, share * high.log10_se),
-        place.doubt * (high.neglog10p - low.neglog10p),
+        np.maximum(np.abs(shift), _LEAST_DOUBT) * rise,
     )
     vague = (error > promised_error(depth)) & (depth < FLOOR)
     return PValues(

@@ -40,9 +40,13 @@ def stratum_tail_stages(
     by_number, tails = {stratum.number: stratum for stratum in strata}, list[Tail]()
     shared: dict[int, Between] = {}
     # Each span is some strata in order, of which only the ends may have curves already.
-    spans = [sorted(by_number)]
+    spans, n_samples = [sorted(by_number)], len(scan.analysis.basis)
     for gap in GAPS if scan.run.chosen.scheme.follows_kurtosis else GAPS[-1:]:
-        pairs = {number: pair for span in spans for number, pair in anchor_pairs(span, gap).items()}
+        pairs = {
+            number: pair
+            for span in spans
+            for number, pair in anchor_pairs(span, gap, n_samples).items()
+        }
         anchors = sorted(set().union(*spans) - pairs.keys() - {tail.number for tail in tails})
         served = [[anchor, *(n for n in pairs if anchor in pairs[n])] for anchor in anchors]
         curves = [_curve(scan, test, [by_number[number] for number in each]) for each in served]
