@@ -1,4 +1,5 @@
 import io
+import json
 
 import matplotlib
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import stats
 import daskgwas
 from daskgwas import InputError
 from daskgwas.reporting.associations import Associations, inflation
-from daskgwas.reporting.figures import connectome, genome, traits
+from daskgwas.reporting.figures import brain_outline, connectome, genome, traits
 
 
 def scan_of(neglog10p, positions=None, bound=None):
@@ -75,6 +76,19 @@ def test_edges_go_on_a_circle_without_coordinates():
     edges = pd.DataFrame({"a": [0, 0], "b": [2, 3], "z": [3.0, -4.0]})
     axes = connectome.strongest_edges(edges, regions, "title").axes[0]
     assert len(axes.patches) == 2 and {text.get_text() for text in axes.texts} == set("acd")
+
+
+def test_the_brains_outline_is_kept_and_a_damaged_copy_is_replaced(tmp_path, monkeypatch):
+    pytest.importorskip("nilearn")
+    monkeypatch.setattr(matplotlib, "get_cachedir", lambda: tmp_path)
+    load = brain_outline.brain_views.__wrapped__
+    traced = json.loads(json.dumps(load()))
+    assert set(traced) == set("xyz") and all(view["lines"] for view in traced.values())
+    monkeypatch.setattr(brain_outline, "_trace", lambda: {"traced": "again"})
+    assert load() == traced
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:1000])
+    assert load() == json.loads(file.read_text()) == {"traced": "again"}
 
 
 def test_long_labels_are_whole_and_inside_their_figures():

@@ -1,6 +1,5 @@
 """One variant's effects on a connectome: matrices, regions, and the strongest edges."""
 
-from functools import cache
 from importlib.util import find_spec
 from itertools import cycle
 from typing import Any
@@ -16,6 +15,7 @@ from matplotlib.path import Path
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.reporting.figures import style
+from daskgwas.reporting.figures.brain_outline import brain_views
 from daskgwas.reporting.figures.style import PaperFigure, as_label, styled
 
 _MOST_LABELS = 40
@@ -103,7 +103,9 @@ def region_summary(regions: pd.DataFrame, title: str) -> PaperFigure:
     if "network" in shown:
         names = names + " (" + shown["network"] + ")"
     labels = [as_label(name, lines=3) for name in names]
-    figure = PaperFigure(style.WIDE, 1.0 + style.row_height(labels) * len(shown))
+    figure = PaperFigure(
+        style.WIDE, 1.0 + style.row_height(labels) * len(shown), style.QUICK_LAYOUT
+    )
     axes = figure.subplots()
     y = np.arange(len(shown))
     axes.barh(y, shown["score"], 0.7, color=np.where(shown["significant"], style.BLUE, "#c4c4c4"))
@@ -145,26 +147,6 @@ def _edge_key(figure: Any, norm: Normalize, box: tuple[float, ...], names: list[
         figure.legend(handles=keys, loc="lower center", ncols=columns, fontsize=6, **look)
 
 
-@cache
-def _outlines() -> dict[str, tuple[tuple[float, ...], dict[Any, Path]]]:
-    """Take nilearn's glass brain once: each view's limits, and one path for each kind of line.
-
-    It comes as over a thousand patches, which are slow to make and to draw.
-    """
-    from nilearn.plotting import plot_glass_brain
-
-    display = plot_glass_brain(None, figure=PaperFigure(1, 1, "none"), annotate=False)
-    views = {}
-    for direction, view in display.axes.items():
-        lines: dict[Any, list[Path]] = {}
-        for patch in view.ax.patches:
-            path = (patch.get_transform() - view.ax.transData).transform_path(patch.get_path())
-            lines.setdefault((patch.get_edgecolor(), patch.get_linewidth()), []).append(path)
-        joined = {look: Path.make_compound_path(*paths) for look, paths in lines.items()}
-        views[direction] = ((*view.ax.get_xlim(), *view.ax.get_ylim()), joined)
-    return views
-
-
 @styled
 def glass_brain(edges: pd.DataFrame, regions: pd.DataFrame, title: str) -> PaperFigure:
     _, codes, names = _by_network(regions)
@@ -174,19 +156,20 @@ def glass_brain(edges: pd.DataFrame, regions: pd.DataFrame, title: str) -> Paper
     sizes = np.where(degree > 0, 10 + 30 * degree / max(1, degree.max()), 4)
     few = len(names) <= len(style.CATEGORIES)
     colours = np.array(_network_colours(names))[codes] if few else style.INK
-    figure, views = PaperFigure(style.WIDE, 2.9, layout="none"), _outlines()
+    figure, views = PaperFigure(style.WIDE, 2.9, layout="none"), brain_views()
     box = {"left": 0, "right": 0.9, "bottom": 0.13, "top": 0.93, "wspace": 0}
-    widths = [limits[1] - limits[0] for limits, _ in views.values()]
+    widths = [np.ptp(view["xlim"]) for view in views.values()]
     panels = figure.subplots(1, len(views), width_ratios=widths, gridspec_kw=box)
-    for axes, (direction, (limits, lines)) in zip(panels, views.items(), strict=True):
-        for (colour, width), path in lines.items():
+    for axes, (direction, view) in zip(panels, views.items(), strict=True):
+        for colour, width, vertices, steps in view["lines"]:
+            path = Path(vertices, steps)
             axes.add_artist(PathPatch(path, fill=False, color=colour, lw=width, zorder=0))
         points = regions[[axis for axis in "xyz" if axis != direction]].to_numpy(float)
         axes.add_collection(LineCollection(points[ends], colors=_COLOURS(norm(z)), linewidths=1))
         axes.scatter(points[:, 0], points[:, 1], s=sizes, c=colours, linewidths=0, zorder=3)
         for place, side in ((0.1, "L"), (0.9, "R")) if direction != "x" else ():
             axes.text(place, 0.93, side, ha="center", transform=axes.transAxes)
-        axes.set(xlim=limits[:2], ylim=limits[2:], aspect=1)
+        axes.set(xlim=view["xlim"], ylim=view["ylim"], aspect=1)
         axes.set_axis_off()
     figure.suptitle(title, x=0.01, ha="left")
     _edge_key(figure, norm, (0.915, 0.25, 0.012, 0.55), names)

@@ -19,8 +19,9 @@ _FAMILY_NAMES = (1, 16)
 
 @cache
 def font_families() -> list[str]:
-    options = subset.Options(layout_features=["kern"], glyph_names=True, notdef_outline=True)
-    options.drop_tables += ["FFTM", "MATH"]
+    options = subset.Options(glyph_names=True, notdef_outline=True, legacy_kern=True)
+    # The plain table of kerning stays, and is much quicker to cut than OpenType's.
+    options.drop_tables += ["FFTM", "MATH", "GDEF", "GPOS", "GSUB"]
     options.name_IDs = ["*"]
     cutter = subset.Subsetter(options)
     cutter.populate(text=_CHARACTERS)

@@ -32,7 +32,7 @@ def regional(
     limits = (max(0, centre - window) / 1e6, (centre + window) / 1e6)
     lanes, hidden = ([], 0) if genes is None else _gene_lanes(genes, limits, centre / 1e6)
     track = 0.0 if genes is None else 0.24 * max(1, len(lanes)) + 0.1
-    figure = PaperFigure(style.WIDE, 2.7 + track)
+    figure = PaperFigure(style.WIDE, 2.7 + track, style.QUICK_LAYOUT)
     if genes is None:
         axes = bottom = figure.subplots()
     else:

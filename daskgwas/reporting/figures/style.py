@@ -13,6 +13,7 @@ import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from PIL import Image
 
 from daskgwas.io.exports.output import staged
@@ -22,6 +23,8 @@ from daskgwas.reporting.figures.font import font_families
 NARROW, WIDE = 3.5, 7.2
 DPI = 300
 _LONGEST_LINE = 48
+# Measures the labels once, where "constrained" does twice. It cannot place colour bars.
+QUICK_LAYOUT = TightLayoutEngine(pad=0.5, h_pad=0.8, w_pad=0.8)
 
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -39,6 +42,8 @@ _SETTINGS = {
     "font.size": 7.5,
     "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
+    # Otherwise each drawing measures every tick label again to place the title.
+    "axes.titley": 1.0,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -99,6 +104,11 @@ class PaperFigure(Figure):
 def save_figure(figure: Figure, stem: Path) -> Image.Image:
     """Write a figure as PNG and as PDF, and return its pixels."""
     figure.set_dpi(DPI)
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            # Placing a label measures all the ticks, even if it is empty.
+            if not axis.get_label_text():
+                axis.set_label_coords(0.5, 0.5)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

@@ -22,7 +22,8 @@ def effects(traits: pd.DataFrame, title: str, allele: str) -> PaperFigure:
 
     shown = traits.dropna(subset="beta").head(_MOST_TRAITS if len(traits) <= _MOST_TRAITS else 15)
     labels = [as_label(name, lines=3) for name in shown["trait"]]
-    figure = PaperFigure(style.WIDE, 1.0 + style.row_height(labels) * max(len(shown), 3))
+    height = 1.0 + style.row_height(labels) * max(len(shown), 3)
+    figure = PaperFigure(style.WIDE, height, style.QUICK_LAYOUT)
     axes = figure.subplots()
     centre = (shown["beta"] / shown["trait_sd"]).to_numpy()
     reach = (stdtrit(shown["df"], 0.975) * shown["standard_error"] / shown["trait_sd"]).to_numpy()
@@ -52,7 +53,8 @@ def panel_scores(table: pd.DataFrame, title: str) -> PaperFigure:
     own = table[table["test"] == table["test"].iloc[0]]
     shown, first = own.head(_MOST_TRAITS if len(own) <= _MOST_TRAITS else 15), own.iloc[0]
     labels = [as_label(name, lines=3) for name in shown["trait"]]
-    figure = PaperFigure(style.WIDE, 1.0 + style.row_height(labels) * max(len(shown), 3))
+    height = 1.0 + style.row_height(labels) * max(len(shown), 3)
+    figure = PaperFigure(style.WIDE, height, style.QUICK_LAYOUT)
     axes, y = figure.subplots(), np.arange(len(shown))
     bars = axes.barh(y, shown["score"], height=0.6, color=style.BLUE)
     axes.bar_label(bars, [f"{share:.1%}" for share in shown["share"]], padding=3, size=6.5)
@@ -73,7 +75,7 @@ def by_genotype(
     """Draw each trait's values by nearest genotype. `alleles` are the other and the effect."""
     titles = {name: as_label(name, 26, 5) for name in values}
     height = 2.25 + style.row_height(titles.values())
-    figure = PaperFigure(min(style.WIDE, 0.9 + 1.9 * len(values)), height)
+    figure = PaperFigure(min(style.WIDE, 0.9 + 1.9 * len(values)), height, style.QUICK_LAYOUT)
     other, effect = (as_label(allele, 5) for allele in alleles)
     genotypes = (f"{other}/{other}", f"{other}/{effect}", f"{effect}/{effect}")
     generator = np.random.default_rng(0)
@@ -100,6 +102,8 @@ def by_genotype(
         axes.set_xticks(range(3), counts)
         axes.set_xlim(-0.5, 2.5)
         axes.set_title(titles[name], size=6.5)
+        # A factor such as 1e-6 goes above the tick labels, clear of the title.
+        axes.yaxis.get_offset_text().set(x=-0.04, ha="right")
     panels[0].set_ylabel("Value, adjusted for covariates")
     figure.supxlabel(f"Genotype at {as_label(variant)}, and number of samples", size=7.5)
     return figure
@@ -115,7 +119,7 @@ def powers(candidates: pd.DataFrame) -> PaperFigure:
     rows = -(-len(tests) // columns)
     candidates = candidates.reindex(columns=candidates.columns.union(["panel"]))
     wide = columns > 1 or candidates[["threshold", "panel"]].nunique().max() > 1
-    figure = PaperFigure(style.WIDE if wide else style.NARROW + 0.5, 2.1 * rows)
+    figure = PaperFigure(style.WIDE if wide else style.NARROW + 0.5, 2.1 * rows, style.QUICK_LAYOUT)
     for number, test in enumerate(tests, start=1):
         axes = figure.add_subplot(rows, columns, number)
         own = candidates[candidates["test"] == test]

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
 
@@ -24,6 +23,7 @@ from daskgwas.reporting.associations import Associations, inflation, reaches, re
 from daskgwas.reporting.caveats import group_text
 from daskgwas.reporting.columns import choose_test, columns_of, describe_test, for_users
 from daskgwas.reporting.explaining.explanation import (
+    Explanation,
     clear_explanation,
     explain_row,
     write_explanation,
@@ -122,10 +122,6 @@ class _Report:
     genes: Genes | None = None
     warnings: list[str] = field(default_factory=list)
 
-    @cached_property
-    def panels(self) -> WinningPanels:
-        return WinningPanels(self.store)
-
     def threshold(self, scan: Associations) -> float:
         return self.options.significance or scan.default_threshold
 
@@ -155,9 +151,8 @@ def write_report(
         tests, comparison = _tests(report)
         if source is not None and loci is not None:
             write_tsv(report.folder / "loci.tsv", loci)
-            details = {
-                row: _locus(report, source, loci.loc[row]) for row in _top_loci(report, loci)
-            }
+            for row, explanation in _explanations(store, _top_loci(report, loci)):
+                details[row] = _locus(report, source, loci.loc[row], explanation)
         groups = _groups(report, source, clumping, loci)
     permutations = USUAL_PERMUTATIONS if details else None
     linkage = (
@@ -355,12 +350,27 @@ def _top_loci(report: _Report, loci: pd.DataFrame) -> list[int]:
     return separate_peaks(scan, leads, count, 2 * regional_window(scan, leads[0]))
 
 
-def _locus(report: _Report, source: LinkageSource, locus: pd.Series) -> LocusPart:
+def _explanations(store: ResultStore, rows: list[int]) -> Iterator[tuple[int, Explanation]]:
+    """Work out each row's explanation while the caller draws the one before."""
+    if not rows:
+        return
+    panels = WinningPanels(store)
+    with ThreadPoolExecutor(1) as beside:
+        started = (beside.submit(explain_row, store, r, USUAL_PERMUTATIONS, panels) for r in rows)
+        current = next(started)
+        for row in rows:
+            following = next(started, current)
+            yield row, current.result()
+            current = following
+
+
+def _locus(
+    report: _Report, source: LinkageSource, locus: pd.Series, explanation: Explanation
+) -> LocusPart:
     store, scan, row = report.store, report.scan, int(locus.name)
     name, threshold = f"locus-{locus['locus']}", report.threshold(scan)
     label = row_labels(store, [row]).iloc[0]
     logger.info(f"Explaining {label}")
-    explanation = explain_row(store, row, USUAL_PERMUTATIONS, report.panels)
     saved = write_explanation(explanation, report.folder / name)
     pictures = {
         kind: Picture.of(image, _CAPTIONS[kind], report.executor) for kind, image in saved.items()
