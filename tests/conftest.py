@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 
 import daskgwas
@@ -16,3 +18,10 @@ def example_result(example, tmp_path_factory):
     out = tmp_path_factory.mktemp("example-result") / "result.zarr"
     daskgwas.scan(**example.inputs, out=out)
     return out
+
+
+@pytest.fixture
+def small_demo(monkeypatch):
+    """Have `demo` simulate a smaller study."""
+    smaller = partial(write_example, n_samples=100, n_variants=300, n_regions=18, effect=0.45)
+    monkeypatch.setattr("daskgwas.api.demo.write_example", smaller)

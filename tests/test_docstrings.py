@@ -27,7 +27,7 @@ def verb_names(example, tmp_path_factory):
 
 
 @pytest.mark.parametrize("module", MODULES)
-def test_examples_run(module, request, tmp_path, monkeypatch):
+def test_examples_run(module, request, tmp_path, monkeypatch, small_demo):
     names = request.getfixturevalue("verb_names") if ".api." in module else {}
     monkeypatch.chdir(tmp_path)
     failed, attempted = doctest.testmod(import_module(module), extraglobs=names, verbose=False)

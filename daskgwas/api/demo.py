@@ -29,6 +29,15 @@ def demo(out: str | Path = "daskgwas-demo", *, force: bool = False) -> "xr.Datas
     -------
     xarray.Dataset
         The result, as `open_result` gives it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> scan = daskgwas.demo("demo")
+    >>> bool(scan["omnibus_neglog10p"].max() > 5)
+    True
+    >>> Path("demo/report.html").exists()
+    True
     """
     from daskgwas.api.open_result import open_result
 

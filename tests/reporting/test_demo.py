@@ -1,15 +1,10 @@
-from functools import partial
-
 import pandas as pd
 from click.testing import CliRunner
 
-from daskgwas.api import demo
 from daskgwas.cli.main import main
 
 
-def test_the_demo_ends_with_plots_and_a_report_that_names_its_network(tmp_path, monkeypatch):
-    smaller = partial(demo.write_example, n_samples=100, n_variants=300, n_regions=18, effect=0.45)
-    monkeypatch.setattr(demo, "write_example", smaller)
+def test_the_demo_ends_with_plots_and_a_report_that_names_its_network(tmp_path, small_demo):
     done = CliRunner().invoke(main, ["demo", "--out", str(tmp_path)])
     assert done.exit_code == 0, done.output
     assert str(tmp_path / "report.html") in done.stdout
