@@ -41,6 +41,7 @@ def test_a_scan_is_packed_after_a_repair_and_reads_alike(tmp_path, monkeypatch, 
     plain, packed = tmp_path / "plain", tmp_path / "packed"
     daskgwas.scan(**STUDY, out=plain)
     pack, lost = ChunkedArray.pack, ["position/c.5.loose", "groups/manova_stat/c.0.1.loose"]
+    lost.append("pom_aspu_neglog10p/c.5.loose")
 
     def lose_and_pack(array, *key):
         while lost:
@@ -48,6 +49,7 @@ def test_a_scan_is_packed_after_a_repair_and_reads_alike(tmp_path, monkeypatch, 
         return pack(array, *key)
 
     monkeypatch.setattr(result_store, "_SHARDS", 2)
+    monkeypatch.setattr(blocks, "_MOST_QUICK_TASKS", 3)
     monkeypatch.setattr(result_run, "MOST_MARKERS", 10)
     monkeypatch.setattr(ChunkedArray, "pack", lose_and_pack)
     daskgwas.scan(**STUDY, out=packed)
@@ -55,6 +57,8 @@ def test_a_scan_is_packed_after_a_repair_and_reads_alike(tmp_path, monkeypatch, 
     assert not list(packed.rglob("*.loose")) and n_files(packed / "work") < 3
     assert (n_files(plain / "status"), n_files(packed / "status")) == (8, 3)
     assert daskgwas.status(packed).state == "complete"
+    summaries = [result_store.ResultStore(path).attrs["summary"] for path in (plain, packed)]
+    assert summaries[0] == summaries[1]
     for group in (None, "b"):
         xr.testing.assert_equal(*(daskgwas.open_result(p, group=group) for p in (plain, packed)))
     for group in (None, "groups"):
