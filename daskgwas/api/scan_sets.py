@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 from daskgwas.methods.sets.outcomes import SetRows
 from daskgwas.options.base import refuse_unknown
 from daskgwas.options.cluster import ClusterOptions
-from daskgwas.options.methods import MethodOptions
 from daskgwas.options.sets import SetMethodOptions, SetOptions
 from daskgwas.options.study import STUDY_GROUPS
 from daskgwas.pipelines.planning.memory import review_memory, set_memory
@@ -68,15 +67,11 @@ def run_scan_sets(out: Path, client: Any, force: bool, **keywords: Any) -> bool:
     study, definition = prepare_sets(options, cluster, client, None if force else out)
     rows = SetRows.of(options.methods, list(study.cohort.trait_table["name"]))
     review_memory(study, set_memory(study, rows, cluster), cluster, client)
-    identity: dict[str, Any] = {"the sets": fingerprint(definition)}
-    if options.methods.min_draws == SetMethodOptions.min_draws:
-        # Results hold this for the default, and repeating their command must find them complete.
-        identity["--min-draws"] = MethodOptions.min_draws
     plan = Plan(
         study,
         study.genotypes.filter.for_sets(options.study.variants),
         partial(set_stages, definition, options.methods, cluster.chunk_size),
         options.study.describe() | options.sets.describe(),
-        identity,
+        {"the sets": fingerprint(definition)},
     )
     return run_plan(plan, out, cluster, client, force)

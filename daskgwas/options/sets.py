@@ -7,9 +7,6 @@ from daskgwas.errors import InputError
 from daskgwas.options.base import OptionGroup, choice, option
 from daskgwas.options.methods import MethodOptions
 
-# Enough for a p-value near 1, and for a first guess at any other. No set stops sooner.
-FIRST_DRAWS = 128
-
 _LONGEST = 2**31 - 1
 # Past this, multilevel splitting is the cheaper way.
 _PLAIN_DRAWS = 2_000_000
@@ -49,7 +46,7 @@ class SetMethodOptions(MethodOptions):
 
     unit: ClassVar[str] = "sets"
 
-    min_draws: int = option(FIRST_DRAWS, "int", "Fewest draws for a set.", "N", low=1, high=1e8)
+    min_draws: int = option(1000, "int", "Fewest draws for a set.", "N", low=1, high=1e8)
     max_draws: int | None = option(
         None, "int", "Most plain draws for a set. Default: 2 million.", "N", low=1, high=1e8
     )

@@ -21,8 +21,7 @@ Returned = TypeVar("Returned")
 # An array, and one of its finished files: the number, and the band.
 _File = tuple[ChunkedArray, int, int]
 
-# Task n of each of these writes its columns of chunk n, or of the n-th few if it is quick.
-# It may be repeated at any later time.
+# Task n of each of these writes its columns of chunk n, and may be repeated at any later time.
 _ROW_STAGES = ("score", "p-values", "write-scores")
 CHUNKS_PER_CHECK = 2048
 
@@ -40,9 +39,10 @@ def verified(
         return summary
     logger.warning(f"Chunks of {path} are damaged and will be redone: {examples(damaged)}.")
     together = chunks_per_quick_task(store.n_chunks)
-    for name in _ROW_STAGES:
-        for task in {*damaged, *(chunk // together for chunk in damaged)}:
-            (work / "done" / name / f"{task}.json").unlink(missing_ok=True)
+    tasks = [(name, chunk) for name in _ROW_STAGES for chunk in damaged]
+    # Shared nulls make P-values a quick stage, whose tasks have several chunks.
+    for name, task in [*tasks, *(("p-values", chunk // together) for chunk in damaged)]:
+        (work / "done" / name / f"{task}.json").unlink(missing_ok=True)
     summary = yield from stages()
     _refuse(path, (yield from _check_and_pack(store, work)))
     return summary

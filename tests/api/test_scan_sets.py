@@ -153,10 +153,6 @@ def test_an_interrupted_scan_resumes_to_the_same_result(study, result, tmp_path,
     monkeypatch.setattr(set_scan, "score_task", fail)
     resumed = daskgwas.scan_sets(**inputs | {"workers": 2})
     pd.testing.assert_frame_equal(table(resumed), table(daskgwas.open_result(result)))
-    # Releases whose default was 1,000 draws recorded that, and their results stay complete.
-    pd.testing.assert_frame_equal(
-        table(daskgwas.scan_sets(**inputs, min_draws=1000)), table(resumed)
-    )
 
 
 def test_a_dask_client_gives_the_same_result(study, result):

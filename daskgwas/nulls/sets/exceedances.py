@@ -8,11 +8,12 @@ from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.candidates import TIE_TOLERANCE, PValues, promised_error
 from daskgwas.nulls.sets.draws import PARTS, SetDraws, crossing
 from daskgwas.nulls.tables.null_table import summarise
-from daskgwas.options.sets import FIRST_DRAWS
 
 # With fewer draws than this beyond the winning statistic, a p-value is not resolved.
 FEWEST_EXCEEDANCES = 10
 
+# Enough for a p-value near 1, and for a first guess at any other.
+_FIRST_DRAWS = 128
 # Until there are so many draws all are kept, as `strength` needs their median.
 _ALL_KEPT = 1000
 # Splitting costs about as much as so many draws.
@@ -136,7 +137,7 @@ def sequential_p_value(
 
     With `give_up`, stop as soon as splitting is cheaper than the draws that are still needed.
     """
-    tally, goal = Exceedances(draws.observed, len(draws.rows)), max(fewest, FIRST_DRAWS)
+    tally, goal = Exceedances(draws.observed, len(draws.rows)), max(fewest, _FIRST_DRAWS)
     while True:
         wanted = min(min(goal, most) - tally.n_draws, tally.room)
         # A longer side saves products, until the correlation of its draws costs more in sums.

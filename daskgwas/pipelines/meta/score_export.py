@@ -98,7 +98,8 @@ def export_scores(
     def can_resume(stored: dict[str, Any]) -> bool:
         if stored["complete"]:
             raise InputError(f"{out} already exists. Choose another name, or pass --force.")
-        changed = stored["fingerprint"] != fingerprint
+        begun = stored["fingerprint"], stored["daskgwas_version"]
+        changed = begun != (fingerprint, daskgwas.__version__)
         refuse_changes(out, "export", ["its scan, or the version of daskgwas"] * changed)
         return True
 
