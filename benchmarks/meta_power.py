@@ -29,7 +29,7 @@ from daskgwas.models.adjustment import regress_out
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.models.genotypes import Genotypes
 from daskgwas.models.residuals import genotype_residuals
-from daskgwas.statistics.power_sums import power_norms
+from daskgwas.nulls.candidates import Panel, candidate_statistics
 
 # Each step keeps those before it, and the last is the meta-analysis.
 STEPS = ("pooled", "own covariates", "own trait scales", "own sample weights", "own genotype fits")
@@ -87,7 +87,9 @@ def _direction(normal: np.ndarray, basis: np.ndarray) -> np.ndarray:
 def statistics(vectors: list[np.ndarray], traits: list[np.ndarray]) -> np.ndarray:
     """Return (steps, variants, powers)."""
     single = [[np.ascontiguousarray(each, np.float32) for each in own] for own in (vectors, traits)]
-    return np.array([power_norms(r, [x], POWERS) for r, x in zip(*single, strict=True)])
+    return np.array(
+        [candidate_statistics(r, [Panel([x], POWERS)]) for r, x in zip(*single, strict=True)]
+    )
 
 
 def critical_values(

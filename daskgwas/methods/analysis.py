@@ -164,27 +164,18 @@ class Analysis:
         """Return what the null of these (variants, samples) unit residuals is made from."""
         return Exchange(members, self.basis, self.groups)
 
-    def score(self, block: VariantBlock, testable: Booleans | None = None) -> Scored:
-        """Run the analytic tests, and compute the statistics of the others.
-
-        `testable` is found out, unless it is known.
-        """
-        outcomes = {
-            prefix: test(block.whitened(model))
-            for prefix, (model, test) in self._analytic_tests.items()
-        }
-        if testable is None:
-            testable = self._testable(block, list(outcomes.values()))
-        scored = Scored(testable, {}, {}, {})
-        for prefix, outcome in outcomes.items():
-            for name, values in outcome.columns.items():
-                scored.columns[f"{prefix}_{name}"] = values[testable]
+    def score(self, block: VariantBlock) -> Scored:
+        """Run the analytic tests, and compute the statistics of the others."""
+        outcomes = self._outcomes(block)
+        testable = self._testable(block, list(outcomes.values()))
+        scored = Scored(testable, _columns(outcomes, testable), {}, {})
         if testable.any():
             kept = block if testable.all() else block[testable]
+            for group in self.trait_groups:
+                own = group._outcomes(kept.for_other_traits())
+                scored.group_columns.append(_columns(own, slice(None)))
             for battery in self.batteries:
-                if not battery.band:
-                    self._score_battery(battery, kept, scored)
-            self._score_groups(kept, scored)
+                self._score_battery(battery, kept, scored)
         return scored
 
     def own_p_value(
@@ -204,34 +195,30 @@ class Analysis:
         null = self.chosen.scheme, exchange, self.panels_of(test), key
         return own_p_value(observed, *null, test.families, self.options)
 
+    def _outcomes(self, block: VariantBlock) -> dict[str, Outcome]:
+        tests = self._analytic_tests.items()
+        return {prefix: test(block.whitened(model)) for prefix, (model, test) in tests}
+
     def _score_battery(self, battery: Battery, block: VariantBlock, scored: Scored) -> None:
-        model, scheme = battery.model, self.chosen.scheme
-        residuals = block.residuals(model)
-        scored.strata[model] = np.where(residuals.testable, scheme.strata(residuals), UNTESTED)
+        name, scheme, residuals = battery.name, self.chosen.scheme, block.residuals(battery.model)
+        scored.strata[name] = np.where(residuals.testable, scheme.strata(residuals), UNTESTED)
         if not scheme.as_published:
-            scored.statistics[model] = observed_statistics(residuals.unit, self.panels(model))
+            scored.statistics[name] = observed_statistics(residuals.unit, self.panels(name))
         status = np.array([NOTHING_LEFT, "ok"], dtype=object)[residuals.testable.astype(np.intp)]
         for test in battery.tests:
-            scored.columns[f"{test.prefix}_status"] = status
+            owner, columns, seen = self, scored.columns, block
+            if test.group is not None:
+                owner, columns = self.trait_groups[test.group], scored.group_columns[test.group]
+                seen = block.for_other_traits()
+            columns[f"{test.prefix}_status"] = status
             if test.method.statistic:
-                scored.columns[f"{test.prefix}_stat"] = self._statistics[test.name](block)
+                columns[f"{test.prefix}_stat"] = owner._statistics[test.method.name](seen)
             elif test.method.from_candidate:
-                own = scored.statistics[model][:, test.columns[0]].astype(float)
-                own *= self.units[test.candidates[0].transform.name]
+                own = scored.statistics[name][:, test.columns[0]].astype(float)
+                own *= owner.units[test.candidates[0].transform.name]
                 basis = (block.relatives or block).basis
                 df = len(basis) - basis.shape[1]
-                scored.columns[f"{test.prefix}_stat"] = test.method.from_candidate(own, df)
-
-    def _score_groups(self, block: VariantBlock, scored: Scored) -> None:
-        every = np.ones(len(block.genotypes), dtype=bool)
-        found = [group.score(block.for_other_traits(), every) for group in self.trait_groups]
-        scored.group_columns.extend(each.columns for each in found)
-        for battery in self.batteries:
-            if battery.band:
-                scored.strata[battery.name] = scored.strata[battery.model]
-            if battery.band and scored.statistics:
-                own = [found[number].statistics[battery.model] for number in battery.band]
-                scored.statistics[battery.name] = np.hstack(own)
+                columns[f"{test.prefix}_stat"] = test.method.from_candidate(own, df)
 
     def _testable(self, block: VariantBlock, outcomes: list[Outcome]) -> Booleans:
         if self.batteries:
@@ -275,3 +262,11 @@ class Analysis:
             for test in battery.tests
             if test.group is None
         }
+
+
+def _columns(outcomes: Mapping[str, Outcome], rows: Booleans | slice) -> dict[str, Any]:
+    return {
+        f"{prefix}_{name}": values[rows]
+        for prefix, outcome in outcomes.items()
+        for name, values in outcome.columns.items()
+    }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Integers
-from daskgwas.statistics.power_sums import power_norms
+from daskgwas.statistics.power_sums import power_exponents, power_sums, sums_to_norms
 
 # Statistics this close, relatively, are ties that float32 has split.
 TIE_TOLERANCE = 2e-5
@@ -43,7 +43,9 @@ class Panel:
 
 def candidate_statistics(vectors: Floats, panels: Sequence[Panel]) -> Floats:
     """Return |SPU(γ)|^(1/γ) as (vectors, candidates): each panel's powers, panel by panel."""
-    return np.hstack([power_norms(vectors, panel.tiles, panel.powers) for panel in panels])
+    sums = np.hstack([power_sums(vectors, panel.tiles, panel.powers) for panel in panels])
+    powers = [power for panel in panels for power in panel.powers]
+    return sums_to_norms(np.abs(sums, out=sums), power_exponents(powers))
 
 
 def observed_statistics(unit: Floats, panels: Sequence[Panel]) -> Floats:
@@ -102,4 +104,4 @@ class PValues:
 
 def promised_error(neglog10p: Floats) -> Floats:
     """Return the largest standard error of log10 p that each p-value may have."""
-    return np.select([neglog10p <= 3, neglog10p <= 8], [TIGHTEST_ERROR, 0.15], 0.3)
+    return np.where(neglog10p <= 3, TIGHTEST_ERROR, np.where(neglog10p <= 8, 0.15, 0.3))

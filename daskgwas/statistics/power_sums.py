@@ -15,7 +15,7 @@ _COLUMNS = 448
 
 def power_codes(powers: Sequence[float]) -> Integers:
     """Return the powers as the kernels take them, with 0 for infinity."""
-    return np.array([0 if np.isinf(power) else power for power in powers], dtype=np.int64)
+    return np.array([0 if power == np.inf else power for power in powers], dtype=np.int64)
 
 
 def power_exponents(powers: Sequence[float]) -> Floats:
@@ -46,7 +46,7 @@ def power_sums(vectors: Floats, tiles: Sequence[Floats], powers: Sequence[float]
     """
     from daskgwas.statistics import power_kernels
 
-    highest = int(max([8, *(power for power in powers if np.isfinite(power))]))
+    highest = int(max([8, *(power for power in powers if power < np.inf)]))
     accumulate = power_kernels.add_eight_powers if highest == 8 else power_kernels.add_any_powers
     # Column 0 holds the largest absolute score, and column γ the sum of the γ-th powers.
     sums = np.zeros((len(vectors), highest + 1))
@@ -63,12 +63,7 @@ def power_sums(vectors: Floats, tiles: Sequence[Floats], powers: Sequence[float]
     return sums[:, power_codes(powers)]
 
 
-def power_norms(vectors: Floats, tiles: Sequence[Floats], powers: Sequence[float]) -> Floats:
-    """Return |SPU(γ)|^(1/γ) in float32, which orders vectors as |SPU(γ)| does."""
-    return sums_to_norms(np.abs(power_sums(vectors, tiles, powers)), power_exponents(powers))
-
-
 def sums_to_norms(sums: Floats, exponents: Floats) -> Floats:
-    """Take the roots of (vectors, powers) absolute sums, in a third of the time of `**`."""
+    """Return |SPU(γ)|^(1/γ) in float32 from (vectors, powers) absolute sums. `**` is slower."""
     with np.errstate(divide="ignore"):
         return np.exp((np.log(sums) * (1 / exponents)).astype(np.float32))

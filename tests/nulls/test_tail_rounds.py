@@ -1,9 +1,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
-from daskgwas.nulls.candidates import promised_error
+from daskgwas.nulls.candidates import TIE_TOLERANCE, promised_error
+from daskgwas.nulls.splitting.curve_kernels import scatter_depths, tail_sums, tails_by_run
 from daskgwas.nulls.splitting.runs import SplitRun
+from daskgwas.nulls.splitting.tail_curve import depths_at, refer
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 from daskgwas.nulls.splitting.tail_rounds import (
     Round,
@@ -99,3 +102,40 @@ def test_runs_that_can_never_agree_are_few_and_short():
 
     assert following(8).n_runs[0] == 20 and following(8).floor < 5
     assert following(20) is None
+
+
+@pytest.mark.parametrize("families", [np.arange(4), np.array([0, 0, 1, 0])])
+@pytest.mark.parametrize("decimals", [1, 6])
+def test_the_compiled_curve_agrees_with_plain_sums_and_interpolation(families, decimals):
+    rng = np.random.default_rng(0)
+    draws = np.abs(rng.normal(size=(5, 900, 4)) + rng.normal(size=(5, 900, 1))).round(decimals)
+    draws, weights = draws.astype(np.float32), rng.dirichlet(np.ones(900), 5)
+    curve = combine_runs(list(map(SplitRun, draws, weights)), families)
+
+    for candidate, step in [(0, 30), (3, 150)]:
+        beyond = draws[..., candidate] >= curve.quantiles[candidate, step] * (1 - TIE_TOLERANCE)
+        above = draws[..., candidate] > curve.quantiles[candidate, step]
+        assert weights[above].sum() / 5 < 10 ** (-step / 100) <= weights[beyond].sum() / 5
+    order = np.argsort(draws[..., 0].ravel())
+    own, runs = weights.ravel()[order], np.repeat(np.arange(5), 900)
+    tails, variances = tail_sums(weights.ravel(), order)
+    np.testing.assert_allclose(tails, own[::-1].cumsum()[::-1])
+    np.testing.assert_allclose(variances[1:], np.cumsum((own / tails) ** 2)[:-1])
+    firsts = np.array([0, 7, 7, 4000])
+    by_run = [np.bincount(runs[order[first:]], own[first:]) for first in firsts]
+    np.testing.assert_allclose(tails_by_run(firsts, order, weights.ravel(), runs), by_run)
+
+    observed = np.abs(rng.normal(0, 2.5, (300, 4))).round(decimals)
+    lowered = observed.T * (1 - TIE_TOLERANCE)
+    candidates = np.array(list(map(depths_at, lowered, curve.quantiles)))
+    nulls = enumerate(curve.family_quantiles)
+    by_family = np.array([refer(candidates[families == f].max(axis=0), null) for f, null in nulls])
+    found = curve.estimates(observed)
+    np.testing.assert_allclose(found.candidates, candidates.T)
+    np.testing.assert_allclose(found.neglog10p, refer(by_family.max(axis=0), curve.union))
+    assert (families[found.winner] == by_family.argmax(axis=0)).all()
+    ends = np.where(np.isfinite(curve.quantiles), curve.quantiles, 0).max(axis=1)
+    assert (found.bound == (ends < lowered.T).any(axis=1)).all() and found.bound.any()
+    scattered, order = np.empty(300, np.float32), np.argsort(observed[:, 0])
+    scatter_depths(observed[order, 0], order, curve.quantiles[0], scattered)
+    np.testing.assert_allclose(scattered, candidates[0], rtol=1e-6)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from daskgwas.statistics.power_sums import power_norms, power_sums
+from daskgwas.nulls.candidates import Panel, candidate_statistics
+from daskgwas.statistics.power_sums import power_sums
 from tests import twins
 
 
@@ -19,5 +20,7 @@ def test_sums_over_tiles_and_blocks_match_the_definition(powers, dtype, toleranc
 def test_swapping_alleles_changes_no_norm():
     rng = np.random.default_rng(1)
     vectors, traits = rng.normal(size=(20, 9)), rng.normal(size=(9, 30)).astype(np.float32)
-    norms = power_norms(vectors, [traits], twins.POWERS)
-    np.testing.assert_array_equal(power_norms(-vectors, [traits], twins.POWERS), norms)
+    norms = candidate_statistics(vectors, [Panel([traits], twins.POWERS)])
+    np.testing.assert_array_equal(
+        candidate_statistics(-vectors, [Panel([traits], twins.POWERS)]), norms
+    )

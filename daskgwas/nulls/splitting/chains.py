@@ -104,15 +104,18 @@ class _ScoreChains(SteppingChains):
         self._levels = levels**self._exponents
         tiles = null.panel.tiles
         self._only_tile = tiles[0] if len(tiles) == 1 else None
-        self._scores = MovingScores(states, tiles, int(self._powers.max()))
+        self._scores = MovingScores(len(states), null.panel.widths, int(self._powers.max()))
         self.statistics = np.empty((len(states), len(powers)))
-        self._chains = null.basis.T @ states.T, self.statistics
-        # A step that changes nothing measures the starts.
-        nobody = np.zeros(1, dtype=np.intp)
-        self._try(nobody, states.take(nobody, axis=1), np.full(len(powers), -1.0))
+        self._chains = np.zeros((null.basis.shape[1], len(states))), self.statistics
+        # The starts are one step from 0.
+        self._try(np.arange(states.shape[1]), states, np.full(len(powers), -1.0))
 
     def step(self, stride: float, rng: np.random.Generator) -> Booleans:
-        return self._try(*self._null.moves.propose(self.states, stride, rng), self._levels)
+        subset, values = self._null.moves.propose(self.states, stride, rng)
+        changes = self._kernels.differences_from(self.states, subset, values)
+        accepted = self._try(subset, changes, self._levels)
+        self._kernels.keep_values(self.states, subset, values, accepted)
+        return accepted
 
     def walk(self, n_stretches: int, n_steps: int, stride: float, rng: np.random.Generator) -> Walk:
         moves = self._null.moves
@@ -133,13 +136,11 @@ class _ScoreChains(SteppingChains):
         norms = sums_to_norms(sums.reshape(-1, len(self._powers)), self._exponents)
         return Walk(states.reshape(len(norms), -1), norms, n_made)
 
-    def _try(self, subset: Integers, values: Floats, levels: Floats) -> Booleans:
-        changes = self._kernels.differences_from(self.states, subset, values)
+    def _try(self, subset: Integers, changes: Floats, levels: Floats) -> Booleans:
         totals = self._scores.try_changes(changes, self._null.panel.rows(subset))
         shifts, rules = self._null.basis.take(subset, axis=0), (self._powers, levels)
         accepted = self._kernels.accept_moves(changes, shifts, totals, rules, self._chains)
         self._scores.keep(accepted)
-        self._kernels.keep_values(self.states, subset, values, accepted)
         return accepted
 
 

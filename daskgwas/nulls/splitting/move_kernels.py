@@ -116,9 +116,9 @@ def swap_walk(
                 n_made[chain] += 1
                 kept[chain] ^= 1
                 for pair in range(n_pairs):
-                    if changes[chain, pair]:
-                        a, b = offered[pair, 0], offered[pair, 1]
-                        states[chain, a], states[chain, b] = states[chain, b], states[chain, a]
+                    a, b, stays = offered[pair, 0], offered[pair, 1], changes[chain, pair] == 0
+                    u, v = states[chain, a], states[chain, b]
+                    states[chain, a], states[chain, b] = u if stays else v, v if stays else u
         _copy(states.ravel(), visited[stretch])
         _copy(sums.ravel(), measured[stretch])
     return visited, measured, n_made

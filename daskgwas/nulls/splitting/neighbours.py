@@ -15,7 +15,7 @@ from daskgwas.nulls.splitting.runs import FLOOR
 from daskgwas.nulls.tables.strata import kurtosis_strata
 
 # Anchors are at most this many strata apart at first, and nearer where that does not serve.
-GAPS = (9, 3, 1)
+GAPS = (11, 3, 1)
 # With fewer carriers than about this, the arrangements thin out and log p bends in the kurtosis.
 _MANY_CARRIERS = 25
 # At least this share of the anchors' disagreement counts as error.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from daskgwas.arrays import Booleans, Floats, Integers
-from daskgwas.nulls.candidates import TIE_TOLERANCE, PValues, promised_error
+from daskgwas.nulls.candidates import PValues, promised_error
 from daskgwas.nulls.splitting.runs import FLOOR
 
 # A depth is a -log10 p. A curve has a quantile at every multiple of this one.
@@ -49,9 +49,9 @@ class TailCurve:
 
         One that lies past the curve, or lacks the promised precision, becomes an upper bound.
         """
-        found = self.estimates(statistics)
+        found, past = self._read(statistics)
         vague = found.log10_se > promised_error(found.neglog10p)
-        vague &= ~(self._past(statistics) & (found.neglog10p >= FLOOR))
+        vague &= ~(past & (found.neglog10p >= FLOOR))
         depth = found.neglog10p.copy()
         for row in np.flatnonzero(vague):
             winner = found.winner[row]
@@ -61,21 +61,7 @@ class TailCurve:
 
     def estimates(self, statistics: Floats) -> PValues:
         """Return p-values however imprecise. The bounds are those past the curve or the floor."""
-        lowered = statistics.astype(np.float64) * (1 - TIE_TOLERANCE)
-        pairs = zip(lowered.T, self.quantiles, strict=True)
-        candidates = np.column_stack([depths_at(values, quantiles) for values, quantiles in pairs])
-        by_family = np.column_stack(
-            [
-                refer(candidates[:, self.families == family].max(axis=1), quantiles)
-                for family, quantiles in enumerate(self.family_quantiles)
-            ]
-        )
-        leading = self.families == by_family.argmax(axis=1)[:, None]
-        winner = np.where(leading, candidates, -1).argmax(axis=1)
-        # The union's size follows the winner's own tail, which therefore sets the error.
-        error = self.errors[winner, step_of(candidates[np.arange(len(winner)), winner])]
-        depth = refer(by_family.max(axis=1), self.union)
-        return PValues(depth, error, self._past(statistics) | (depth >= FLOOR), candidates, winner)
+        return self._read(statistics)[0]
 
     def statistics_at(self, depth: float) -> Floats:
         """Return each candidate's quantile at a -log10 p, which is infinite past its end."""
@@ -83,9 +69,16 @@ class TailCurve:
         known = step < self.quantiles.shape[1]
         return self.quantiles[:, step] if known else np.full(len(self.quantiles), np.inf)
 
-    def _past(self, statistics: Floats) -> Booleans:
-        ends = self.quantiles.max(axis=1, where=np.isfinite(self.quantiles), initial=0)
-        return (statistics * (1 - TIE_TOLERANCE) > ends).any(axis=1)
+    def _read(self, statistics: Floats) -> tuple[PValues, Booleans]:
+        from daskgwas.nulls.splitting.curve_kernels import read_curve
+
+        nulls = self.quantiles, self.families, self.family_quantiles, self.union
+        depth, past, candidates, winner = read_curve(
+            np.ascontiguousarray(statistics, float), *nulls
+        )
+        # The union's size follows the winner's own tail, which therefore sets the error.
+        error = self.errors[winner, step_of(candidates[np.arange(len(winner)), winner])]
+        return PValues(depth, error, past | (depth >= FLOOR), candidates, winner), past
 
 
 def _assured(depth: float, candidate_depth: float, errors: Floats) -> float:

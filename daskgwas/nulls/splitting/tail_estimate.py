@@ -1,6 +1,7 @@
 """Estimate a tail curve and its errors from independent runs of multilevel splitting."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
 
 import numpy as np
 from scipy.special import softmax, stdtrit
@@ -29,6 +30,8 @@ def combine_runs(runs: Sequence[SplitRun], families: Integers | None = None) -> 
 
     By default each candidate is a family of its own.
     """
+    from daskgwas.nulls.splitting.curve_kernels import scatter_depths, tail_sums, tails_by_run
+
     firsts = sorted({int(run.first) for run in runs})
     by_panel = [[run for run in runs if run.first == first] for first in firsts]
     lightest = min(run.weights.min() / len(own) for own in by_panel for run in own)
@@ -42,15 +45,15 @@ def combine_runs(runs: Sequence[SplitRun], families: Integers | None = None) -> 
         depths = np.empty((own[0].statistics.shape[1], len(weights)), dtype=np.float32)
         for column, place in enumerate(np.flatnonzero(panels == panels[first])):
             values, order = sorted_with_order(np.hstack([run.statistics[:, column] for run in own]))
-            lowered = values * np.float64(1 - TIE_TOLERANCE)
-            own_weights = weights.take(order)
-            tails = _tail_sums(own_weights)
-            quantiles[place], ties = _quantiles(values, lowered, tails, steps)
-            spread = _errors(_tails_by_run(ties, own_weights, sources.take(order)))
-            errors[place] = np.maximum(spread, _least_errors(own_weights, tails, ties))
+            tails, variances = tail_sums(weights, order)
+            quantiles[place], ties = _quantiles(
+                values, lambda value: value * (1 - TIE_TOLERANCE), tails, steps
+            )
+            spread = _errors(tails_by_run(ties, order, weights, sources).T)
+            # A few runs can agree by chance far better than chains that mix at once would.
+            errors[place] = np.maximum(spread, np.sqrt(variances[ties]) / np.log(10))
             if len(by_panel) == 1:
-                # Values in order are several times quicker to look up.
-                depths[column].put(order, depths_at(lowered, quantiles[place]))
+                scatter_depths(values, order, quantiles[place], depths[column])
     if len(by_panel) > 1:
         depths, weights = _joint_draws(by_panel, quantiles, panels)
     family_quantiles, union, overlap = _minima(depths, weights, families, steps)
@@ -70,10 +73,10 @@ def _minima(
     family_quantiles = np.tile(steps, (families.max() + 1, 1))
     errors, deepest = np.zeros(family_quantiles.shape), np.zeros(len(weights))
     for family, null in enumerate(family_quantiles):
-        within = depths[families == family].max(axis=0).astype(np.float64)
+        within = reduce(np.maximum, (depths[each] for each in np.flatnonzero(families == family)))
         if (families == family).sum() > 1:
             null[:], errors[family] = _depth_null(within, weights, steps)
-            within = refer(within, null)
+            within = refer(within.astype(np.float64), null)
         np.maximum(deepest, within, out=deepest)
     union, union_errors = _depth_null(deepest, weights, steps)
     union_errors = union_errors[step_of([refer(steps, null) for null in family_quantiles])]
@@ -116,7 +119,9 @@ def _depth_null(depths: Floats, weights: Floats, steps: Floats) -> tuple[Floats,
     known = places <= len(depths) - _FEWEST_DRAWS
     tails, squares = _tail_sums(weights), _tail_sums(weights**2)
     errors = np.where(known, np.sqrt(squares[places * known]) / tails[places * known], np.log(10))
-    return _quantiles(depths, depths - DEPTH_TOLERANCE, tails, steps)[0], errors / np.log(10)
+    return _quantiles(depths, lambda depth: depth - DEPTH_TOLERANCE, tails, steps)[
+        0
+    ], errors / np.log(10)
 
 
 def _tail_sums(weights: Floats) -> Floats:
@@ -125,27 +130,18 @@ def _tail_sums(weights: Floats) -> Floats:
 
 
 def _quantiles(
-    values: Floats, lowered: Floats, tails: Floats, steps: Floats
+    values: Floats, lowered: Callable[[Floats], Floats], tails: Floats, steps: Floats
 ) -> tuple[Floats, Integers]:
     """Return quantiles of sorted values, and the place of the first value that ties with each.
 
-    Values down to `lowered` are ties, and `tails` is the weight from each value on.
+    Those down to a value `lowered` tie with it, and `tails` is the weight from each value on.
     """
     places = len(tails) - 1 - np.searchsorted(tails[::-1], 10**-steps)
     values = values.astype(np.float64, copy=False)
-    places = places.clip(0, np.searchsorted(values, lowered[-_FEWEST_DRAWS]))
+    places = places.clip(0, np.searchsorted(values, lowered(values[-_FEWEST_DRAWS])))
     ended = places == places[-1]
     ended[0] = False
-    return np.where(ended, np.inf, values[places]), np.searchsorted(values, lowered[places])
-
-
-def _tails_by_run(first: Integers, weights: Floats, sources: Integers) -> Floats:
-    """Return (runs, steps): the weight of each run's draws from each `first` on."""
-    n_runs, n_steps = sources.max() + 1, len(first)
-    interval = np.repeat(np.arange(n_steps), np.diff(first, append=len(weights)))
-    cells = sources[first[0] :] * n_steps + interval
-    totals = np.bincount(cells, weights[first[0] :], n_runs * n_steps).astype(np.float64)
-    return _tail_sums(totals.reshape(n_runs, n_steps))
+    return np.where(ended, np.inf, values[places]), np.searchsorted(values, lowered(values[places]))
 
 
 def _errors(tails: Floats) -> Floats:
@@ -157,12 +153,3 @@ def _errors(tails: Floats) -> Floats:
     window = np.ones(2 * _SMOOTHING + 1)
     variance = np.convolve(np.pad(variance, _SMOOTHING, "edge"), window / len(window), "valid")
     return np.sqrt(variance) * stdtrit(n_runs - 1, 0.975) / 2
-
-
-def _least_errors(weights: Floats, tails: Floats, first: Integers) -> Floats:
-    """Return the errors if every chain mixed at once, by Greenwood's formula.
-
-    A few runs can agree by chance far better than that.
-    """
-    variances = np.cumsum(np.square(weights / tails))
-    return np.sqrt(np.where(first > 0, variances[first - 1], 0)) / np.log(10)

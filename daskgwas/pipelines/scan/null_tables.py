@@ -112,6 +112,8 @@ def _first_size(scan: Scan, stratum: Stratum) -> int:
     # A stratum's own error is shared by all its variants, so large strata start with more.
     n_variants, options = stratum.census.n_variants, scan.run.options
     size = min(100 * n_variants, max(_FIRST_DRAWS, n_variants // 4), _MOST_FIRST_DRAWS)
+    # The groups of traits are many, and their curves keep the promise.
+    size //= 2 if scan.analysis.battery(stratum.battery).band and options.splits_tails else 1
     return int(np.clip(size, options.min_draws, options.most_draws))
 
 

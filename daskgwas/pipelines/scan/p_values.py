@@ -37,13 +37,14 @@ def _refer(scan: Scan, pooled: PooledNulls | None, chunk: int) -> Summary:
     start, groups = scan.result.chunk_rows(chunk)[0], GroupColumns(scan.result)
     for battery in scan.analysis.batteries:
         scores = load_scores(scan, chunk, battery.name)
+        rows = np.flatnonzero(scores.tested)
+        tested = scores.statistics.take(rows, axis=0)
         of_groups: dict[int, dict[str, Any]] = {group: {} for group in battery.band}
         for test in battery.tests:
             if pooled is None:
                 found = _from_own_draws(scan, chunk, test, scores)
             else:
-                rows = np.flatnonzero(scores.tested)
-                statistics = scores.of(test).take(rows, axis=0)
+                statistics = tested.take(test.columns, axis=1)
                 found = pooled.p_values(test.name, start + rows, scores.strata[rows], statistics)
             own = resampling_columns(test, scores.tested, *found)
             if test.group is None:

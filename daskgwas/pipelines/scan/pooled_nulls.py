@@ -73,10 +73,10 @@ class PooledNulls(Resident):
         Also returns the excess of the bounds, which ranks them, and the label of each one's null.
         """
         p_values, excess = PValues.empty(*statistics.shape), np.zeros_like(statistics)
-        for stratum in np.unique(strata).tolist():
-            self.table(test, stratum).look_up(
-                statistics, np.flatnonzero(strata == stratum), p_values
-            )
+        order = np.argsort(strata, kind="stable")
+        numbers, firsts = np.unique(strata[order], return_index=True)
+        for stratum, inside in zip(numbers.tolist(), np.split(order, firsts)[1:], strict=True):
+            self.table(test, stratum).look_up(statistics, inside, p_values)
         thin = np.flatnonzero(p_values.bound | (p_values.log10_se > TIGHTEST_ERROR))
         places = {n: Between(n, n, 0, 0) for n in self.tails_of(STRATUM, test)}
         places |= self.shared.get(test, {})

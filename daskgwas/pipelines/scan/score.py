@@ -12,7 +12,7 @@ import pandas as pd
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.methods.analysis import Scored
 from daskgwas.methods.chosen import ChosenTests
-from daskgwas.methods.resampling.base import Battery, ResampledTest
+from daskgwas.methods.resampling.base import Battery
 from daskgwas.models.residuals import NOTHING_LEFT
 from daskgwas.nulls.schemes.base import stream_key
 from daskgwas.nulls.tables.strata import (
@@ -58,9 +58,6 @@ class Scores:
     @property
     def tested(self) -> Booleans:
         return self.strata != UNTESTED
-
-    def of(self, test: ResampledTest) -> Floats:
-        return self.statistics.take(test.columns, axis=1)
 
 
 def score_chunk(scan: Scan, chunk: int) -> Summary:

@@ -1,6 +1,7 @@
 """The Select and Gather stages: find the variants that are near or past the end of their tables."""
 
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -46,16 +47,18 @@ def _strong(nulls: PooledNulls, chunk: int) -> dict[str, Any]:
     for battery in scan.analysis.batteries:
         scores = load_scores(scan, chunk, battery.name)
         strata, places = np.unique(scores.strata, return_inverse=True)
+        ends = np.full((len(strata), battery.n_candidates), np.inf, dtype=np.float32)
+        for place, test in product(np.flatnonzero(strata != UNTESTED), battery.tests):
+            end = nulls.table(test.name, int(strata[place])).end(10**-LEAD_DEPTH)
+            ends[place, test.columns] = np.minimum(ends[place, test.columns], end)
+        beyond = np.flatnonzero(scores.statistics > ends.take(places, axis=0))
+        variants, columns = np.divmod(beyond, battery.n_candidates)
         for test in battery.tests:
-            ends = np.full((len(strata), len(test.columns)), np.inf, dtype=np.float32)
-            for place in np.flatnonzero(strata != UNTESTED):
-                ends[place] = nulls.table(test.name, int(strata[place])).end(10**-LEAD_DEPTH)
-            statistics = scores.of(test)
-            beyond = np.flatnonzero(statistics > ends.take(places, axis=0))
-            strong = np.unique(beyond // len(test.columns))
-            found = rows, scores.strata, scores.keys, statistics
+            strong = np.unique(variants[np.isin(columns, test.columns)])
+            statistics = scores.statistics[np.ix_(strong, test.columns)]
+            found = rows[strong], scores.strata[strong], scores.keys[strong], statistics
             for name, values in zip(_FIELDS, found, strict=True):
-                arrays[f"{battery.name}/{test.name}/{name}"] = values[strong]
+                arrays[f"{battery.name}/{test.name}/{name}"] = values
     return arrays
 
 

@@ -1,0 +1,102 @@
+"""The compiled loops that make a tail curve and read it. A depth is a -log10 p."""
+
+import numpy as np
+
+from daskgwas.arrays import Booleans, Floats, Integers
+from daskgwas.nulls.candidates import TIE_TOLERANCE
+from daskgwas.nulls.splitting.tail_curve import DEPTH_TOLERANCE, STEP
+from daskgwas.statistics.compiled import inlined, kernel
+
+
+@kernel
+def read_curve(
+    statistics: Floats, quantiles: Floats, families: Integers, nulls: Floats, union: Floats
+) -> tuple[Floats, Booleans, Floats, Integers]:
+    """Return each variant's depth, whether it lies past the curve, its candidates and its winner.
+
+    `nulls` are the families' quantiles.
+    """
+    depths, past = np.empty(len(statistics)), np.zeros(len(statistics), dtype=np.bool_)
+    candidates, winners = np.empty(statistics.shape), np.zeros(len(statistics), dtype=np.intp)
+    leaders = np.empty(len(nulls), dtype=np.intp)
+    for row in range(len(statistics)):
+        for family in range(len(nulls)):
+            leaders[family] = -1
+        for candidate, family in enumerate(families):
+            lowered = statistics[row, candidate] * (1 - TIE_TOLERANCE)
+            candidates[row, candidate], beyond = _depth_at(lowered, quantiles[candidate])
+            past[row] |= beyond
+            if leaders[family] < 0 or candidates[row, candidate] > candidates[row, leaders[family]]:
+                leaders[family] = candidate
+        best = -1.0
+        for family, leader in enumerate(leaders):
+            if candidates[row, leader] > best:
+                referred = _refer(candidates[row, leader], nulls[family])
+                if referred > best:
+                    best, winners[row] = referred, leader
+        depths[row] = _refer(best, union)
+    return depths, past, candidates, winners
+
+
+@inlined
+def _refer(depth: float, quantiles: Floats) -> float:
+    return min(_depth_at(depth - DEPTH_TOLERANCE, quantiles)[0], depth)
+
+
+@inlined
+def _depth_at(value: float, quantiles: Floats) -> tuple[float, bool]:
+    last, size = 0, len(quantiles)
+    while size > 1:
+        last += size // 2 * (quantiles[np.uintp(last + size // 2)] <= value)
+        size -= size // 2
+    return _between(value, quantiles, last)
+
+
+@inlined
+def _between(value: float, quantiles: Floats, last: int) -> tuple[float, bool]:
+    """Interpolate from the `last` quantile that a value reaches. Also say if it is past the end."""
+    low = np.float64(quantiles[last])
+    if last + 1 == len(quantiles) or quantiles[last + 1] == np.inf:
+        return STEP * last, value > low
+    return (
+        STEP * (last + (value - low) / (quantiles[last + 1] - low)) if value > low else STEP * last
+    ), False
+
+
+@kernel
+def scatter_depths(ascending: Floats, order: Integers, quantiles: Floats, depths: Floats) -> None:
+    """Write each sorted draw's depth to the place that it came from."""
+    last = 0
+    for place, value in enumerate(ascending):
+        lowered = value * (1 - TIE_TOLERANCE)
+        while last + 1 < len(quantiles) and quantiles[last + 1] <= lowered:
+            last += 1
+        depths[order[place]] = _between(lowered, quantiles, last)[0]
+
+
+@kernel
+def tail_sums(weights: Floats, order: Integers) -> tuple[Floats, Floats]:
+    """Return the weight from each draw in `order` on, and Greenwood's variance of its logarithm."""
+    tails, variances, total = np.empty(len(order)), np.empty(len(order)), 0.0
+    # Sums run from the far end, where the weights are smallest.
+    for place in range(len(order) - 1, -1, -1):
+        total += weights[order[place]]
+        tails[place], variances[place] = total, (weights[order[place]] / total) ** 2
+    total = 0.0
+    for place, own in enumerate(variances):
+        variances[place] = total
+        total += own
+    return tails, variances
+
+
+@kernel
+def tails_by_run(first: Integers, order: Integers, weights: Floats, runs: Integers) -> Floats:
+    """Return (steps, runs): the weight of each run's draws, from each `first` place in `order`."""
+    totals, end = np.zeros((len(first) + 1, runs[-1] + 1)), len(order)
+    for step in range(len(first) - 1, -1, -1):
+        for run in range(totals.shape[1]):
+            totals[step, run] = totals[step + 1, run]
+        for draw in order[first[step] : end]:
+            totals[step, runs[draw]] += weights[draw]
+        end = first[step]
+    return totals[:-1]
