@@ -57,10 +57,9 @@ def _between(value: float, quantiles: Floats, last: int) -> tuple[float, bool]:
     """Interpolate from the `last` quantile that a value reaches. Also say if it is past the end."""
     low = np.float64(quantiles[last])
     if last + 1 == len(quantiles) or quantiles[last + 1] == np.inf:
-        return STEP * last, value > low
-    return (
-        STEP * (last + (value - low) / (quantiles[last + 1] - low)) if value > low else STEP * last
-    ), False
+        return STEP * last, bool(value > low)
+    part = (value - low) / (quantiles[last + 1] - low) if value > low else 0.0
+    return STEP * (last + part), False
 
 
 @kernel

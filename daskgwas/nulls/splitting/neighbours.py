@@ -15,9 +15,9 @@ from daskgwas.nulls.splitting.runs import FLOOR
 from daskgwas.nulls.tables.strata import kurtosis_strata
 
 # Anchors are at most this many strata apart at first, and nearer where that does not serve.
-GAPS = (11, 3, 1)
+GAPS = (11, 5, 3, 1)
 # With fewer carriers than about this, the arrangements thin out and log p bends in the kurtosis.
-_MANY_CARRIERS = 25
+_MANY_CARRIERS, _RARE_GAP = 25, 3
 # At least this share of the anchors' disagreement counts as error.
 _LEAST_DOUBT = 0.05
 _MOST_ERRORS = 3.5
@@ -45,7 +45,7 @@ def anchor_pairs(strata: Sequence[int], gap: int, n_samples: int) -> dict[int, t
     pairs, left = dict[int, tuple[int, int]](), list(strata)
     last_wide = int(kurtosis_strata(np.array(n_samples / _MANY_CARRIERS)))
     while len(left) > 2:
-        furthest = min(left[0] + gap, max(last_wide, left[0] + GAPS[1]))
+        furthest = min(left[0] + gap, max(last_wide, left[0] + _RARE_GAP))
         *inside, high = [each for each in left[1:] if each <= furthest] or left[1:2]
         pairs |= dict.fromkeys(inside, (left[0], high))
         left = left[len(inside) + 1 :]

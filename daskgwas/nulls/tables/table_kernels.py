@@ -44,14 +44,12 @@ def look_up(statistics: Floats, rows: Integers, table: Table, scales: Floats, ou
             least = np.inf
             for candidate, family in enumerate(families):
                 count = counts[place, candidate]
-                candidates[row, candidate] = (
-                    np.log(np.float32((n_draws + 1) / (count + 1))) / _LOG_10
-                )
+                rarity = np.float32((n_draws + 1) / (count + 1))
+                candidates[row, candidate] = np.log(rarity) / _LOG_10
                 if by_family[family] <= best:
                     # Among equal counts, the statistic that stands furthest out wins.
-                    order = count + 0.5 / (
-                        1 + _excess(statistics[row, candidate], scales[candidate])
-                    )
+                    excess = _excess(statistics[row, candidate], scales[candidate])
+                    order = count + 0.5 / (1 + excess)
                     if order < least:
                         least, winners[row] = order, candidate
             bound[row], p = p <= resolution, min(max(p, resolution), 1.0)
