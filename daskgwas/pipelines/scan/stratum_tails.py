@@ -29,6 +29,8 @@ from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
 
 _VARIANTS_PER_RUN = 25_000
+# An anchor takes more runs only for strata this near. For others, a nearer anchor is cheaper.
+_NEAR_STRATA = 2
 # Ranks of a table: those that a curve must serve, and those at which it can be checked.
 _THIN_RANKS, _KNOWN_RANKS = [1, 10, 100], [50, 150, 400, 1000]
 
@@ -81,7 +83,8 @@ def _curve(scan: Scan, test: ResampledTest, served: Sequence[Stratum]) -> Steps[
 def _prepare(scan: Scan, tail: Tail, served: Sequence[Stratum], _: int) -> None:
     test = scan.analysis.tests[tail.test]
     strong = load_strong(scan, test)
-    targets = strong["statistics"][np.isin(strong["strata"], [each.number for each in served])]
+    near = [each.number for each in served if abs(each.number - tail.number) <= _NEAR_STRATA]
+    targets = strong["statistics"][np.isin(strong["strata"], near)]
     reach = np.max([each.census.largest[test.columns] for each in served], axis=0)
     prepare_tail(scan, tail, load_members(scan, served[0]), targets, reach)
 
