@@ -23,16 +23,16 @@ TileScores = tuple[Floats, Integers, Floats, Floats]
 
 
 class MovingScores:
-    """The scores of vectors on a float32 matrix that is cut into C-ordered tiles of some widths.
+    """The scores of (vectors, samples) on a float32 matrix that is cut into C-ordered tiles.
 
-    The vectors start at 0. Each has two copies of its scores, one kept and one on trial.
+    Each vector has two copies of its scores, one kept and one on trial.
     """
 
-    def __init__(self, n_vectors: int, widths: Iterable[int], highest_power: int) -> None:
-        padded = -(-n_vectors // _GROUP) * _GROUP
-        self._n_vectors, self._highest = n_vectors, max(8, highest_power)
+    def __init__(self, vectors: Floats, tiles: Iterable[Floats], highest_power: int) -> None:
+        padded = -(-len(vectors) // _GROUP) * _GROUP
+        self._n_vectors, self._highest = len(vectors), max(8, highest_power)
         self._kept = np.zeros(padded, dtype=np.intp)
-        self._scores = [_zero_scores(padded, width) for width in widths]
+        self._scores = [_first_scores(vectors, tile, padded) for tile in tiles]
         self._scratch = (
             lanes.aligned_zeros(_BLOCK_SAMPLES * max(each.shape[3] for each in self._scores)),
             lanes.aligned_zeros(padded, 9, LANES),
@@ -55,12 +55,17 @@ class MovingScores:
         self._kept[: self._n_vectors] ^= accepted
 
 
-def _zero_scores(n_vectors: int, n_traits: int) -> Floats:
-    """Return (blocks, 2, vectors, traits)."""
-    n_strips = max(1, -(-n_traits // _STRIP))
+def _first_scores(vectors: Floats, tile: Floats, padded: int) -> Floats:
+    """Return (blocks, 2, padded vectors, traits), with the scores in the first copy."""
+    n_strips = max(1, -(-tile.shape[1] // _STRIP))
     n_blocks = -(-n_strips * _STRIP // _BLOCK_TRAITS)
     width = -(-n_strips // n_blocks) * _STRIP
-    return lanes.aligned_zeros(-(-n_traits // width), 2, n_vectors, width)
+    starts = range(0, tile.shape[1], width)
+    scores = lanes.aligned_zeros(len(starts), 2, padded, width)
+    for block, start in zip(scores, starts, strict=True):
+        columns = tile[:, start : start + width]
+        np.matmul(vectors, columns, out=block[0, : len(vectors), : columns.shape[1]])
+    return scores
 
 
 @kernel

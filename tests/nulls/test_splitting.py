@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from daskgwas.models.design import orthonormal_basis, residualise
-from daskgwas.nulls.candidates import Panel, candidate_statistics, promised_error
+from daskgwas.nulls.candidates import TIE_TOLERANCE, Panel, candidate_statistics, promised_error
 from daskgwas.nulls.schemes.base import draw_statistics
 from daskgwas.nulls.schemes.permutation import Permutations
 from daskgwas.nulls.splitting.chains import gaussian_nulls, permutation_nulls, reordering_null
@@ -43,7 +43,7 @@ def runs_of(nulls, targets, count):
     return [run for rng in rngs for run in split_panels(nulls, targets, rng)]
 
 
-@pytest.mark.parametrize("kind", ["permutation", "groups", "gaussian"])
+@pytest.mark.parametrize("kind", ["permutation", "pairs", "groups", "gaussian"])
 @pytest.mark.parametrize("powers", [DEFAULT_POWERS, (3, 12, np.inf)])
 @pytest.mark.parametrize("cuts", [[], [5]])
 def test_updated_statistics_match_those_computed_afresh(kind, powers, cuts):
@@ -57,6 +57,7 @@ def test_updated_statistics_match_those_computed_afresh(kind, powers, cuts):
     starts = null.draw(50, rng)
     levels = null.statistics(starts).min(axis=0) + 1e-3
     levels[1:] = np.inf
+    null.moves.may_pair_alike = lambda stride: kind == "pairs"
     walk = null.chains(starts.copy(), levels, rng).walk(10, 5, 6, rng)
 
     vectors = residualise(walk.states.T.astype(float), basis).T
@@ -74,12 +75,13 @@ def test_updated_statistics_match_those_computed_afresh(kind, powers, cuts):
 
 @pytest.mark.parametrize("stride", [1, 4, 30])
 @pytest.mark.parametrize("groups", [None, np.array([0, 1, 0, 1, 1, 2])])
-@pytest.mark.parametrize("cuts", [[], [1]])
-def test_swaps_leave_the_arrangements_above_a_level_equally_likely(stride, groups, cuts):
+@pytest.mark.parametrize(("cuts", "alike"), [([], True), ([], False), ([1], False)])
+def test_swaps_leave_the_arrangements_above_a_level_equally_likely(stride, groups, cuts, alike):
     rng, values = np.random.default_rng(0), np.arange(6) - 2.5
     traits = standardised(rng.normal(size=(6, 2)))
     panel = Panel([np.ascontiguousarray(tile) for tile in np.split(traits, cuts, axis=1)], (2,))
     (null,) = permutation_nulls(values, [panel], orthonormal_basis(np.ones((6, 1))), groups)
+    null.moves.may_pair_alike = lambda _: alike
     every = np.unique(null.draw(20_000, rng), axis=0)
     assert len(every) == (720 if groups is None else 12)
     ordered = np.sort(null.statistics(every)[:, 0])
@@ -156,6 +158,20 @@ def test_far_tails_match_exact_answers(tail):
     assert (np.abs(np.log10((10**errors).mean(axis=0))) < np.log10(1.5)).all()
     for each in found:
         assert (each.log10_se <= promised_error(each.neglog10p)).all() and not each.bound.any()
+
+
+def test_no_run_of_a_rare_allele_dies_out_before_its_far_tail():
+    tail, rng = binary_traits(1000, [100], 25, [20]), np.random.default_rng(0)
+    runs = [split(tail.nulls[0], tail.statistics, rng) for _ in range(8)]
+    assert all(run.statistics.max() > 0.999 * tail.statistics.max() for run in runs)
+
+
+def test_rounding_splits_no_ties_along_the_chains():
+    tail = binary_traits(1000, [100], 25, [8, 14])
+    found = split(tail.nulls[0], tail.statistics, np.random.default_rng(0)).statistics
+    for exact in tail.statistics[:, 0]:
+        gaps = np.abs(found / exact - 1)
+        assert gaps[gaps < 1e-3].max() < TIE_TOLERANCE
 
 
 def test_any_statistic_of_an_order_has_its_enumerated_tail():

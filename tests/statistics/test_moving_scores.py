@@ -15,8 +15,9 @@ def plain_sums(scores, highest):
 def test_sums_follow_the_changes_that_are_kept(widths, n_vectors, highest):
     rng = np.random.default_rng(0)
     tiles = [rng.standard_normal((150, width), dtype=np.float32) / 12 for width in widths]
-    vectors, moving = np.zeros((n_vectors, 150)), MovingScores(n_vectors, widths, highest)
-    for size in (150, 150, 1, 3, 64, 65, 150, 17):
+    vectors = rng.standard_normal((n_vectors, 150), dtype=np.float32)
+    moving = MovingScores(vectors, tiles, highest)
+    for size in (1, 3, 64, 65, 150, 17):
         samples = rng.permutation(150)[:size]
         changes = rng.standard_normal((n_vectors, size), dtype=np.float32) / 2
         sums = moving.try_changes(changes, [(tile, samples) for tile in tiles])

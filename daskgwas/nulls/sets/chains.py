@@ -50,11 +50,10 @@ class _SetChains:
 
     def walk(self, n_stretches: int, n_steps: int, stride: float, rng: np.random.Generator) -> Walk:
         draws, moves, walks = self.null.draws, self.null.moves, []
-        (n_pairs, n_swaps), steps = moves.sizes(stride), np.arange(n_stretches * n_steps)[:, None]
-        pairs = moves.pairs(len(steps), n_pairs, rng)
+        _, n_swaps = moves.sizes(stride)
         for start in self.states:
-            chosen = (rng.integers(n_pairs, size=steps.shape) + np.arange(n_swaps)) % n_pairs
-            swaps = pairs[steps, chosen].reshape(n_stretches, n_steps, n_swaps, 2)
+            swaps = moves.pairs(n_stretches * n_steps, n_swaps, rng)
+            swaps = swaps.reshape(n_stretches, n_steps, n_swaps, 2)
             walks.append(
                 draws.null.statistic.walk(draws.rows, draws.lengths, start, swaps, self.levels)
             )

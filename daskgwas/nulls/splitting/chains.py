@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -104,11 +105,13 @@ class _ScoreChains(SteppingChains):
         self._levels = levels**self._exponents
         tiles = null.panel.tiles
         self._only_tile = tiles[0] if len(tiles) == 1 else None
-        self._scores = MovingScores(len(states), null.panel.widths, int(self._powers.max()))
+        # The first scores come from BLAS. A plain sum over all the samples would split ties.
+        self._scores = MovingScores(states, tiles, int(self._powers.max()))
         self.statistics = np.empty((len(states), len(powers)))
-        self._chains = np.zeros((null.basis.shape[1], len(states))), self.statistics
-        # The starts are one step from 0.
-        self._try(np.arange(states.shape[1]), states, np.full(len(powers), -1.0))
+        self._chains = null.basis.T @ states.T, self.statistics
+        # A step that changes nothing measures the starts.
+        nothing = np.zeros((len(states), 1), dtype=states.dtype)
+        self._try(np.zeros(1, dtype=np.intp), nothing, np.full(len(powers), -1.0))
 
     def step(self, stride: float, rng: np.random.Generator) -> Booleans:
         subset, values = self._null.moves.propose(self.states, stride, rng)
@@ -123,10 +126,22 @@ class _ScoreChains(SteppingChains):
             states, sums, n_made = super().walk(n_stretches, n_steps, stride, rng)
         else:
             # Python between the steps would have threads queue for the GIL.
-            (n_pairs, n_swaps), shape = moves.sizes(stride), (n_stretches, n_steps)
-            pairs = moves.pairs(n_stretches * n_steps, n_pairs, rng).reshape(*shape, n_pairs, 2)
-            states, sums, n_made = self._kernels.swap_walk(
-                (pairs, rng.integers(n_pairs, size=(*shape, len(self.states))), n_swaps),
+            shape, plan = (n_stretches, n_steps, len(self.states)), tuple[Any, ...]()
+            if moves.may_pair_alike(stride):
+                n_pairs, n_swaps = moves.sizes(stride)
+                pairs = moves.pairs(n_stretches * n_steps, n_pairs, rng).reshape(*shape[:2], -1, 2)
+                walk, plan = (
+                    self._kernels.swap_walk,
+                    (pairs, rng.integers(n_pairs, size=shape), n_swaps),
+                )
+            else:
+                subsets = moves.subsets(n_stretches * n_steps, stride, rng).reshape(*shape[:2], -1)
+                walk, plan = (
+                    self._kernels.reflection_walk,
+                    (subsets, moves.groups, rng.random(shape)),
+                )
+            states, sums, n_made = walk(
+                plan,
                 (self._only_tile, self._null.basis),
                 self.states,
                 self._scores.arrays(0),

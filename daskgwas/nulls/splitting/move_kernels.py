@@ -20,6 +20,27 @@ Plan = tuple[Integers, Integers, int]
 
 
 @kernel
+def reflected_subset(
+    states: Floats, subset: Integers, groups: Integers, uniforms: Floats
+) -> Floats:
+    """Return each state's values on the subset, with each run of one group in it reflected.
+
+    The state's uniform number places the mirror. A reflection undoes itself, as a move must.
+    """
+    values, start = np.empty((len(states), len(subset)), dtype=states.dtype), 0
+    for end in range(1, len(subset) + 1):
+        if end < len(subset) and groups[subset[end]] == groups[subset[start]]:
+            continue
+        for chain in range(len(states)):
+            other = start + int(uniforms[chain] * (end - start))
+            for place in range(start, end):
+                values[chain, np.uintp(place)] = states[chain, np.uintp(subset[np.uintp(other)])]
+                other = other - 1 if other > start else end - 1
+        start = end
+    return values
+
+
+@kernel
 def differences_from(states: Floats, subset: Integers, values: Floats) -> Floats:
     differences = np.empty_like(values)
     for chain in range(len(states)):
@@ -119,6 +140,36 @@ def swap_walk(
                     a, b, stays = offered[pair, 0], offered[pair, 1], changes[chain, pair] == 0
                     u, v = states[chain, a], states[chain, b]
                     states[chain, a], states[chain, b] = u if stays else v, v if stays else u
+        _copy(states.ravel(), visited[stretch])
+        _copy(sums.ravel(), measured[stretch])
+    return visited, measured, n_made
+
+
+@kernel
+def reflection_walk(
+    plan: tuple[Integers, Integers, Floats],
+    matrices: tuple[Floats, Floats],
+    states: Floats,
+    scores: TileScores,
+    rules: Rules,
+    chains: ChainArrays,
+) -> tuple[Floats, Floats, Integers]:
+    """Walk as `swap_walk` does. `plan` has each step's arguments of `reflected_subset`."""
+    (subsets, groups, uniforms), (tile, basis), kept, sums = plan, matrices, scores[1], chains[1]
+    visited = np.empty((len(subsets), states.size), dtype=states.dtype)
+    measured, n_made = np.empty((len(subsets), sums.size)), np.zeros(len(states), dtype=np.int64)
+    totals = np.empty((len(kept), max(8, rules[0].max()) + 1))
+    for stretch in range(len(subsets)):
+        for step, subset in enumerate(subsets[stretch]):
+            values = reflected_subset(states, subset, groups, uniforms[stretch, step])
+            changes = differences_from(states, subset, values)
+            totals[:] = 0
+            try_tile(tile, subset, changes, scores, totals)
+            accepted = accept_moves(changes, basis[subset], totals, rules, chains)
+            keep_values(states, subset, values, accepted)
+            for chain, made in enumerate(accepted):
+                n_made[chain] += made
+                kept[chain] ^= made
         _copy(states.ravel(), visited[stretch])
         _copy(sums.ravel(), measured[stretch])
     return visited, measured, n_made

@@ -1,10 +1,11 @@
 """Small random changes that leave a null unchanged.
 
 All chains change the same few samples in a step, each in its own way, so that one small matrix
-product updates every chain's scores. Shuffles also pair them alike, which halves that product.
+product updates every chain's scores. Chains that may also pair them alike halve that product.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.splitting.runs import States
 
 _FEWEST_PAIRS, _STEPS_PLANNED = 3, 16
+_LONG_STRIDE, _MANY_CARRIERS = 1 / 12, 20
 
 
 class Moves(Protocol):
@@ -70,13 +72,32 @@ class Shuffles:
     def propose(
         self, states: States, stride: float, rng: np.random.Generator
     ) -> tuple[Integers, States]:
-        n_pairs, n_swaps = self.sizes(stride)
-        if not self._planned or len(self._planned[-1]) != n_pairs:
-            self._planned = list(self.pairs(_STEPS_PLANNED, n_pairs, rng))
-        pairs, first = self._planned.pop(), rng.integers(n_pairs, size=(len(states), 1, 1))
-        swaps = (np.arange(n_pairs)[:, None] - first) % n_pairs < n_swaps
-        values = states[:, pairs]
-        return pairs.ravel(), np.where(swaps, values[..., ::-1], values).reshape(len(states), -1)
+        from daskgwas.nulls.splitting.move_kernels import reflected_subset
+
+        if not self._planned or len(self._planned[-1]) != 2 * self._n_pairs(stride):
+            self._planned = list(self.subsets(_STEPS_PLANNED, stride, rng))
+        subset = self._planned.pop()
+        return subset, reflected_subset(states, subset, self.groups, rng.random(len(states)))
+
+    def subsets(self, n_steps: int, stride: float, rng: np.random.Generator) -> Integers:
+        """Return (steps, samples), group by group, which each chain will pair in its own way."""
+        subsets = self.pairs(n_steps, self._n_pairs(stride), rng).reshape(n_steps, -1)
+        return np.take_along_axis(subsets, np.argsort(self.groups[subsets], kind="stable"), axis=1)
+
+    def _n_pairs(self, stride: float) -> int:
+        return min(max(2, round(stride / 2)), max(1, len(self._seconds)))
+
+    def may_pair_alike(self, stride: float) -> bool:
+        """Say whether all chains may swap the same pairs of these unit residuals.
+
+        With few carriers or short strides few swaps lead upward, and related chains would all miss
+        them together.
+        """
+        return stride >= len(self.groups) * _LONG_STRIDE and self._carriers >= _MANY_CARRIERS
+
+    @cached_property
+    def _carriers(self) -> float:
+        return float(1 / np.square(np.square(self.values)).sum(axis=1).mean())
 
     def sizes(self, stride: float) -> tuple[int, int]:
         """Return how many pairs a step offers, and how many of them a chain swaps.
