@@ -118,10 +118,9 @@ def _depth_null(depths: Floats, weights: Floats, steps: Floats) -> tuple[Floats,
     places = np.searchsorted(depths, steps - DEPTH_TOLERANCE)
     known = places <= len(depths) - _FEWEST_DRAWS
     tails, squares = _tail_sums(weights), _tail_sums(weights**2)
-    errors = np.where(known, np.sqrt(squares[places * known]) / tails[places * known], np.log(10))
-    return _quantiles(depths, lambda depth: depth - DEPTH_TOLERANCE, tails, steps)[
-        0
-    ], errors / np.log(10)
+    errors = np.sqrt(squares[places * known]) / tails[places * known] / np.log(10)
+    quantiles, _ = _quantiles(depths, lambda depth: depth - DEPTH_TOLERANCE, tails, steps)
+    return quantiles, np.where(known, errors, 1)
 
 
 def _tail_sums(weights: Floats) -> Floats:
