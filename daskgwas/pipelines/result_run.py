@@ -13,7 +13,9 @@ import daskgwas
 from daskgwas.findings import Finding, Findings
 from daskgwas.options.base import flag_name
 from daskgwas.options.cluster import ClusterOptions
+from daskgwas.pipelines.imports.trait_copy import copy_stages, copy_traits
 from daskgwas.pipelines.planning.cost import is_small
+from daskgwas.pipelines.planning.kept_study import COHORT_INPUT
 from daskgwas.pipelines.planning.preparation import PreparedStudy
 from daskgwas.pipelines.scan.group_summaries import group_summaries
 from daskgwas.pipelines.verify import require_intact, verified
@@ -88,7 +90,7 @@ class Plan:
         settings = options.methods.describe() | {"shuffle": options.adjustment.shuffle}
         return {
             "the genotypes": self.study.genotypes.fingerprint,
-            "the samples, traits or covariates": self.study.cohort.fingerprint,
+            COHORT_INPUT: self.study.cohort.fingerprint,
             "the variant filters": self.variant_filter.fingerprint,
             **{flag_name(name): value for name, value in settings.items()},
             **self.study.record.identity,
@@ -115,9 +117,10 @@ class Plan:
             design_names=cohort.design_names,
             groups=cohort.groups,
             trait_table=cohort.trait_table,
-            read_traits=cohort.traits.read,
             regions=cohort.regions,
         )
+        if not cohort.traits.large_stores:
+            copy_traits(cohort, Path(root.store.root))
         self.study.keep(root["study"])
         write_template(root.store.root, find_template(self.study.options.cohort.traits))
         write_trait_groups(root["study"], self.study.trait_groups)
@@ -129,6 +132,7 @@ class Plan:
 
     def steps(self, out: Path, trait_memory: float) -> Steps[Summary]:
         study, copy = self.study, out / "genotypes"
+        yield from copy_stages(study.cohort, out)
         yield from study.genotypes.import_stages(study.cohort.genotype_rows, copy, out / "work")
         run = Run(out, study.options.methods, study.source(copy), self.variant_filter, trait_memory)
         root = layout.open_store(out, "result", mode="r+", unfinished=True)

@@ -25,7 +25,7 @@ def read_cohort(options: CohortOptions) -> Cohort:
     """Assemble a cohort without genotypes. The first traits say who the people are."""
     if not options.traits:
         raise InputError("There are no traits. Give a table or a trait store with --traits.")
-    return assemble_cohort(options, _people(options.traits[0], options))
+    return assemble_cohort(options, _people(options.traits[0], options), serial=True)
 
 
 def _people(traits: Any, options: CohortOptions) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The study as analysed, kept in the `study` group of a result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,12 +15,14 @@ from daskgwas.models.design import orthonormal_basis
 from daskgwas.models.mixed.families import FamilyModel
 from daskgwas.models.mixed.model import MixedModel
 from daskgwas.stores import layout
+from daskgwas.stores.chunked_array import ChunkedArray
 from daskgwas.stores.relatedness import PrincipalComponents, Relatedness, StoredRelatedness
 from daskgwas.stores.traits import read_width
 
 _TRAIT_COLUMNS = {"name": "", "kind": "", "n_observed": 0, "region_a": -1, "region_b": -1}
 _REGION_COLUMNS = {"name": "", "network": "", "x": np.nan, "y": np.nan, "z": np.nan}
 _TILE_VALUES = 2**22
+_AWAITS_VALUES = "awaits_values"
 
 
 def tile_width(n_samples: int) -> int:
@@ -38,11 +40,10 @@ def write_study(
     design_names: list[str],
     groups: Integers | None,
     trait_table: pd.DataFrame,
-    read_traits: Callable[[int, int], Floats],
     regions: pd.DataFrame | None,
 ) -> None:
-    """Copy a study into a result's root group."""
-    group = result.create_group("study", overwrite=True)
+    """Copy a study into a result's root group, with room for the traits' values."""
+    group = result.create_group("study", overwrite=True, attributes={_AWAITS_VALUES: True})
     layout.write_array(group, "sample", ["sample"], sample_ids)
     layout.write_array(group, "covariate", ["covariate"], design_names)
     layout.write_array(group, "design", ["sample", "covariate"], design)
@@ -53,15 +54,26 @@ def write_study(
         layout.write_table(group, "region", regions, _REGION_COLUMNS)
     shape = (len(sample_ids), len(trait_table))
     width = min(tile_width(shape[0]), shape[1])
-    array = layout.create_array(
-        group, "values", ["sample", "trait"], shape, np.float64, [shape[0], width]
-    )
-    step = width * max(1, read_width(shape[0]) // width)
-    for start in range(0, shape[1], step):
-        values = read_traits(start, min(start + step, shape[1]))
-        for first in range(0, values.shape[1], width):
-            array[:, start + first : start + first + width] = values[:, first : first + width]
-        del values
+    layout.create_array(group, "values", ["sample", "trait"], shape, np.float64, [shape[0], width])
+
+
+def value_ranges(n_samples: int, n_traits: int) -> list[tuple[int, int]]:
+    """Return the traits that are copied together: whole tiles, and about one read of a store."""
+    width = tile_width(n_samples)
+    step = width * max(1, read_width(n_samples) // width)
+    return [(start, min(start + step, n_traits)) for start in range(0, n_traits, step)]
+
+
+def write_values(study: Path, start: int, values: Floats) -> None:
+    """Write the (samples, traits) of one of the `value_ranges`."""
+    array = ChunkedArray(study / "values", axis=1)
+    width = array.chunk_rows
+    for first in range(0, values.shape[1], width):
+        array.write_chunk((start + first) // width, values[:, first : first + width])
+
+
+def mark_values_written(result: Any) -> None:
+    del result["study"].attrs[_AWAITS_VALUES]
 
 
 def write_trait_groups(study: Any, groups: Mapping[str, Integers]) -> None:
@@ -78,6 +90,11 @@ class StoredStudy:
     """The analysed people, in the order of the genotypes, with their covariates and traits."""
 
     path: Path
+
+    @property
+    def awaits_values(self) -> bool:
+        """Whether the traits are yet to be copied in."""
+        return _AWAITS_VALUES in layout.group_attributes(self.path)
 
     @cached_property
     def sample_ids(self) -> list[str]:

@@ -31,7 +31,7 @@ _REGION_COLUMNS = {"name": "", "label": "", "network": "", "x": np.nan, "y": np.
 _BLOCK_VALUES = 2**25
 _CHUNK_VALUES = 2**20
 _CHUNK_TRAITS = 4096
-_READ_VALUES = 2**26
+_READ_VALUES = 2**25
 
 
 def read_width(n_samples: int) -> int:

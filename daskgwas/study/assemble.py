@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from types import MappingProxyType
 
 import numpy as np
@@ -16,6 +17,7 @@ from daskgwas.io.tables.reading import is_path
 from daskgwas.options.cohort import CohortOptions
 from daskgwas.study.cohort import Cohort
 from daskgwas.study.connectomes.selection import select_edges
+from daskgwas.study.errands import IN_PLACE, Errands
 from daskgwas.study.limits import refuse_past_limit
 from daskgwas.study.people import covariates, subsets, visits
 from daskgwas.study.people.enrolment import enrol
@@ -28,7 +30,15 @@ from daskgwas.study.traits.joined_traits import JoinedTraits, join_traits
 from daskgwas.study.traits.missing_values import MissingCodes
 from daskgwas.study.traits.trait_columns import choose_traits, refuse_wide_tables
 from daskgwas.study.traits.trait_report import exclusion_table, report_exclusions, report_traits
-from daskgwas.study.traits.trait_survey import TraitSurvey, refuse_wrong_kinds, survey_traits
+from daskgwas.study.traits.trait_survey import (
+    TraitSurvey,
+    refuse_wrong_kinds,
+    serial_digest,
+    survey_traits,
+)
+
+# It starts a fingerprint that hashes the traits one by one. Others have their `serial_digest`.
+BY_TRAIT = "by-trait:"
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,8 @@ def assemble_cohort(
     *,
     dropped: Mapping[str, Integers] = MappingProxyType({}),
     extra_covariates: pd.DataFrame | None = None,
+    errands: Errands = IN_PLACE,
+    serial: bool = False,
 ) -> Cohort:
     """Match the inputs by ID, apply every exclusion, and build the design.
 
@@ -63,6 +75,10 @@ def assemble_cohort(
         Further people to leave out: rows of `genotype_samples`, by reason.
     extra_covariates
         Variants to condition on, indexed by row of `genotype_samples`.
+    errands
+        Where to read large stores of traits.
+    serial
+        Make the fingerprint that simulations, and results up to release 0.4.0, hold.
     """
     if not options.traits:
         raise InputError("There are no traits. Give a table or a trait store with --traits.")
@@ -94,14 +110,18 @@ def assemble_cohort(
     refuse_past_limit("traits", len(traits))
     visits.refuse_repeats(trait_rows, options.session, roster)
     source, traits = join_traits(trait_rows, traits, roster, codes, findings, skip_text=not named)
-    source, traits, design, survey = _settle(source, traits, model, options, roster, findings)
-    refuse_wrong_kinds(source, traits["kind"], survey)
+    errands = errands.reading(source)
+    source, traits, design, survey = _settle(
+        source, traits, model, options, roster, findings, errands
+    )
+    described = Findings()
+    errands.run("describe-traits", partial(_describe, source, traits["kind"], survey), described)
 
     visits.report_averages(trait_rows, roster, findings)
     findings.note("samples", roster.summary())
     groups = subsets.permutation_groups(grouping, roster.rows, findings)
     covariates.report_design(design, model.variables, roster, findings)
-    report_traits(source, traits["kind"], survey, findings)
+    findings.add(*described)
     ones = np.where(traits["kind"] == "binary", survey.traits["high"], np.nan)
     cohort = Cohort(
         sample_ids=list(source.people),
@@ -117,7 +137,11 @@ def assemble_cohort(
         n_complete_samples=int((survey.n_missing == 0).sum()),
         within_one=bool((survey.traits[["low", "high"]].abs() < 1).all(axis=None)),
     )
-    return replace(cohort, fingerprint=_fingerprint(cohort, survey.digest))
+    if serial:
+        (digest,) = errands.run_all("hash-traits", [partial(serial_digest, source)])
+        return replace(cohort, fingerprint=_fingerprint(cohort, digest))
+    digests = "".join(survey.traits["digest"])
+    return replace(cohort, fingerprint=BY_TRAIT + _fingerprint(cohort, digests))
 
 
 def _match(
@@ -234,6 +258,7 @@ def _settle(
     options: CohortOptions,
     roster: Roster,
     findings: Findings,
+    errands: Errands,
 ) -> tuple[JoinedTraits, pd.DataFrame, covariates.Design, TraitSurvey]:
     """Drop traits, then people, until nothing changes: either can leave the other untestable."""
     faults: dict[str, list[str]] = {}
@@ -243,7 +268,7 @@ def _settle(
         raise InputError("No column of the traits holds numbers. Check the table and --traits.")
     while True:
         design = model.design(roster)
-        survey = survey_traits(source, design.basis, trait_limit)
+        survey = survey_traits(source, design.basis, trait_limit, errands)
         usable = (survey.traits["fault"] == "").to_numpy()
         for fault, name in zip(survey.traits["fault"][~usable], source.names[~usable], strict=True):
             faults.setdefault(fault, []).append(name)
@@ -261,6 +286,13 @@ def _settle(
             return source, traits, design, replace(survey, traits=kept)
         # Each limit applies once, so that its cost is the one that was reported.
         trait_limit = person_limit = 1.0
+
+
+def _describe(
+    source: JoinedTraits, kinds: pd.Series, survey: TraitSurvey, findings: Findings
+) -> None:
+    refuse_wrong_kinds(source, kinds, survey)
+    report_traits(source, kinds, survey, findings)
 
 
 def _fingerprint(cohort: Cohort, traits_digest: str) -> str:

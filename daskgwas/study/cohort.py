@@ -1,6 +1,7 @@
 """The people, covariates and traits that a scan analyses."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 import pandas as pd
@@ -13,6 +14,13 @@ class TraitSource(Protocol):
     @property
     def origins(self) -> list[dict[str, Any]]:
         """How the values of each store among the inputs were made."""
+
+    @property
+    def large_stores(self) -> dict[Path, int]:
+        """If workers are to read the traits: their stores, each with the time of its last change.
+
+        Empty for traits that are in memory, or are read sooner than a cluster starts.
+        """
 
     def read(self, start: int, stop: int) -> Floats:
         """Read a range of the cohort's traits as float64 (samples, traits), NaN where missing."""

@@ -23,6 +23,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import daskgwas
+from daskgwas.errors import InputError
 from tests.stores.test_format_1 import assert_holds, read
 
 
@@ -76,6 +77,19 @@ def test_stores_scan_as_the_files_that_they_were_made_from(frozen):
     stored = daskgwas.scan(frozen / "calls.zarr", frozen / "measures.zarr", **options)
     raw = daskgwas.scan(frozen / "b.bed", frozen / "b-traits.tsv", **options)
     xr.testing.assert_allclose(stored[["n", "manova_stat"]], raw[["n", "manova_stat"]])
+
+
+def test_a_finished_scan_knows_its_traits_again(frozen, caplog):
+    caplog.set_level("INFO", logger="daskgwas")
+    paths = frozen / "calls.zarr", frozen / "measures.zarr", frozen / "unrelated.zarr"
+    options = {"test": "omnibus", "allow_relatives": True, "max_draws": 1000, "refine": 0}
+    options["covariates"] = frozen / "b-covariates.tsv"
+    daskgwas.scan(*paths, **options)
+    assert "already complete" in caplog.text
+    edited = xr.open_zarr(paths[1], consolidated=False).load()
+    edited["values"][0, 0] += 0.01
+    with pytest.raises(InputError, match="differs in the samples, traits"):
+        daskgwas.scan(paths[0], edited, paths[2], **options)
 
 
 @pytest.mark.parametrize(("group", "name"), [(None, "families"), ("groups", "front")])

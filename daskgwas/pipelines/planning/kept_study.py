@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,11 @@ from daskgwas.io.gcta import GctaMatrix
 from daskgwas.options.study import StudyOptions
 from daskgwas.stores import layout
 from daskgwas.stores.study import StoredStudy
+from daskgwas.study.assemble import BY_TRAIT
 from daskgwas.study.cohort import Cohort
+
+# Among a result's `inputs`, the name of the cohort's fingerprint.
+COHORT_INPUT = "the samples, traits or covariates"
 
 
 @dataclass(frozen=True)
@@ -84,20 +88,27 @@ def _inputs(options: StudyOptions) -> Iterator[Any]:
 class _KeptTraits:
     study: StoredStudy
     origins: list[dict[str, Any]]
+    large_stores: dict[Path, int] = field(default_factory=dict)
 
     def read(self, start: int, stop: int) -> Floats:
         return self.study.values(start, stop)
 
 
+def has_serial_fingerprint(result: Path | None) -> bool:
+    """Say whether a result knows its traits by their `serial_digest`, as a rerun then must."""
+    inputs = layout.store_attributes(result).get("inputs", {}) if result else {}
+    return not inputs.get(COHORT_INPUT, BY_TRAIT).startswith(BY_TRAIT)
+
+
 def kept_study(result: Path | None, keys: list[str]) -> tuple[Cohort, Findings, Record] | None:
-    """Return a result's study, if it was prepared under one of these keys."""
+    """Return a result's study, if it was prepared under one of these keys and is all there."""
     if not result or "inputs" not in (attributes := layout.store_attributes(result)):
         return None
-    stored = layout.group_attributes(result / "study").get("preparation", {})
-    if set(keys).isdisjoint(stored.get("keys", ())):
+    study = StoredStudy(result / "study")
+    stored = layout.group_attributes(study.path).get("preparation", {})
+    if set(keys).isdisjoint(stored.get("keys", ())) or study.awaits_values:
         return None
     record = Record(**stored)
-    study = StoredStudy(result / "study")
     cohort = Cohort(
         sample_ids=study.sample_ids,
         genotype_rows=layout.read_array(study.path / "genotype_row"),

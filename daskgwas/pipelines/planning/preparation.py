@@ -1,5 +1,6 @@
 """From a scan's options to the study that it analyses. Nothing is written here."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -14,8 +15,15 @@ from daskgwas.methods.base import StudyShape
 from daskgwas.methods.chosen import ChosenTests
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import StudyOptions
+from daskgwas.pipelines.errands import DaskErrands
 from daskgwas.pipelines.imports.genotype_input import GenotypeInput, open_genotypes
-from daskgwas.pipelines.planning.kept_study import Record, file_stamps, kept_study, study_key
+from daskgwas.pipelines.planning.kept_study import (
+    Record,
+    file_stamps,
+    has_serial_fingerprint,
+    kept_study,
+    study_key,
+)
 from daskgwas.pipelines.relatedness.examination import Examination, Genetics
 from daskgwas.stores import layout
 from daskgwas.stores.genotypes.store import GenotypeStore
@@ -87,23 +95,35 @@ def prepare_study(
     Parameters
     ----------
     cluster, client
-        Where to estimate kinship.
+        Where to read large stores of traits, and to examine the genotypes of many people.
     earlier
         A result that may hold this very study, which is then taken from it.
     objections
         If given, a refusal that leaves the study whole is added to it instead of raised.
     """
+    # `check`, which gathers objections, submits no job.
+    with DaskErrands(cluster or ClusterOptions(), client, objections is None) as errands:
+        return _prepare(options, errands, earlier, objections)
+
+
+def _prepare(
+    options: StudyOptions, errands: DaskErrands, earlier: Path | None, objections: list[str] | None
+) -> PreparedStudy:
     genotypes, choices = open_genotypes(options.variants), options.adjustment
     stamps = file_stamps(options)
     keys = [study_key(options, genotypes.fingerprint, stamps)] if stamps else []
     if kept := kept_study(earlier, keys):
         return PreparedStudy(options, genotypes, *kept)
 
-    own, given = Findings(), None
-    cohort = assemble_cohort(options.cohort, genotypes.samples)
+    own, given, serial = Findings(), None, has_serial_fingerprint(earlier)
+    assemble = partial(
+        assemble_cohort, options.cohort, genotypes.samples, errands=errands, serial=serial
+    )
+    cohort = assemble()
     variants = _conditioning_variants(options, genotypes, cohort, own)
     if variants is not None:
-        cohort = assemble_cohort(options.cohort, genotypes.samples, extra_covariates=variants)
+        assemble = partial(assemble, extra_covariates=variants)
+        cohort = assemble()
     if choices.kinship:
         people = genotypes.samples, cohort.genotype_rows
         given = read_kinship(choices.kinship, *people, choices.mixed_model, own)
@@ -112,10 +132,8 @@ def prepare_study(
     if kept := kept_study(earlier, keys):
         return PreparedStudy(options, genotypes, *kept)
 
-    place = cluster or ClusterOptions(), client
-    without = partial(_without, cohort, options, genotypes.samples, variants)
-    examination = Examination(options, genotypes, *place, own, objections)
-    cohort, genetics = examination.examine(cohort, given, without)
+    examination = Examination(options, genotypes, errands, own, objections)
+    cohort, genetics = examination.examine(cohort, given, partial(_without, cohort, assemble))
     findings = Findings()
     findings.add(*genotypes.findings, *cohort.findings, *own)
     cohort = _for_the_tests(options, genotypes, cohort, findings)
@@ -171,14 +189,7 @@ def _conditioning_variants(
     return pd.DataFrame(found.dosages.T, index=cohort.genotype_rows, columns=columns, dtype=float)
 
 
-def _without(
-    cohort: Cohort,
-    options: StudyOptions,
-    samples: pd.DataFrame,
-    variants: pd.DataFrame | None,
-    surplus: Integers,
-) -> Cohort:
-    assemble = partial(assemble_cohort, options.cohort, samples, extra_covariates=variants)
+def _without(cohort: Cohort, assemble: Callable[..., Cohort], surplus: Integers) -> Cohort:
     dropped = {"related to someone who is kept (--unrelated)": surplus}
     smaller = assemble(dropped=dropped)
     # If a trait goes too, people who lacked it come back, and their kinship is unknown.

@@ -3,26 +3,26 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from daskgwas.arrays import Integers
+from daskgwas.arrays import Booleans, Integers
 from daskgwas.findings import Findings
 from daskgwas.methods.chosen import ChosenTests
 from daskgwas.models.mixed.pairs import Pairs
-from daskgwas.options.cluster import ClusterOptions
 from daskgwas.options.study import StudyOptions
+from daskgwas.pipelines.errands import DaskErrands
 from daskgwas.pipelines.imports.genotype_input import GenotypeInput
 from daskgwas.runtime.blas import one_blas_thread
-from daskgwas.runtime.runner import computing
 from daskgwas.stores.relatedness import PrincipalComponents, Relatedness, Relationships
 from daskgwas.study.cohort import Cohort
+from daskgwas.study.errands import IN_PLACE, Errands
 from daskgwas.study.relatedness import ancestry, model_choice, relatives
 from daskgwas.study.relatedness.genotype_sample import N_VARIANTS, GenotypeSample, sample_genotypes
 from daskgwas.study.relatedness.kinship import Kinship, kinship_error
 
-# Smaller studies are searched sooner than a cluster starts.
+# Smaller studies are examined sooner than a cluster starts.
 _CLUSTER_SEARCH = 10_000
 _SLOW_SEARCH = 20_000
 # Components and relationship matrices take more variants than kinship does, within these limits.
@@ -43,8 +43,7 @@ class Examination:
 
     options: StudyOptions
     genotypes: GenotypeInput
-    cluster: ClusterOptions
-    client: Any
+    errands: DaskErrands
     findings: Findings
     objections: list[str] | None
 
@@ -81,29 +80,27 @@ class Examination:
             len(rows) - len(kept),
             n_doubtful=0 if dense else len(kinship.doubtful.among(kept)),
         )
-        size = min(_MOST_VARIANTS, _MOST_CALLS // len(kept))
-        larger = sample
-        if (dense or choices.pcs) and size > N_VARIANTS:
-            larger = _read(self.genotypes, cohort.genotype_rows, size)
+        read_more = partial(_read_more, self.genotypes, rows, kept)
         components = relationships = None
         if choices.pcs:
-            from daskgwas.pipelines.relatedness import principal_components as pcs
+            from daskgwas.pipelines.relatedness.principal_components import with_components
 
-            with one_blas_thread():
-                seed = self.options.methods.seed
-                components = pcs.principal_components(larger, related, choices.pcs, seed, findings)
-            cohort = pcs.with_components(cohort, components)
+            find = partial(_components, read_more, related, choices.pcs, self.options.methods.seed)
+            components = self._errands(rows).run("principal-components", find, findings)
+            cohort = with_components(cohort, components)
         if dense:
-            found, relationships = model_choice.dense_model(found, kinship, larger, findings)
+            found, relationships = model_choice.dense_model(found, kinship, read_more(), findings)
         elif choices.mixed_model and len(found.pairs):
-            found = model_choice.family_model(
-                found, kinship, cohort, self.options.methods.scale, findings
-            )
+            scale = self.options.methods.scale
+            fit = partial(model_choice.family_model, found, kinship.source, cohort, scale)
+            found = self.errands.reading(cohort.traits).run("fit-families", fit, findings)
         ancestry.check_sex(cohort, sample, findings)
         weighted = ChosenTests(self.options.methods).weighted
         unweighted = [name for name in self.options.methods.test if name not in weighted]
         # The dense model allows for ancestry as it does for kinship.
-        ancestry.check_ancestry(cohort, sample, error, related | dense, unweighted, findings)
+        ancestry.check_ancestry(
+            cohort, sample, error, related | dense, unweighted, findings, self.errands
+        )
         return cohort, Genetics(found, relationships, components)
 
     def _kinship(
@@ -111,20 +108,14 @@ class Examination:
     ) -> tuple[GenotypeSample, float, Kinship]:
         read = partial(_read, self.genotypes, rows, N_VARIANTS)
         if given:
-            sample = read()
+            (sample,) = self._errands(rows).run_all("sample-genotypes", [read])
             return sample, kinship_error(sample), given
         from daskgwas.pipelines.relatedness.kinship_search import kinship_graph
 
-        with computing(*self._place(len(rows))) as compute:
-            return compute(kinship_graph(read, len(rows)))[0]
+        return self.errands.compute(kinship_graph(read, len(rows)), len(rows) < _CLUSTER_SEARCH)
 
-    def _place(self, n_samples: int) -> tuple[ClusterOptions, Any]:
-        """Job arrays and previews have no workers yet, and `check` submits no job."""
-        cluster = self.cluster
-        no_jobs = cluster.job_array or cluster.dry_run or self.objections is not None
-        if n_samples < _CLUSTER_SEARCH or (cluster.cluster and no_jobs):
-            return ClusterOptions(workers=cluster.workers), None
-        return cluster, self.client
+    def _errands(self, rows: Integers) -> Errands:
+        return IN_PLACE if len(rows) < _CLUSTER_SEARCH else self.errands
 
     def _judge(self, kinship: Kinship, cohort: Cohort) -> Integers:
         """Return the people whose removal would leave no pair."""
@@ -142,6 +133,23 @@ class Examination:
                 "--allow-relatives."
             )
         return surplus
+
+
+def _components(
+    read: Callable[[], GenotypeSample], related: Booleans, count: int, seed: int, findings: Findings
+) -> PrincipalComponents:
+    from daskgwas.pipelines.relatedness.principal_components import principal_components
+
+    with one_blas_thread():
+        return principal_components(read(), related, count, seed, findings)
+
+
+def _read_more(genotypes: GenotypeInput, rows: Integers, kept: Integers) -> GenotypeSample:
+    """Read the kept people's variants. Where more cannot be held, they are those of the kinship."""
+    size = min(_MOST_VARIANTS, _MOST_CALLS // len(kept))
+    if size > N_VARIANTS:
+        return _read(genotypes, rows[kept], size)
+    return _read(genotypes, rows, N_VARIANTS)[kept]
 
 
 def _read(genotypes: GenotypeInput, rows: Integers, size: int) -> GenotypeSample:

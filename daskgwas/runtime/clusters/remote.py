@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import dask
 from dask.utils import key_split
 from distributed import Client, Future, KilledWorker, as_completed
 
@@ -63,7 +64,9 @@ class Distributed(Backend):
 
     def compute(self, *collections: Any) -> tuple[Any, ...]:
         """Do as `dask.compute` does, and look after the workers meanwhile."""
-        futures = self.client.compute(list(collections))
+        # A task may carry a design of many people, which is in no store yet.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
+            futures = self.client.compute(list(collections))
         arrivals = as_completed(futures, self.client.loop, with_results=True, raise_errors=False)
         results = {}
         while not arrivals.is_empty():

@@ -1,6 +1,7 @@
 """Warnings about structure in the genotypes or the traits that a scan would not allow for."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from daskgwas.models.adjustment import fisher_z
 from daskgwas.models.design import orthonormal_basis, residualise
 from daskgwas.models.genotype_matrices import standardised
 from daskgwas.study.cohort import Cohort
+from daskgwas.study.errands import Errands
 from daskgwas.study.relatedness.genotype_sample import GenotypeSample, spread
 
 _PEOPLE = 600
@@ -22,6 +24,8 @@ _ONE_LOCUS = 0.08
 _VARIANCE_RATIO, _MISSING_GAP = 1.5, 0.3
 _SMALLEST_GROUP = 8
 _TRAIT_RUNS, _RUN_LENGTH = 3, 128
+
+Groups = dict[str, tuple[Booleans, Booleans]]
 
 
 def check_sex(cohort: Cohort, sample: GenotypeSample, findings: Findings) -> None:
@@ -45,6 +49,7 @@ def check_ancestry(
     related: Booleans,
     unweighted_tests: Sequence[str],
     findings: Findings,
+    errands: Errands,
 ) -> None:
     """Look for unadjusted structure, and for traits that differ in spread or in missingness.
 
@@ -56,7 +61,7 @@ def check_ancestry(
     people = people[spread(len(people), _PEOPLE)]
     # The noise of an axis's strength is sqrt(2 / the independent variants in half the sample).
     least = max(_STRUCTURE, 1 + 6 * 2.3 * error)
-    ancestry: dict[str, tuple[Booleans, Booleans]] = {}
+    ancestry: Groups = {}
     if error < _ONE_LOCUS and len(people) > _FEWEST_DF:
         halves = _relationships(sample[people])
         _warn_of_structure(halves, cohort.design[people], least, findings)
@@ -65,17 +70,24 @@ def check_ancestry(
             high = _two_clusters(axes[:, number])
             sides = (np.isin(np.arange(len(sample)), people[side]) for side in (high, ~high))
             ancestry[f"ancestry (genotype axis {number + 1})"] = (next(sides), next(sides))
-    if not (ancestry or groups):
-        return
+    if ancestry or groups:
+        compare = partial(_compare_traits, cohort, ancestry, groups, unweighted_tests)
+        errands.reading(cohort.traits).run("compare-groups", compare, findings)
+
+
+def _compare_traits(
+    cohort: Cohort,
+    ancestry: Groups,
+    groups: Groups,
+    unweighted_tests: Sequence[str],
+    findings: Findings,
+) -> None:
     traits, binary = some_traits(cohort)
     # Within groups, permutation moves no value from a site that has it to one that lacks it.
     _warn_of_missingness(traits, ancestry | (groups if cohort.groups is None else {}), findings)
     if unweighted_tests and not binary.all():
         spreads = _spreads(traits[:, ~binary], cohort.design)
         _warn_of_variance(spreads, ancestry | groups, unweighted_tests, findings)
-
-
-Groups = dict[str, tuple[Booleans, Booleans]]
 
 
 def _relationships(sample: GenotypeSample) -> tuple[Floats, Floats]:

@@ -56,14 +56,14 @@ def _has_large_family(kinship: Kinship, n_samples: int) -> bool:
 
 
 def family_model(
-    found: Relatedness, kinship: Kinship, cohort: Cohort, scale: str, findings: Findings
+    found: Relatedness, source: str, cohort: Cohort, scale: str, findings: Findings
 ) -> Relatedness:
     pairs, n_samples = found.pairs, len(cohort.sample_ids)
     if not found.estimated:
         for members, blocks in family_blocks(pairs.matrix(2 * pairs.kinship, n_samples)):
             worst = np.linalg.eigvalsh(blocks)[:, 0].argmin()
             names = examples(cohort.sample_ids[member] for member in members[worst])
-            _refuse_indefinite(kinship.source, blocks[worst], names)
+            _refuse_indefinite(source, blocks[worst], names)
     basis = orthonormal_basis(cohort.design)
     values, binary = some_traits(cohort)
     kinds = np.where(binary, "binary", "quantitative")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ import pandas as pd
 from daskgwas.arrays import Booleans, Floats, Integers, Texts
 from daskgwas.errors import InputError
 from daskgwas.findings import Findings
+from daskgwas.io.fingerprints import last_modified
 from daskgwas.models.adjustment import fisher_z
 from daskgwas.stores.traits import TraitStore
 from daskgwas.study.people.roster import Roster
 from daskgwas.study.people.visits import Selection
 from daskgwas.study.traits.missing_values import MissingCodes
 from daskgwas.study.traits.trait_columns import read_traits
+
+_MANY_VALUES = 2**26
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class JoinedTraits:
     is_correlation: Booleans
     ones: Floats
     codes: MissingCodes
+    large_stores: dict[Path, int]
 
     @property
     def origins(self) -> list[dict[str, Any]]:
@@ -77,6 +82,7 @@ class JoinedTraits:
             self.is_correlation[traits],
             self.ones[traits],
             self.codes,
+            self.large_stores,
         )
 
     def _read_part(self, part: _Part, traits: Integers) -> Floats:
@@ -130,9 +136,19 @@ def join_traits(
         (traits["kind"] == "correlation").to_numpy(),
         np.full(len(names), np.nan),
         codes,
+        _large_stores(parts, len(roster.rows) * len(names)),
     )
     numeric = ~names.isin(text)
     return joined.subset(slice(None), numeric), traits[numeric].reset_index(drop=True)
+
+
+def _large_stores(parts: Sequence[_Part], n_values: int) -> dict[Path, int]:
+    used = [part.values for part in parts if (part.columns >= 0).any()]
+    # A subclass holds an opened dataset, which may have been edited.
+    paths = [values.path for values in used if type(values) is TraitStore]
+    if n_values < _MANY_VALUES or len(paths) < len(used):
+        return {}
+    return {path: last_modified(path) for path in paths}
 
 
 def merge_values(old: Floats, new: Floats, label: str, people: Texts, names: Texts) -> Floats:

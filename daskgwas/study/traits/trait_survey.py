@@ -3,6 +3,8 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.errors import InputError, examples
 from daskgwas.models.adjustment import fisher_z
 from daskgwas.stores.traits import read_width
+from daskgwas.study.errands import Errands
 from daskgwas.study.outliers import stand_apart
 from daskgwas.study.people.covariates import MIN_RESIDUAL_DEGREES
 from daskgwas.study.traits.joined_traits import JoinedTraits
@@ -32,43 +35,67 @@ class TraitSurvey:
     traits
         For each trait: `n_observed`, `low`, `high`, `n_outliers`, `n_zero_outliers`, `deviations`
         (of its most extreme value, which is that of sample `extreme`), `n_gross` (values that
-        `stand_apart`), `two_valued`, and `fault`, the reason why it cannot be tested or "".
+        `stand_apart`), `two_valued`, `digest` (a hash of its values), and `fault`, the reason why
+        it cannot be tested or "".
     complete_under
         For each of `TRAIT_LIMITS`, who has every trait that the limit would keep.
-    digest
-        A hash of the values of the traits without a fault, whatever the size of the tiles.
     """
 
     traits: pd.DataFrame
     n_missing: Integers
     n_outliers: Integers
     complete_under: Booleans
-    digest: str
 
 
-def survey_traits(source: JoinedTraits, basis: Floats, max_missing: float) -> TraitSurvey:
+def survey_traits(
+    source: JoinedTraits, basis: Floats, max_missing: float, errands: Errands
+) -> TraitSurvey:
     """Survey the traits, given an orthonormal basis of the design."""
-    n_samples = len(source.people)
-    n_missing, n_outliers = np.zeros(n_samples, dtype=int), np.zeros(n_samples, dtype=int)
+    tasks = [partial(_survey, piece, basis, max_missing) for piece in _pieces(source)]
+    parts = errands.run_all("survey-traits", tasks)
+    return TraitSurvey(
+        pd.concat([part.traits for part in parts], ignore_index=True),
+        np.sum([part.n_missing for part in parts], axis=0, dtype=int),
+        np.sum([part.n_outliers for part in parts], axis=0, dtype=int),
+        np.all([part.complete_under for part in parts], axis=0),
+    )
+
+
+def serial_digest(source: JoinedTraits) -> str:
+    """Hash all the values as one stream, which takes a pass that tasks cannot share."""
+    digest = hashlib.sha256()
+    for piece in _pieces(source):
+        for tile, _ in _tiles(piece):
+            digest.update(_hashable(tile))
+    return digest.hexdigest()
+
+
+def _survey(source: JoinedTraits, basis: Floats, max_missing: float) -> TraitSurvey:
+    n_samples, tables = len(source.people), []
+    n_missing, n_outliers = np.zeros((2, n_samples), np.min_scalar_type(len(source.names)))
     complete_under = np.ones((len(TRAIT_LIMITS), n_samples), dtype=bool)
-    digest, tables = hashlib.sha256(), []
     for tile, is_correlation in _tiles(source):
         missing = np.isnan(tile)
         table, outliers = _describe(tile, missing, is_correlation, basis)
         share = missing.sum(axis=0) / n_samples
         table.loc[share > max_missing, "fault"] = f"missing in more than {max_missing:g} of people"
         usable = (table["fault"] == "").to_numpy()
-        n_missing += missing[:, usable].sum(axis=1)
-        n_outliers += outliers[:, usable].sum(axis=1)
+        n_missing += missing[:, usable].sum(axis=1, dtype=n_missing.dtype)
+        n_outliers += outliers[:, usable].sum(axis=1, dtype=n_outliers.dtype)
         for index, limit in enumerate(TRAIT_LIMITS):
             complete_under[index] &= ~missing[:, usable & (share > 0) & (share <= limit)].any(
                 axis=1
             )
-        tile[missing] = np.nan  # NaN has many bit patterns, and zero has two.
-        digest.update(np.ascontiguousarray(tile.T[usable] + 0.0).tobytes())
+        table["digest"] = [hashlib.sha256(trait).hexdigest() for trait in _hashable(tile)]
         tables.append(table)
-    traits = pd.concat(tables, ignore_index=True)
-    return TraitSurvey(traits, n_missing, n_outliers, complete_under, digest.hexdigest())
+    return TraitSurvey(pd.concat(tables), n_missing, n_outliers, complete_under)
+
+
+def _hashable(tile: Floats) -> Any:
+    """Return (traits, samples) with one bit pattern for NaN, and one for zero."""
+    rows = np.add(tile.T, 0.0, order="C")
+    rows[np.isnan(rows)] = np.nan
+    return rows
 
 
 def level_counts(source: JoinedTraits, trait: int) -> dict[float, int]:
@@ -93,16 +120,17 @@ def refuse_wrong_kinds(source: JoinedTraits, kinds: pd.Series, survey: TraitSurv
             )
 
 
-def _tiles(source: JoinedTraits) -> Iterator[tuple[Floats, Booleans]]:
-    n_samples = len(source.people)
-    wide = read_width(n_samples)
-    narrow = max(32, _TILE_VALUES // n_samples)
-    for start in range(0, len(source.names), wide):
-        values = source.read(start, start + wide)
-        is_correlation = source.is_correlation[start : start + wide]
-        for first in range(0, len(is_correlation), narrow):
-            yield values[:, first : first + narrow].copy(), is_correlation[first : first + narrow]
-        del values
+def _pieces(source: JoinedTraits) -> list[JoinedTraits]:
+    """Cut the traits into those that are read together."""
+    width = read_width(len(source.people))
+    starts = range(0, len(source.names), width)
+    return [source.subset(slice(None), slice(start, start + width)) for start in starts]
+
+
+def _tiles(piece: JoinedTraits) -> Iterator[tuple[Floats, Booleans]]:
+    values, width = piece.read(0, len(piece.names)), max(32, _TILE_VALUES // len(piece.people))
+    for first in range(0, len(piece.names), width):
+        yield values[:, first : first + width].copy(), piece.is_correlation[first : first + width]
 
 
 def _describe(
