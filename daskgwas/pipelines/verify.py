@@ -3,13 +3,14 @@
 import logging
 import shutil
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import TypeVar
 
 from daskgwas.errors import examples
-from daskgwas.pipelines.scan.blocks import chunks_per_quick_task
-from daskgwas.runtime.stage import Stage, Steps, Summary
+from daskgwas.runtime.stage import Stage, Steps, Summary, graphs_of
 from daskgwas.stores import layout
 from daskgwas.stores.chunked_array import ChunkedArray
 from daskgwas.stores.result import ResultStore
@@ -21,9 +22,14 @@ Returned = TypeVar("Returned")
 # An array, and one of its finished files: the number, and the band.
 _File = tuple[ChunkedArray, int, int]
 
-# Task n of each of these writes its columns of chunk n, and may be repeated at any later time.
-_ROW_STAGES = ("score", "p-values", "write-scores")
 CHUNKS_PER_CHECK = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class RowStage(Stage):
+    """Task n writes its columns of the nth run of chunks, and may be repeated at any later time."""
+
+    chunks_per_task: int = 1
 
 
 def verified(
@@ -33,16 +39,14 @@ def verified(
     kind: type[ResultStore] = ResultStore,
 ) -> Steps[Returned]:
     """Yield the stages and then a check. If that finds damage, yield them once more."""
-    summary = yield from stages()
+    writers: list[RowStage] = []
+    summary = yield from _noting_writers(stages(), writers)
     store = kind(path, unfinished=True)
     if not (damaged := (yield from _check_and_pack(store, work))):
         return summary
     logger.warning(f"Chunks of {path} are damaged and will be redone: {examples(damaged)}.")
-    together = chunks_per_quick_task(store.n_chunks)
-    tasks = [(name, chunk) for name in _ROW_STAGES for chunk in damaged]
-    # Shared nulls make P-values a quick stage, whose tasks have several chunks.
-    for name, task in [*tasks, *(("p-values", chunk // together) for chunk in damaged)]:
-        (work / "done" / name / f"{task}.json").unlink(missing_ok=True)
+    for stage, chunk in product(writers, damaged):
+        stage.forget(chunk // stage.chunks_per_task)
     summary = yield from stages()
     _refuse(path, (yield from _check_and_pack(store, work)))
     return summary
@@ -52,6 +56,17 @@ def require_intact(path: Path) -> None:
     """Check a finished result, which no longer has what a repair would need."""
     found = (array.damaged_chunks(*key) for array, *key in _files(ResultStore(path)))
     _refuse(path, sorted(set().union(*found)))
+
+
+def _noting_writers(steps: Steps[Returned], writers: list[RowStage]) -> Steps[Returned]:
+    while True:
+        try:
+            step = next(steps)
+        except StopIteration as end:
+            return end.value
+        stages = (stage for graph in graphs_of(step) for stage in graph.stages)
+        writers += [stage for stage in stages if isinstance(stage, RowStage)]
+        yield step
 
 
 def _check_and_pack(store: ResultStore, work: Path) -> Steps[list[int]]:

@@ -90,6 +90,11 @@ class Stage:
         write_json(self.markers / f"{index}.json", marker)
         return json.dumps(summary)
 
+    def forget(self, index: int) -> None:
+        """Have a task run again when its stage is next yielded."""
+        self.finished.pop(index, None)
+        (self.markers / f"{index}.json").unlink(missing_ok=True)
+
     def summaries(self) -> Iterator[Summary]:
         """Yield what each task returned, in order."""
         if self.pending():

@@ -25,7 +25,7 @@ from daskgwas.models.site_factors import factor_inverse, trait_factor
 from daskgwas.options.cluster import ClusterOptions
 from daskgwas.pipelines.meta.scanned import ScannedStudy, trait_measures
 from daskgwas.pipelines.scan.blocks import block_size, read_blocks
-from daskgwas.pipelines.verify import verified
+from daskgwas.pipelines.verify import RowStage, verified
 from daskgwas.pipelines.workspace import Resident
 from daskgwas.runtime.resuming import claimed_store, refuse_changes
 from daskgwas.runtime.runner import ready_to_run, remove_partial_files, run_pipeline
@@ -176,7 +176,7 @@ def _steps(export: _Export) -> Steps[None]:
 
 
 def _writing(export: _Export, work: Path) -> Steps[None]:
-    yield Stage("write-scores", work, partial(_write, export), export.store.n_chunks)
+    yield RowStage("write-scores", work, partial(_write, export), export.store.n_chunks)
 
 
 def _factor(export: _Export, _: int) -> None:

@@ -16,6 +16,7 @@ from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
 from daskgwas.pipelines.scan.score import Scores, load_scores
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.pipelines.summary import join_summaries, summarise_tests
+from daskgwas.pipelines.verify import RowStage
 from daskgwas.runtime.stage import Stage, Summary
 from daskgwas.stores.result_groups import GroupColumns
 
@@ -23,8 +24,11 @@ from daskgwas.stores.result_groups import GroupColumns
 def p_value_stage(scan: Scan, pooled: PooledNulls | None) -> Stage:
     """Without `pooled` nulls, each variant takes its own draws."""
     if pooled is None:
-        return Stage("p-values", scan.run.work, partial(_refer, scan, None), scan.result.n_chunks)
-    return Stage("p-values", scan.run.work, partial(_look_up, pooled), len(scan.quick_tasks))
+        return RowStage(
+            "p-values", scan.run.work, partial(_refer, scan, None), scan.result.n_chunks
+        )
+    task, shares = partial(_look_up, pooled), scan.quick_tasks
+    return RowStage("p-values", scan.run.work, task, len(shares), chunks_per_task=len(shares[0]))
 
 
 def _look_up(pooled: PooledNulls, task: int) -> Summary:

@@ -19,6 +19,7 @@ from daskgwas.pipelines.scan.score import score_chunk
 from daskgwas.pipelines.scan.workspace import GroupedScan, Scan
 from daskgwas.pipelines.summary import merge_summaries
 from daskgwas.pipelines.tiles import TileIndex
+from daskgwas.pipelines.verify import RowStage
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
 from daskgwas.stores import layout
@@ -42,7 +43,7 @@ def scan_stages(wanted_chunk: int | None, run: Run) -> Steps[Summary]:
 def testing_stages(scan: Scan) -> Steps[Summary]:
     """Score the variants, give them p-values, and return the result's summary."""
     run, task, n_chunks = scan.run, partial(scan.score_chunk, scan), scan.result.n_chunks
-    score = Stage("score", run.work, task, n_chunks, _later_work(scan))
+    score = RowStage("score", run.work, task, n_chunks, _later_work(scan))
     yield score
     _require_tested(score)
     referred = (yield from p_value_stages(scan)) if run.chosen.resampling else []

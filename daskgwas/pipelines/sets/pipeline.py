@@ -19,6 +19,7 @@ from daskgwas.pipelines.sets.score import keep_members, score_task
 from daskgwas.pipelines.sets.tails import tail_stages
 from daskgwas.pipelines.sets.workspace import SetScan, sets_file
 from daskgwas.pipelines.summary import merge_summaries
+from daskgwas.pipelines.verify import RowStage
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.runtime.work_files import save_arrays
@@ -45,7 +46,7 @@ def set_stages(
     _require_tested(score)
     refined = yield from tail_stages(scan, score.summaries())
     task = partial(results.write_chunk, scan, refined)
-    write = Stage("p-values", run.work, task, scan.result.n_chunks)
+    write = RowStage("p-values", run.work, task, scan.result.n_chunks)
     yield write, Stage("keep-members", run.work, partial(keep_members, scan), 1)
     counts = {
         "n_samples": len(run.basis),
