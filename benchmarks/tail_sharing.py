@@ -47,8 +47,9 @@ def main() -> None:
         differences, errors, bounds = [], [], []
         for stratum, (low, high) in anchor_pairs(sorted(curves), GAPS[0], PAPER_SAMPLES).items():
             statistics = np.diag(curves[stratum].statistics_at(depth + 0.7))
-            own, *ends = (curves[each].p_values(statistics) for each in (stratum, low, high))
-            shared = interpolated(*ends, place_between(shapes, stratum, low, high))
+            place = place_between(shapes, stratum, low, high)
+            shared = interpolated(curves[low], curves[high], place).p_values(statistics)
+            own = curves[stratum].p_values(statistics)
             kept = ~shared.bound & ~own.bound
             differences += list((own.neglog10p - shared.neglog10p)[kept])
             errors += list(np.hypot(own.log10_se, shared.log10_se)[kept])

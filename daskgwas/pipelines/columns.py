@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskgwas.arrays import Booleans, Floats, Texts
-from daskgwas.methods.resampling.base import DRAWN_COLUMNS, ResampledTest
+from daskgwas.methods.resampling.base import ResampledTest
 from daskgwas.nulls.candidates import PValues
 from daskgwas.nulls.splitting.runs import FLOOR
 
@@ -47,7 +47,7 @@ def winning_choices(choices: Sequence[Mapping[str, Any]], winner: Any) -> dict[s
 def resampling_columns(
     test: ResampledTest, tested: Booleans, p_values: PValues, excess: Floats, nulls: Texts
 ) -> dict[str, Any]:
-    """Spread the tested variants' p-values over the rows of a chunk."""
+    """Return a chunk's columns, blank where not `tested`. They may share the arguments' memory."""
     values = {
         "neglog10p": p_values.neglog10p,
         "log10_se": p_values.log10_se,
@@ -58,8 +58,7 @@ def resampling_columns(
     if test.method.adaptive:
         values["stat"] = reduce(np.maximum, p_values.candidates.T)
         values["candidates_neglog10p"] = p_values.candidates.astype(np.float32)
-    columns = {}
-    for name, given in values.items():
-        columns[name] = blank(DRAWN_COLUMNS.get(name, given.dtype), len(tested), *given.shape[1:])
-        columns[name][tested] = given
-    return prefixed(test.prefix, columns)
+    untested = np.flatnonzero(~tested)
+    for column in values.values():
+        column[untested] = blank(column.dtype)
+    return prefixed(test.prefix, values)

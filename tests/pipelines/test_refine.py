@@ -167,16 +167,18 @@ def test_workers_chunks_and_interruptions_change_nothing(awkward, baseline, tmp_
     made, split = [], tails._split
 
     def interrupted_once(scan, tail, number, index):
-        made.append((tail.kind, tail.number, list(tail.runs(number))[index]))
+        made.append((tail.kind, tail.number, tail.tasks(scan, number)[index][0][0]))
         if made[-1] == (tails.OWN, 1050, 5) and made.count(made[-1]) == 1:
             raise OSError("The node went away.")
         return split(scan, tail, number, index)
 
     monkeypatch.setattr(tails, "_split", interrupted_once)
+    # The baseline made several runs in each task.
+    monkeypatch.setattr(tails, "_TASK_WIDTH", 0)
     options = {"out": tmp_path / "result", "chunk_size": 1024}
     with pytest.raises((OSError, daskgwas.RunError)):
         daskgwas.scan(**awkward, **options, workers=2)
-    damaged = next((tmp_path / "result").rglob("*-1050-run-0-0.npz"))
+    damaged = next((tmp_path / "result").rglob("*-1050-runs-0-0.npz"))
     damaged.write_bytes(damaged.read_bytes()[:1000])
     resumed = columns(daskgwas.scan(**awkward, **options, workers=2))
     pd.testing.assert_frame_equal(resumed, baseline, check_exact=True)

@@ -15,7 +15,7 @@ from daskgwas.nulls.splitting.chains import permutation_nulls
 from daskgwas.nulls.splitting.moves import group_layout
 from daskgwas.nulls.splitting.runs import MovingNull
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS
-from daskgwas.nulls.tables.strata import kurtosis_strata
+from daskgwas.nulls.tables.strata import effective_carriers, kurtosis_strata
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class PermutationScheme(NullScheme):
 
     def n_rings(self, exchange: Exchange) -> int:
         """A ring without a rare variant's carrier would keep its people from carrying it."""
-        carriers = 1 / np.square(np.square(exchange.members)).sum(axis=1).max()
+        carriers = effective_carriers(exchange.members).min()
         return (
             0 if exchange.groups is not None else rings.count_rings(len(exchange.basis), carriers)
         )

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -126,9 +125,10 @@ class _ScoreChains(SteppingChains):
             states, sums, n_made = super().walk(n_stretches, n_steps, stride, rng)
         else:
             # Python between the steps would have threads queue for the GIL.
-            walk, plan = self._plan(moves, n_stretches, n_steps, stride, rng)
-            states, sums, n_made = walk(
-                plan,
+            subsets, n_swaps = moves.plan(n_stretches * n_steps, stride, rng)
+            uniforms = rng.random((n_stretches, n_steps, len(self.states)))
+            states, sums, n_made = self._kernels.walk_tile(
+                (subsets.reshape(n_stretches, n_steps, -1), uniforms, moves.groups, n_swaps),
                 (self._only_tile, self._null.basis),
                 self.states,
                 self._scores.arrays(0),
@@ -137,23 +137,6 @@ class _ScoreChains(SteppingChains):
             )
         norms = sums_to_norms(sums.reshape(-1, len(self._powers)), self._exponents)
         return Walk(states.reshape(len(norms), -1), norms, n_made)
-
-    def _plan(
-        self,
-        moves: Shuffles,
-        n_stretches: int,
-        n_steps: int,
-        stride: float,
-        rng: np.random.Generator,
-    ) -> tuple[Callable[..., Any], tuple[Any, ...]]:
-        """Choose a compiled walk, and draw all that it needs of chance."""
-        shape = n_stretches, n_steps, len(self.states)
-        if moves.may_pair_alike(stride):
-            n_pairs, n_swaps = moves.sizes(stride)
-            pairs = moves.pairs(n_stretches * n_steps, n_pairs, rng).reshape(*shape[:2], -1, 2)
-            return self._kernels.swap_walk, (pairs, rng.integers(n_pairs, size=shape), n_swaps)
-        subsets = moves.subsets(n_stretches * n_steps, stride, rng).reshape(*shape[:2], -1)
-        return self._kernels.reflection_walk, (subsets, moves.groups, rng.random(shape))
 
     def _try(self, subset: Integers, changes: Floats, levels: Floats) -> Booleans:
         totals = self._scores.try_changes(changes, self._null.panel.rows(subset))

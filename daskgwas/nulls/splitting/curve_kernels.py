@@ -70,32 +70,32 @@ def scatter_depths(ascending: Floats, order: Integers, quantiles: Floats, depths
         lowered = value * (1 - TIE_TOLERANCE)
         while last + 1 < len(quantiles) and quantiles[last + 1] <= lowered:
             last += 1
-        depths[order[place]] = _between(lowered, quantiles, last)[0]
+        depths[np.uintp(order[place])] = _between(lowered, quantiles, last)[0]
 
 
 @kernel
-def tail_sums(weights: Floats, order: Integers) -> tuple[Floats, Floats]:
-    """Return the weight from each draw in `order` on, and Greenwood's variance of its logarithm."""
-    tails, variances, total = np.empty(len(order)), np.empty(len(order)), 0.0
+def tail_sums(weights: Floats) -> tuple[Floats, Floats]:
+    """Return the weight from each sorted draw on, and Greenwood's variance of its logarithm."""
+    tails, variances, total = np.empty(len(weights)), np.empty(len(weights)), 0.0
     # Sums run from the far end, where the weights are smallest.
-    for place in range(len(order) - 1, -1, -1):
-        total += weights[order[place]]
-        tails[place], variances[place] = total, (weights[order[place]] / total) ** 2
+    for place in range(len(weights) - 1, -1, -1):
+        total += weights[np.uintp(place)]
+        tails[np.uintp(place)] = total
     total = 0.0
-    for place, own in enumerate(variances):
+    for place in range(len(weights)):
         variances[place] = total
-        total += own
+        total += (weights[place] / tails[place]) ** 2
     return tails, variances
 
 
 @kernel
-def tails_by_run(first: Integers, order: Integers, weights: Floats, runs: Integers) -> Floats:
-    """Return (steps, runs): the weight of each run's draws, from each `first` place in `order`."""
-    totals, end = np.zeros((len(first) + 1, runs[-1] + 1)), len(order)
+def tails_by_run(first: Integers, weights: Floats, runs: Integers, n_runs: int) -> Floats:
+    """Return (steps, runs): the weight of each run's sorted draws, from each `first` place on."""
+    totals, sums, end = np.empty((len(first), n_runs)), np.zeros(n_runs), len(weights)
     for step in range(len(first) - 1, -1, -1):
-        for run in range(totals.shape[1]):
-            totals[step, run] = totals[step + 1, run]
-        for draw in order[first[step] : end]:
-            totals[step, runs[draw]] += weights[draw]
+        for draw in range(first[step], end):
+            sums[runs[np.uintp(draw)]] += weights[np.uintp(draw)]
+        for run in range(n_runs):
+            totals[step, run] = sums[run]
         end = first[step]
-    return totals[:-1]
+    return totals

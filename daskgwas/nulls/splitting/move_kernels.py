@@ -14,9 +14,11 @@ Rules = tuple[Integers, Floats]
 # The chains' (columns, chains) loadings on the covariates' basis, and their candidates. Those and
 # the levels are |SPU(γ)| after projecting and renormalising.
 ChainArrays = tuple[Floats, Floats]
-# (stretches, steps, pairs, 2) samples, the (stretches, steps, chains) first pair that each chain
-# swaps, and how many it swaps.
-Plan = tuple[Integers, Integers, int]
+# A tile of traits, and the covariates' basis.
+Matrices = tuple[Floats, Floats]
+# Each step's (stretches, steps, samples) subset, a (stretches, steps, chains) uniform number, each
+# sample's group, and how many of the subset's pairs a chain swaps. With none, it reflects them.
+Plan = tuple[Integers, Floats, Integers, int]
 
 
 @kernel
@@ -96,77 +98,39 @@ def accept_moves(
 
 
 @kernel
-def swap_walk(
+def walk_tile(
     plan: Plan,
-    matrices: tuple[Floats, Floats],
+    matrices: Matrices,
     states: Floats,
     scores: TileScores,
     rules: Rules,
     chains: ChainArrays,
 ) -> tuple[Floats, Floats, Integers]:
-    """Walk on a panel of one tile, which comes in `matrices` with the covariates' basis.
-
-    Returns the states and the sums after each stretch, and each chain's number of moves.
-    """
-    (pairs, firsts, n_swaps), (tile, basis), kept, sums = plan, matrices, scores[1], chains[1]
-    n_stretches, n_steps, n_pairs, _ = pairs.shape
-    visited = np.empty((n_stretches, states.size), dtype=states.dtype)
-    measured, n_made = np.empty((n_stretches, sums.size)), np.zeros(len(states), dtype=np.int64)
-    traits, shifts = (
-        np.empty((n_pairs, tile.shape[1]), tile.dtype),
-        np.empty((n_pairs, basis.shape[1])),
-    )
-    changes, rows = np.empty((len(states), n_pairs), states.dtype), np.arange(n_pairs)
-    totals = np.empty((len(kept), max(8, rules[0].max()) + 1))
-    for stretch in range(n_stretches):
-        for step in range(n_steps):
-            offered = pairs[stretch, step].astype(np.uintp)
-            _differences(tile, offered, traits)
-            _differences(basis, offered, shifts)
-            for chain, first in enumerate(firsts[stretch, step]):
-                for pair in range(n_pairs):
-                    change = states[chain, offered[pair, 1]] - states[chain, offered[pair, 0]]
-                    changes[chain, pair] = change * (
-                        pair - first + n_pairs * (pair < first) < n_swaps
-                    )
-            totals[:] = 0
-            try_tile(traits, rows, changes, scores, totals)
-            for chain, made in enumerate(accept_moves(changes, shifts, totals, rules, chains)):
-                if not made:
-                    continue
-                n_made[chain] += 1
-                kept[chain] ^= 1
-                for pair in range(n_pairs):
-                    a, b, stays = offered[pair, 0], offered[pair, 1], changes[chain, pair] == 0
-                    u, v = states[chain, a], states[chain, b]
-                    states[chain, a], states[chain, b] = u if stays else v, v if stays else u
-        _copy(states.ravel(), visited[stretch])
-        _copy(sums.ravel(), measured[stretch])
-    return visited, measured, n_made
-
-
-@kernel
-def reflection_walk(
-    plan: tuple[Integers, Integers, Floats],
-    matrices: tuple[Floats, Floats],
-    states: Floats,
-    scores: TileScores,
-    rules: Rules,
-    chains: ChainArrays,
-) -> tuple[Floats, Floats, Integers]:
-    """Walk as `swap_walk` does. `plan` has each step's arguments of `reflected_subset`."""
-    (subsets, groups, uniforms), (tile, basis), kept, sums = plan, matrices, scores[1], chains[1]
+    """Return the states and the sums after each stretch, and each chain's number of moves."""
+    (subsets, uniforms, groups, n_swaps), kept, sums = plan, scores[1], chains[1]
     visited = np.empty((len(subsets), states.size), dtype=states.dtype)
     measured, n_made = np.empty((len(subsets), sums.size)), np.zeros(len(states), dtype=np.int64)
     totals = np.empty((len(kept), max(8, rules[0].max()) + 1))
     for stretch in range(len(subsets)):
         for step, subset in enumerate(subsets[stretch]):
-            values = reflected_subset(states, subset, groups, uniforms[stretch, step])
-            changes = differences_from(states, subset, values)
+            if n_swaps:
+                changes = _swap_changes(states, subset, uniforms[stretch, step], n_swaps)
+                traits, shifts = (
+                    _differences(matrices[0], subset),
+                    _differences(matrices[1], subset),
+                )
+                rows, values = np.arange(len(traits)), changes
+            else:
+                values = reflected_subset(states, subset, groups, uniforms[stretch, step])
+                changes = differences_from(states, subset, values)
+                traits, shifts, rows = matrices[0], matrices[1][subset], subset
             totals[:] = 0
-            try_tile(tile, subset, changes, scores, totals)
-            accepted = accept_moves(changes, basis[subset], totals, rules, chains)
-            keep_values(states, subset, values, accepted)
+            try_tile(traits, rows, changes, scores, totals)
+            accepted = accept_moves(changes, shifts, totals, rules, chains)
+            if n_swaps:
+                _keep_swaps(states, subset, changes, accepted)
+            else:
+                keep_values(states, subset, values, accepted)
             for chain, made in enumerate(accepted):
                 n_made[chain] += made
                 kept[chain] ^= made
@@ -176,11 +140,41 @@ def reflection_walk(
 
 
 @inlined
-def _differences(matrix: Floats, pairs: Integers, out: Floats) -> None:
-    for pair in range(len(pairs)):
-        a, b = pairs[pair, 0], pairs[pair, 1]
+def _swap_changes(states: Floats, subset: Integers, uniforms: Floats, n_swaps: int) -> Floats:
+    """Return what each pair's first sample gains. A chain swaps in turn from a random pair."""
+    n_pairs = len(subset) // 2
+    changes = np.empty((len(states), n_pairs), dtype=states.dtype)
+    for chain in range(len(states)):
+        first = int(uniforms[chain] * n_pairs)
+        for pair in range(n_pairs):
+            a, b = _pair(subset, pair)
+            swaps = pair - first + n_pairs * (pair < first) < n_swaps
+            changes[chain, pair] = (states[chain, b] - states[chain, a]) * swaps
+    return changes
+
+
+@inlined
+def _keep_swaps(states: Floats, subset: Integers, changes: Floats, accepted: Booleans) -> None:
+    for chain in np.flatnonzero(accepted):
+        for pair in range(changes.shape[1]):
+            (a, b), stays = _pair(subset, pair), changes[chain, pair] == 0
+            u, v = states[chain, a], states[chain, b]
+            states[chain, a], states[chain, b] = u if stays else v, v if stays else u
+
+
+@inlined
+def _differences(matrix: Floats, subset: Integers) -> Floats:
+    differences = np.empty((len(subset) // 2, matrix.shape[1]), dtype=matrix.dtype)
+    for pair in range(len(differences)):
+        a, b = _pair(subset, pair)
         for column in range(matrix.shape[1]):
-            out[pair, column] = matrix[a, column] - matrix[b, column]
+            differences[pair, column] = matrix[a, column] - matrix[b, column]
+    return differences
+
+
+@inlined
+def _pair(subset: Integers, pair: int) -> tuple[np.uintp, np.uintp]:
+    return np.uintp(subset[2 * pair]), np.uintp(subset[2 * pair + 1])
 
 
 @inlined

@@ -5,13 +5,13 @@ product updates every chain's scores. Chains that may also pair them alike halve
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.splitting.runs import States
+from daskgwas.nulls.tables.strata import effective_carriers
 
 _FEWEST_PAIRS, _STEPS_PLANNED = 3, 16
 _LONG_STRIDE, _MANY_CARRIERS = 1 / 12, 20
@@ -75,13 +75,22 @@ class Shuffles:
         from daskgwas.nulls.splitting.move_kernels import reflected_subset
 
         if not self._planned or len(self._planned[-1]) != 2 * self._n_pairs(stride):
-            self._planned = list(self.subsets(_STEPS_PLANNED, stride, rng))
+            self._planned = list(self._subsets(_STEPS_PLANNED, stride, rng))
         subset = self._planned.pop()
         return subset, reflected_subset(states, subset, self.groups, rng.random(len(states)))
 
-    def subsets(self, n_steps: int, stride: float, rng: np.random.Generator) -> Integers:
+    def plan(self, n_steps: int, stride: float, rng: np.random.Generator) -> tuple[Integers, int]:
+        """Return (steps, samples), and how many of their pairs a chain swaps if all pair alike."""
+        if not self.may_pair_alike(stride):
+            return self._subsets(n_steps, stride, rng), 0
+        n_pairs, n_swaps = self.sizes(stride)
+        return self.pairs(n_steps, n_pairs, rng).reshape(n_steps, -1), n_swaps
+
+    def _subsets(self, n_steps: int, stride: float, rng: np.random.Generator) -> Integers:
         """Return (steps, samples), group by group, which each chain will pair in its own way."""
         subsets = self.pairs(n_steps, self._n_pairs(stride), rng).reshape(n_steps, -1)
+        if not self.groups.any():
+            return subsets
         return np.take_along_axis(subsets, np.argsort(self.groups[subsets], kind="stable"), axis=1)
 
     def _n_pairs(self, stride: float) -> int:
@@ -93,11 +102,8 @@ class Shuffles:
         With few carriers or short strides few swaps lead upward, and related chains would all miss
         them together.
         """
-        return stride >= len(self.groups) * _LONG_STRIDE and self._carriers >= _MANY_CARRIERS
-
-    @cached_property
-    def _carriers(self) -> float:
-        return float(1 / np.square(np.square(self.values)).sum(axis=1).mean())
+        is_long = stride >= len(self.groups) * _LONG_STRIDE
+        return is_long and 1 / np.mean(1 / effective_carriers(self.values)) >= _MANY_CARRIERS
 
     def sizes(self, stride: float) -> tuple[int, int]:
         """Return how many pairs a step offers, and how many of them a chain swaps.

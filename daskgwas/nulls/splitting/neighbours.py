@@ -5,22 +5,30 @@ do. So only some strata, the anchors, need curves, and those between them interp
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from daskgwas.arrays import Floats
 from daskgwas.nulls.candidates import PValues, promised_error
+from daskgwas.nulls.splitting.curve_joins import equally_long, with_far_minima
 from daskgwas.nulls.splitting.runs import FLOOR
+from daskgwas.nulls.splitting.tail_curve import STEP, TailCurve, depths_at, last_known
+from daskgwas.nulls.splitting.tail_rounds import OVERLAP_SHARE
 from daskgwas.nulls.tables.strata import kurtosis_strata
 
 # Anchors are at most this many strata apart at first, and nearer where that does not serve.
 GAPS = (11, 5, 3, 1)
 # With fewer carriers than about this, the arrangements thin out and log p bends in the kurtosis.
-_MANY_CARRIERS, _RARE_GAP = 25, 3
+_FEW_CARRIERS, _RARE_GAP = 25, 3
 # At least this share of the anchors' disagreement counts as error.
 _LEAST_DOUBT = 0.05
 _MOST_ERRORS = 3.5
+# The error where only one anchor's curve goes on, which makes any p-value a bound.
+_UNKNOWN = 1.0
+# The nulls of the smallest p-values rest on few draws for this last part of their -log10 p.
+_THIN_END = 1.0
 
 
 class Between(NamedTuple):
@@ -29,21 +37,16 @@ class Between(NamedTuple):
     `share` goes by its kurtosis, and `skewed_share` by the other measure of `shape_of`.
     """
 
-    low: Any
-    high: Any
-    share: Any
-    skewed_share: Any
-
-    @classmethod
-    def stacked(cls, places: Sequence["Between"]) -> "Between":
-        """Return the places of several variants, with an array in each field."""
-        return cls(*map(np.array, zip(*places, strict=True)))
+    low: int
+    high: int
+    share: float
+    skewed_share: float
 
 
 def anchor_pairs(strata: Sequence[int], gap: int, n_samples: int) -> dict[int, tuple[int, int]]:
     """Choose anchors among ascending strata, and return the two around each of the others."""
     pairs, left = dict[int, tuple[int, int]](), list(strata)
-    last_wide = int(kurtosis_strata(np.array(n_samples / _MANY_CARRIERS)))
+    last_wide = int(kurtosis_strata(np.array(n_samples / _FEW_CARRIERS)))
     while len(left) > 2:
         furthest = min(left[0] + gap, max(last_wide, left[0] + _RARE_GAP))
         *inside, high = [each for each in left[1:] if each <= furthest] or left[1:2]
@@ -68,34 +71,63 @@ def place_between(shapes: Mapping[int, Floats], stratum: int, low: int, high: in
     return Between(low, high, *((shapes[stratum] - shapes[low]) / spans).clip(0, 1).tolist())
 
 
-def interpolated(low: PValues, high: PValues, place: Between) -> PValues:
-    """Mix two anchors' p-values of the same variants. A vague one becomes an upper bound.
+def interpolated(low: TailCurve, high: TailCurve, place: Between) -> TailCurve:
+    """Return the curve of a stratum between two anchors."""
+    low, high = equally_long(low, high)
+    rows = zip(low.quantiles, low.errors, high.quantiles, high.errors, strict=True)
+    quantiles, errors = np.stack([_between(*row, place) for row in rows], axis=1, dtype=np.float32)
+    # The minima hardly differ. Where the shorter curve's give out, the longer one's go on.
+    share = min(max(place.share, 1e-6), 1 - 1e-6)
+    mixed = replace(
+        low,
+        quantiles=quantiles,
+        errors=errors,
+        family_quantiles=(1 - share) * low.family_quantiles + share * high.family_quantiles,
+        union=(1 - share) * low.union + share * high.union,
+        overlap_errors=np.hypot((1 - share) * low.overlap_errors, share * high.overlap_errors),
+    )
+    shorter, longer = sorted((low, high), key=lambda curve: float(last_known(curve.union)))
+    return with_far_minima(mixed, longer, max(0.0, float(last_known(shorter.union)) - _THIN_END))
+
+
+def _between(
+    low: Floats, low_errors: Floats, high: Floats, high_errors: Floats, place: Between
+) -> Floats:
+    """Return one candidate's quantiles and errors, from the mix of a statistic's two depths.
 
     Of the two shares it takes the one that gives the larger p, and the gap between them as error.
     """
-    rise, shift = high.neglog10p - low.neglog10p, place.skewed_share - place.share
+    values = np.unique(np.concatenate([low, high], dtype=np.float64))
+    values = values[np.isfinite(values)]
+    # The depth jumps at a tie, so each value is also approached from below.
+    values = np.column_stack([np.nextafter(values, -np.inf), values]).ravel()
+    first, second = depths_at(values, low), depths_at(values, high)
+    rise, shift = second - first, place.skewed_share - place.share
     share = np.where(rise * shift < 0, place.skewed_share, place.share)
-    depth = low.neglog10p + share * rise
-    error = np.hypot(
-        np.hypot((1 - share) * low.log10_se, share * high.log10_se),
-        np.maximum(np.abs(shift), _LEAST_DOUBT) * rise,
+    depths, steps = first + share * rise, STEP * np.arange(len(low))
+    variances = (
+        np.square((1 - share) * np.interp(first, steps, low_errors))
+        + np.square(share * np.interp(second, steps, high_errors))
+        + np.square(max(abs(shift), _LEAST_DOUBT) * rise)
     )
-    vague = (error > promised_error(depth)) & (depth < FLOOR)
-    return PValues(
-        np.where(vague, np.minimum(low.neglog10p, high.neglog10p), depth),
-        error,
-        low.bound | high.bound | vague,
-        low.candidates + share[..., None] * (high.candidates - low.candidates),
-        np.where(share > 0.5, high.winner, low.winner),
-    )
+    alone = values > min(last_known(low), last_known(high))
+    errors = np.where(alone & (np.minimum(first, second) < FLOOR), _UNKNOWN, np.sqrt(variances))
+    quantiles = np.interp(steps, depths, values, right=np.inf)
+    return np.array([quantiles, np.interp(steps, depths, errors)])
 
 
-def resolves(found: PValues) -> bool:
-    """Say whether the only bounds are those that no curve could better."""
-    return not (found.bound & (found.neglog10p < FLOOR)).any()
+def lacking_panels(curve: TailCurve, needed: Floats, known: Floats, own: PValues) -> set[int]:
+    """Return the panels for which an interpolated curve does not serve its stratum.
 
-
-def agrees(found: PValues, own: PValues) -> bool:
-    """Compare with a stratum's own table. Discrete traits, for one, give each stratum its steps."""
+    It must give the `needed` statistics the promised precision, and agree with the stratum's `own`
+    table for the `known` ones. Discrete traits, for one, give each stratum its steps.
+    """
+    given = curve.p_values(needed)
+    bounds = curve.estimates(needed[given.bound & (given.neglog10p < FLOOR)])
+    loose = curve.overlap_part(bounds) > OVERLAP_SHARE * promised_error(bounds.neglog10p)
+    if (bounds.bound | loose).any():
+        return set(curve.panels.tolist())
+    found = curve.estimates(known)
     errors = np.hypot(found.log10_se, own.log10_se)
-    return bool((np.abs(found.neglog10p - own.neglog10p) < _MOST_ERRORS * errors).all())
+    differs = np.abs(found.neglog10p - own.neglog10p) >= _MOST_ERRORS * errors
+    return set(curve.panels[[*bounds.winner, *found.winner[differs]]].tolist())

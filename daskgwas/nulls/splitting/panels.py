@@ -6,6 +6,8 @@ to tell how their tails overlap.
 """
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -34,8 +36,7 @@ def split_panels(
     """
     if len(nulls) == 1:
         return [split(nulls[0], targets, rng, floor, light)]
-    firsts = np.cumsum([0, *(null.n_candidates for null in nulls)]).tolist()
-    n_kept = -(-_JOINT_DRAWS // len(nulls))
+    firsts, n_kept = _firsts(nulls), -(-_JOINT_DRAWS // len(nulls))
     splittings = {}
     for panel in range(len(nulls)) if chosen is None else sorted(chosen):
         own = targets[:, firsts[panel] : firsts[panel + 1]]
@@ -53,3 +54,23 @@ def split_panels(
         joint = np.hstack([null.statistics(states) for null in nulls], dtype=np.float32)
         runs.append(SplitRun(*splitting.draws(), firsts[panel], joint, weights))
     return runs
+
+
+def split_apart(
+    nulls: Sequence[MovingNull],
+    targets: Floats,
+    rng: np.random.Generator,
+    floor: float,
+    chosen: Collection[int],
+    light: Light,
+) -> list[SplitRun]:
+    """Make runs as `split_panels` does, where the overlap is known: each only as far as it must."""
+    firsts, runs = _firsts(nulls), []
+    for panel in sorted(chosen):
+        run = split(nulls[panel], targets[:, firsts[panel] : firsts[panel + 1]], rng, floor, light)
+        runs.append(replace(run, first=firsts[panel]))
+    return runs
+
+
+def _firsts(nulls: Sequence[MovingNull]) -> list[int]:
+    return list(accumulate((null.n_candidates for null in nulls), initial=0))

@@ -1,6 +1,7 @@
 """The far tail of a null, and the small p-values and errors that it gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +34,7 @@ class TailCurve:
     panels
         Each candidate's panel, numbered from 0.
     overlap_errors
-        At each step, the largest part of `errors` that is due to the overlap between panels.
+        (families, steps): the further error that the overlap between panels leaves.
     """
 
     quantiles: Floats
@@ -43,6 +44,38 @@ class TailCurve:
     union: Floats
     panels: Integers
     overlap_errors: Floats
+
+    @property
+    def n_steps(self) -> int:
+        return len(self.union)
+
+    def lengthened(self, n_steps: int) -> "TailCurve":
+        """Add steps past the end, where there are fewer than `n_steps`."""
+        if n_steps <= self.n_steps:
+            return self
+        steps = np.arange(n_steps)
+
+        def padded(values: Floats, ending: float | None = None) -> Floats:
+            values = values.take(steps, axis=-1, mode="clip")
+            return values if ending is None else np.where(steps < self.n_steps, values, ending)
+
+        return replace(
+            self,
+            quantiles=padded(self.quantiles, np.inf),
+            errors=padded(self.errors),
+            family_quantiles=padded(self.family_quantiles, np.inf),
+            union=padded(self.union, np.inf),
+            overlap_errors=padded(self.overlap_errors),
+        )
+
+    def total_errors(self, candidates: Any = slice(None), steps: Any = slice(None)) -> Floats:
+        overlap = self.overlap_errors[self.families[candidates], steps]
+        return np.hypot(self.errors[candidates, steps], overlap)
+
+    def overlap_part(self, found: PValues) -> Floats:
+        """Return the part of some p-values' errors that is due to the overlap between panels."""
+        depths = found.candidates[np.arange(len(found.winner)), found.winner]
+        return self.overlap_errors[self.families[found.winner], step_of(depths)]
 
     def p_values(self, statistics: Floats) -> PValues:
         """Return adaptive p-values of (variants, candidates).
@@ -55,7 +88,8 @@ class TailCurve:
         depth = found.neglog10p.copy()
         for row in np.flatnonzero(vague):
             winner = found.winner[row]
-            depth[row] = _assured(depth[row], found.candidates[row, winner], self.errors[winner])
+            errors = self.total_errors(winner)
+            depth[row] = _assured(depth[row], found.candidates[row, winner], errors)
         candidates, bound = np.minimum(found.candidates, FLOOR), found.bound | vague
         return PValues(depth.clip(0, FLOOR), found.log10_se, bound, candidates, found.winner)
 
@@ -66,7 +100,7 @@ class TailCurve:
     def statistics_at(self, depth: float) -> Floats:
         """Return each candidate's quantile at a -log10 p, which is infinite past its end."""
         step = int(np.ceil(depth / STEP))
-        known = step < self.quantiles.shape[1]
+        known = step < self.n_steps
         return self.quantiles[:, step] if known else np.full(len(self.quantiles), np.inf)
 
     def _read(self, statistics: Floats) -> tuple[PValues, Booleans]:
@@ -77,7 +111,7 @@ class TailCurve:
             np.ascontiguousarray(statistics, float), *nulls
         )
         # The union's size follows the winner's own tail, which therefore sets the error.
-        error = self.errors[winner, step_of(candidates[np.arange(len(winner)), winner])]
+        error = self.total_errors(winner, step_of(candidates[np.arange(len(winner)), winner]))
         return PValues(depth, error, past | (depth >= FLOOR), candidates, winner), past
 
 
@@ -90,6 +124,10 @@ def _assured(depth: float, candidate_depth: float, errors: Floats) -> float:
 
 def step_of(depths: ArrayLike) -> Integers:
     return np.ceil(np.divide(depths, STEP) - 1e-6).astype(np.intp)
+
+
+def last_known(quantiles: Floats) -> Floats:
+    return np.max(quantiles, axis=-1, initial=0, where=np.isfinite(quantiles))
 
 
 def depths_at(values: Floats, quantiles: Floats) -> Floats:

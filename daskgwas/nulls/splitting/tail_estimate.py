@@ -1,6 +1,7 @@
 """Estimate a tail curve and its errors from independent runs of multilevel splitting."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -13,7 +14,6 @@ from daskgwas.nulls.splitting.tail_curve import (
     DEPTH_TOLERANCE,
     STEP,
     TailCurve,
-    depths_at,
     refer,
     step_of,
 )
@@ -30,37 +30,72 @@ def combine_runs(runs: Sequence[SplitRun], families: Integers | None = None) -> 
 
     By default each candidate is a family of its own.
     """
+    by_panel = _by_panel(runs)
+    steps = STEP * np.arange(_n_steps(by_panel))
+    panels = np.repeat(np.arange(len(by_panel)), [own[0].statistics.shape[1] for own in by_panel])
+    families = np.arange(len(panels)) if families is None else families
+    # With one panel the minima come from the same draws as the quantiles, and add no error.
+    joint = len(by_panel) > 1
+    if joint:
+        quantiles, errors = np.hstack([_panel_tails(own, steps) for own in by_panel])
+        depths, weights = _joint_draws(by_panel, quantiles, panels)
+    else:
+        weights = _weights(runs)
+        depths = np.empty((len(panels), len(weights)), dtype=np.float32)
+        quantiles, errors = _panel_tails(runs, steps, depths)
+    family_quantiles, union, overlap = _minima(depths, weights, families, steps)
+    overlap = (overlap * joint).astype(np.float32)
+    return TailCurve(quantiles, errors, families, family_quantiles, union, panels, overlap)
+
+
+def complete_runs(runs: Sequence[SplitRun], base: TailCurve) -> TailCurve:
+    """Average the runs of a few panels, and take the other panels and the minima from `base`."""
+    by_panel = _by_panel(runs)
+    base = base.lengthened(_n_steps(by_panel))
+    quantiles, errors = base.quantiles.copy(), base.errors.copy()
+    for own in by_panel:
+        rows = base.panels == base.panels[own[0].first]
+        quantiles[rows], errors[rows] = _panel_tails(own, STEP * np.arange(base.n_steps))
+    return replace(base, quantiles=quantiles, errors=errors)
+
+
+def _by_panel(runs: Sequence[SplitRun]) -> list[list[SplitRun]]:
+    firsts = sorted({int(run.first) for run in runs})
+    return [[run for run in runs if run.first == first] for first in firsts]
+
+
+def _n_steps(by_panel: Sequence[Sequence[SplitRun]]) -> int:
+    lightest = min(run.weights.min() / len(own) for own in by_panel for run in own)
+    return int(min(FLOOR + 3, -np.log10(lightest)) / STEP)
+
+
+def _weights(runs: Sequence[SplitRun]) -> Floats:
+    return np.concatenate([run.weights for run in runs]) / len(runs)
+
+
+def _panel_tails(runs: Sequence[SplitRun], steps: Floats, depths: Floats | None = None) -> Floats:
+    """Return the quantiles and errors of one panel, as (2, candidates, steps).
+
+    Any (candidates, draws) `depths` get each draw's -log10 p.
+    """
     from daskgwas.nulls.splitting.curve_kernels import scatter_depths, tail_sums, tails_by_run
 
-    firsts = sorted({int(run.first) for run in runs})
-    by_panel = [[run for run in runs if run.first == first] for first in firsts]
-    lightest = min(run.weights.min() / len(own) for own in by_panel for run in own)
-    steps = STEP * np.arange(int(min(FLOOR + 3, -np.log10(lightest)) / STEP))
-    panels = np.repeat(np.arange(len(firsts)), [own[0].statistics.shape[1] for own in by_panel])
-    families = np.arange(len(panels)) if families is None else families
-    quantiles, errors = np.empty((2, len(panels), len(steps)), dtype=np.float32)
-    for first, own in zip(firsts, by_panel, strict=True):
-        weights = np.concatenate([run.weights for run in own]) / len(own)
-        sources = np.repeat(np.arange(len(own)), [len(run.weights) for run in own])
-        depths = np.empty((own[0].statistics.shape[1], len(weights)), dtype=np.float32)
-        for column, place in enumerate(np.flatnonzero(panels == panels[first])):
-            values, order = sorted_with_order(np.hstack([run.statistics[:, column] for run in own]))
-            tails, variances = tail_sums(weights, order)
-            quantiles[place], ties = _quantiles(
-                values, lambda value: value * (1 - TIE_TOLERANCE), tails, steps
-            )
-            spread = _errors(tails_by_run(ties, order, weights, sources).T)
-            # A few runs can agree by chance far better than chains that mix at once would.
-            errors[place] = np.maximum(spread, np.sqrt(variances[ties]) / np.log(10))
-            if len(by_panel) == 1:
-                scatter_depths(values, order, quantiles[place], depths[column])
-    if len(by_panel) > 1:
-        depths, weights = _joint_draws(by_panel, quantiles, panels)
-    family_quantiles, union, overlap = _minima(depths, weights, families, steps)
-    # With one panel the minima come from the same draws as the quantiles, and add no error.
-    overlap *= len(by_panel) > 1
-    errors = np.hypot(errors, overlap[families], dtype=np.float32)
-    return TailCurve(quantiles, errors, families, family_quantiles, union, panels, overlap.max(0))
+    weights, by_candidate = _weights(runs), np.hstack([run.statistics.T for run in runs])
+    sources = np.repeat(np.arange(len(runs), dtype=np.uint16), [len(run.weights) for run in runs])
+    quantiles, errors = found = np.empty((2, len(by_candidate), len(steps)), dtype=np.float32)
+    for place, statistics in enumerate(by_candidate):
+        values, order = sorted_with_order(statistics)
+        own = weights.take(order)
+        tails, variances = tail_sums(own)
+        quantiles[place], ties = _quantiles(
+            values, lambda value: value * (1 - TIE_TOLERANCE), tails, steps
+        )
+        spread = _errors(tails_by_run(ties, own, sources.take(order), len(runs)).T)
+        # A few runs can agree by chance far better than chains that mix at once would.
+        errors[place] = np.maximum(spread, np.sqrt(variances[ties]) / np.log(10))
+        if depths is not None:
+            scatter_depths(values, order, quantiles[place], depths[place])
+    return found
 
 
 def _minima(
@@ -104,8 +139,12 @@ def _joint_draws(
 
 def _depths(statistics: Floats, quantiles: Floats) -> Floats:
     """Return each draw's -log10 p under each candidate, as (candidates, draws)."""
-    lowered = statistics * (1 - TIE_TOLERANCE)
-    return np.array([depths_at(*pair) for pair in zip(lowered, quantiles, strict=True)])
+    from daskgwas.nulls.splitting.curve_kernels import scatter_depths
+
+    depths = np.empty(statistics.shape, dtype=np.float32)
+    for own, curve, found in zip(statistics, quantiles, depths, strict=True):
+        scatter_depths(*sorted_with_order(own), curve, found)
+    return depths
 
 
 def _depth_null(depths: Floats, weights: Floats, steps: Floats) -> tuple[Floats, Floats]:
@@ -149,6 +188,8 @@ def _errors(tails: Floats) -> Floats:
     shares = tails / tails.sum(axis=0)
     # The jackknife, unlike the delta method, grows large where one run holds all the weight.
     variance = (n_runs - 1) * np.log10(np.maximum(1 - shares, 0.01)).var(axis=0)
-    window = np.ones(2 * _SMOOTHING + 1)
-    variance = np.convolve(np.pad(variance, _SMOOTHING, "edge"), window / len(window), "valid")
+    sums = variance.take(
+        np.arange(-_SMOOTHING - 1, len(variance) + _SMOOTHING), mode="clip"
+    ).cumsum()
+    variance = (sums[-len(variance) :] - sums[: len(variance)]) / (2 * _SMOOTHING + 1)
     return np.sqrt(variance) * stdtrit(n_runs - 1, 0.975) / 2

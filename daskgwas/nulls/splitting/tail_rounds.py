@@ -8,7 +8,7 @@ import numpy as np
 from daskgwas.arrays import Booleans, Floats, Integers
 from daskgwas.nulls.candidates import TIGHTEST_ERROR, PValues, promised_error
 from daskgwas.nulls.splitting.runs import FLOOR, Light, SplitRun
-from daskgwas.nulls.splitting.tail_curve import TailCurve, step_of
+from daskgwas.nulls.splitting.tail_curve import TailCurve
 from daskgwas.nulls.splitting.tail_estimate import combine_runs
 
 FIRST_RUNS = 8
@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1.5
 # From this many runs, an error is trusted to say that the most runs would not be enough.
 _TRUSTED_RUNS, _HOPELESS = 20, 4
 # Past this share of the allowed error, the overlap between panels takes more runs of them all.
-_OVERLAP_SHARE = 0.7
+OVERLAP_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Round:
     Attributes
     ----------
     n_runs
-        How many each panel has by its end.
+        How many each panel has by its end. One with none takes its tails from another curve.
     reach
         The statistic that each candidate's runs must pass.
     depth
@@ -54,10 +54,6 @@ class Round:
         return np.asarray((statistics <= self.reach).all(axis=1))
 
 
-# A round, and the curve from all the runs up to its end.
-Layer = tuple[Round, TailCurve]
-
-
 def shared_light(n_panels: int, mixes_well: bool) -> Light:
     """Return where a curve that variants share may be light.
 
@@ -75,10 +71,11 @@ def next_round(curve: TailCurve, last: Round, targets: Floats, crowded: bool) ->
     """
     found = curve.estimates(targets[last.covers(targets)])
     found = found[~found.bound]
-    deep, shallow = found[found.neglog10p > _SHALLOW], found[found.neglog10p <= _SHALLOW]
     if crowded:
         probes = curve.estimates(_probes(curve, last.reach))
-        shallow = PValues.join([shallow, probes[probes.neglog10p <= _SHALLOW]])
+        found = PValues.join([found, probes[probes.neglog10p <= _SHALLOW]])
+    found = found[last.n_runs[curve.panels[found.winner]] > 0]
+    deep, shallow = found[found.neglog10p > _SHALLOW], found[found.neglog10p <= _SHALLOW]
     needs = (
         (deep, promised_error(deep.neglog10p), MOST_RUNS),
         (shallow, np.full(len(shallow.winner), 0.98 * TIGHTEST_ERROR), _MOST_SHALLOW_RUNS),
@@ -93,15 +90,6 @@ def next_round(curve: TailCurve, last: Round, targets: Floats, crowded: bool) ->
             reach = np.minimum(last.reach, curve.statistics_at(depth + _MARGIN))
             return Round(n_runs, reach, min(depth + _MARGIN, last.depth or np.inf))
     return None
-
-
-def layered_p_values(layers: Sequence[Layer], statistics: Floats) -> PValues:
-    """Refer each variant to the last round that covers it, which has the most runs."""
-    p_values = layers[0][1].p_values(statistics)
-    for later, curve in layers[1:]:
-        rows = np.flatnonzero(later.covers(statistics))
-        p_values.assign(rows, curve.p_values(statistics[rows]))
-    return p_values
 
 
 def resolve(
@@ -127,9 +115,9 @@ def _runs_for(
     """Return each panel's next number of runs. A p-value's error is mostly its winner's panel's."""
     shortfalls, ratios = np.zeros(len(n_runs)), found.log10_se / allowed
     np.maximum.at(shortfalls, curve.panels[found.winner], ratios)
-    depths = found.candidates[np.arange(len(ratios)), found.winner]
-    overlap = curve.overlap_errors[step_of(depths)] / (_OVERLAP_SHARE * allowed)
-    shortfalls = np.maximum(shortfalls, overlap[ratios > 1].max(initial=0))
+    if n_runs.all():
+        overlap = curve.overlap_part(found) / (OVERLAP_SHARE * allowed)
+        shortfalls = np.maximum(shortfalls, overlap[ratios > 1].max(initial=0))
     return np.array([_more_runs(*pair, most) for pair in zip(n_runs, shortfalls, strict=True)])
 
 

@@ -17,6 +17,11 @@ N_MEMBERS = 64
 UNTESTED = -1
 
 
+def effective_carriers(unit: Floats) -> Floats:
+    """Return the samples over each unit residual's kurtosis: for a rare allele, its carriers."""
+    return np.asarray(1 / np.square(np.square(unit)).sum(axis=-1))
+
+
 def kurtosis_strata(kurtosis: Floats) -> Integers:
     return np.floor(np.log(np.maximum(kurtosis, 1)) / STRATUM_WIDTH).astype(np.int16)
 

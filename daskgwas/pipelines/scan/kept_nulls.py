@@ -3,7 +3,7 @@
 Those of the groups of traits would be too many files.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,10 @@ import numpy as np
 from daskgwas.arrays import Floats
 from daskgwas.methods.resampling.base import ResampledTest
 from daskgwas.nulls.splitting.neighbours import Between
-from daskgwas.nulls.splitting.tail_curve import STEP
+from daskgwas.nulls.splitting.tail_curve import STEP, last_known
 from daskgwas.pipelines.scan.null_tables import Stratum, load_members
 from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
-from daskgwas.pipelines.scan.tails import OWN, STRATUM, Tail
+from daskgwas.pipelines.scan.tails import Curve
 from daskgwas.stores import layout
 
 # Curves are kept at every tenth step.
@@ -31,10 +31,9 @@ def keep_nulls(nulls: PooledNulls, strata: Sequence[Stratum], _: int) -> None:
             continue
         group = kept.create_group(test.prefix)
         _keep_tables(nulls, test, own, group)
-        for kind, label in ((STRATUM, "stratum"), (OWN, "row")):
-            if tails := nulls.tails_of(kind, test.name):
-                curves = group.create_group(f"{label}_tails")
-                _keep_curves(nulls, [tails[number] for number in sorted(tails)], label, curves)
+        for label, by_test in (("stratum", nulls.stratum_curves), ("row", nulls.own_curves)):
+            if curves := by_test.get(test.name):
+                _keep_curves(curves, label, group.create_group(f"{label}_tails"))
 
 
 def _keep_tables(
@@ -47,10 +46,8 @@ def _keep_tables(
     analysis = nulls.scan.analysis
     exchanges = (analysis.exchange(load_members(nulls.scan, stratum)) for stratum in strata)
     write("n_rings", ["stratum"], [analysis.chosen.scheme.n_rings(each) for each in exchanges])
-    places = [
-        nulls.shared.get(test.name, {}).get(each.number, (-1, -1, np.nan, np.nan))
-        for each in strata
-    ]
+    shared = {n: curve.place for n, curve in nulls.stratum_curves.get(test.name, {}).items()}
+    places = [shared.get(each.number) or (-1, -1, np.nan, np.nan) for each in strata]
     for name, values in zip(Between._fields, zip(*places, strict=True), strict=True):
         write(f"tail_{name}", ["stratum"], values)
     write("candidate", ["candidate"], test.labels)
@@ -64,23 +61,19 @@ def _keep_tables(
         write(field, ["stratum", *middle, "step"], padded)
 
 
-def _keep_curves(nulls: PooledNulls, finished: Sequence[Tail], label: str, group: Any) -> None:
-    """Store a curve for each round. A later one has more runs, and holds up to its `reach`."""
-    numbers, rounds, curves = zip(
-        *[(tail.number, *layer) for tail in finished for layer in nulls.layers(tail)],
-        strict=True,
-    )
-    write = partial(layout.write_array, group)
+def _keep_curves(finished: Mapping[int, Curve], label: str, group: Any) -> None:
+    numbers, write = sorted(finished), partial(layout.write_array, group)
+    curves = [finished[number].load() for number in numbers]
     write(label, ["curve"], numbers)
-    write("n_runs", ["curve"], [each.n_runs.max() for each in rounds])
-    write("reach", ["curve", "candidate"], np.array([each.reach for each in rounds], np.float32))
-    for field, middle in (
-        ("quantiles", ["candidate"]),
-        ("errors", ["candidate"]),
-        ("family_quantiles", ["family"]),
-        ("union", []),
+    write("n_runs", ["curve"], [finished[number].n_runs for number in numbers])
+    write("reach", ["curve", "candidate"], [last_known(curve.quantiles) for curve in curves])
+    for field, middle, arrays in (
+        ("quantiles", ["candidate"], [curve.quantiles for curve in curves]),
+        ("errors", ["candidate"], [curve.total_errors() for curve in curves]),
+        ("family_quantiles", ["family"], [curve.family_quantiles for curve in curves]),
+        ("union", [], [curve.union for curve in curves]),
     ):
-        values = _padded([getattr(curve, field) for curve in curves])[..., ::_THINNING]
+        values = _padded(arrays)[..., ::_THINNING]
         write(field, ["curve", *middle, "neglog10p"], values.astype(np.float32))
     write("neglog10p", ["neglog10p"], np.arange(values.shape[-1]) * STEP * _THINNING)
 

@@ -41,16 +41,15 @@ def _refer(scan: Scan, pooled: PooledNulls | None, chunk: int) -> Summary:
     start, groups = scan.result.chunk_rows(chunk)[0], GroupColumns(scan.result)
     for battery in scan.analysis.batteries:
         scores = load_scores(scan, chunk, battery.name)
-        rows = np.flatnonzero(scores.tested)
-        tested = scores.statistics.take(rows, axis=0)
+        rows, tested = start + np.arange(len(scores.strata)), scores.tested
         of_groups: dict[int, dict[str, Any]] = {group: {} for group in battery.band}
         for test in battery.tests:
             if pooled is None:
                 found = _from_own_draws(scan, chunk, test, scores)
             else:
-                statistics = tested.take(test.columns, axis=1)
-                found = pooled.p_values(test.name, start + rows, scores.strata[rows], statistics)
-            own = resampling_columns(test, scores.tested, *found)
+                statistics = scores.statistics.take(test.columns, axis=1)
+                found = pooled.p_values(test.name, rows, scores.strata, statistics)
+            own = resampling_columns(test, tested, *found)
             if test.group is None:
                 columns |= own
             else:
@@ -63,14 +62,12 @@ def _refer(scan: Scan, pooled: PooledNulls | None, chunk: int) -> Summary:
 def _from_own_draws(
     scan: Scan, chunk: int, test: ResampledTest, scores: Scores
 ) -> tuple[PValues, Floats, Texts]:
-    shape = (int(scores.tested.sum()), len(test.columns))
+    shape = (len(scores.strata), len(test.columns))
     p_values, excess, split = PValues.empty(*shape), np.empty(shape), np.zeros(shape[0], bool)
-    for place, (row, variant) in enumerate(_tested_variants(scan, chunk, scores)):
+    for row, variant in _tested_variants(scan, chunk, scores):
         observed, key = scores.statistics[row : row + 1, test.columns], int(scores.keys[row])
-        found, excess[[place]], split[place] = scan.analysis.own_p_value(
-            test, variant, observed, key
-        )
-        p_values.assign([place], found)
+        found, excess[[row]], split[row] = scan.analysis.own_p_value(test, variant, observed, key)
+        p_values.assign([row], found)
     return p_values, excess, null_labels(scan.run.chosen.scheme.label(pooled=False), split)
 
 

@@ -16,7 +16,7 @@ from daskgwas.pipelines.scan.null_tables import Stratum
 from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
 from daskgwas.pipelines.scan.stratum_tails import stratum_tail_stages
 from daskgwas.pipelines.scan.strong import LEAD_DEPTH, load_strong, strong_stage
-from daskgwas.pipelines.scan.tails import OWN, Tail, prepare_tail, tail_stages
+from daskgwas.pipelines.scan.tails import OWN, Curve, Tail, prepare_tail, tail_stages
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.pipelines.summary import GENOME_WIDE
 from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
@@ -44,8 +44,7 @@ def refine_stages(scan: Scan, strata: Sequence[Stratum]) -> Steps[PooledNulls]:
             stratum_tail_stages(scan, scan.analysis.tests[name], own)
             for name, own in wanting.items()
         )
-        shared = {name: places for name, (_, places) in zip(wanting, made, strict=True)}
-        nulls = PooledNulls(scan, [tail for tails, _ in made for tail in tails], shared)
+        nulls = PooledNulls(scan, dict(zip(wanting, made, strict=True)))
     if not seeks_leads:
         return nulls
 
@@ -56,12 +55,16 @@ def refine_stages(scan: Scan, strata: Sequence[Stratum]) -> Steps[PooledNulls]:
     choose = partial(_choose_leads, nulls, list(sharing.values()))
     chosen = Stage("choose-leads", run.work, choose, len(sharing))
     yield chosen
-    own = [
-        tail_stages(scan, _own_tail(scan.analysis.tests[test], *lead))
+    tails = [
+        _own_tail(scan.analysis.tests[test], *lead)
         for summary in chosen.summaries()
         for test, *lead in summary["leads"]
     ]
-    return PooledNulls(scan, [*nulls.tails, *(yield from side_by_side(own))], nulls.shared)
+    curves = yield from side_by_side(tail_stages(scan, tail) for tail in tails)
+    own: dict[str, dict[int, Curve]] = {}
+    for tail, curve in zip(tails, curves, strict=True):
+        own.setdefault(tail.test, {})[tail.number] = curve
+    return PooledNulls(scan, nulls.stratum_curves, own)
 
 
 def _own_tail(test: ResampledTest, row: int, key: int, distance: float) -> Tail:

@@ -3,30 +3,29 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from daskgwas.methods.resampling.base import ResampledTest
 from daskgwas.nulls.schemes.base import stream_key
+from daskgwas.nulls.splitting.curve_joins import with_panels
 from daskgwas.nulls.splitting.neighbours import (
     GAPS,
     Between,
-    agrees,
     anchor_pairs,
+    interpolated,
+    lacking_panels,
     place_between,
-    resolves,
 )
-from daskgwas.nulls.splitting.tail_rounds import (
-    FIRST_RUNS,
-    MOST_RUNS,
-    single_candidates,
-)
-from daskgwas.pipelines.scan.null_tables import Stratum, load_members, load_shape
-from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
+from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS, MOST_RUNS, single_candidates
+from daskgwas.pipelines.scan.null_tables import Stratum, load_members, load_shape, load_table
 from daskgwas.pipelines.scan.strong import load_strong
-from daskgwas.pipelines.scan.tails import STRATUM, Tail, prepare_tail, tail_stages
+from daskgwas.pipelines.scan.tails import STRATUM, Curve, Tail, prepare_tail, tail_stages
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
+from daskgwas.runtime.work_files import save_arrays
 
 _VARIANTS_PER_RUN = 25_000
 # An anchor takes more runs only for strata this near. For others, a nearer anchor is cheaper.
@@ -37,11 +36,11 @@ _THIN_RANKS, _KNOWN_RANKS = [1, 10, 100], [50, 150, 400, 1000]
 
 def stratum_tail_stages(
     scan: Scan, test: ResampledTest, strata: Sequence[Stratum]
-) -> Steps[tuple[list[Tail], dict[int, Between]]]:
-    """Return the finished tails, and the place between two of them of each other stratum."""
-    by_number, tails = {stratum.number: stratum for stratum in strata}, list[Tail]()
-    shared: dict[int, Between] = {}
-    # Each span is some strata in order, of which only the ends may have curves already.
+) -> Steps[dict[int, Curve]]:
+    """Return each stratum's curve. Later anchors split only the panels that are still lacking."""
+    by_number, curves = {stratum.number: stratum for stratum in strata}, dict[int, Curve]()
+    lacking = {number: set(range(len(test.panels))) for number in by_number}
+    # Each span is some strata in order, of which only the ends may lack nothing.
     spans, n_samples = [sorted(by_number)], len(scan.analysis.basis)
     for gap in GAPS if scan.run.chosen.scheme.follows_kurtosis else GAPS[-1:]:
         pairs = {
@@ -49,20 +48,29 @@ def stratum_tail_stages(
             for span in spans
             for number, pair in anchor_pairs(span, gap, n_samples).items()
         }
-        anchors = sorted(set().union(*spans) - pairs.keys() - {tail.number for tail in tails})
-        served = [[anchor, *(n for n in pairs if anchor in pairs[n])] for anchor in anchors]
-        curves = [_curve(scan, test, [by_number[number] for number in each]) for each in served]
-        tails = tails + (yield from side_by_side(curves))
+        anchors = {}
+        for anchor in sorted(lacking.keys() - pairs.keys()):
+            served = [anchor, *(number for number in pairs if anchor in pairs[number])]
+            panels = set().union(*(lacking[number] for number in served))
+            own = [by_number[number] for number in served]
+            anchors[anchor] = _anchor_stages(scan, test, own, panels, curves.get(anchor))
+        curves = curves | dict(
+            zip(anchors, (yield from side_by_side(anchors.values())), strict=True)
+        )
         if not pairs:
             break
-        task = partial(_interpolate, PooledNulls(scan, tails), test.name, by_number, pairs)
+        sharers = [_Sharer(by_number[n], pair, lacking[n]) for n, pair in pairs.items()]
+        task = partial(_share, scan, test.name, gap, by_number, curves, sharers)
         tried = Stage("share-tails", scan.run.work, task, 1, branch=f"{test.name}.{gap}")
         yield tried
         (summary,) = tried.summaries()
-        shared |= {number: Between(*place) for number, *place in summary["shared"]}
-        left = [number for number in pairs if number not in shared]
-        spans = [[low, *inside, high] for (low, high), inside in groupby(left, pairs.__getitem__)]
-    return tails, shared
+        curves = curves | {
+            number: Curve(_shared_file(scan, test.name, number, gap), place=Between(*place))
+            for number, place, _ in summary["strata"]
+        }
+        lacking = {number: set(panels) for number, _, panels in summary["strata"] if panels}
+        spans = [[low, *own, high] for (low, high), own in groupby(lacking, pairs.__getitem__)]
+    return curves
 
 
 def first_runs(n_variants: int) -> int:
@@ -70,11 +78,14 @@ def first_runs(n_variants: int) -> int:
     return int(np.clip(n_variants // _VARIANTS_PER_RUN, FIRST_RUNS, MOST_RUNS))
 
 
-def _curve(scan: Scan, test: ResampledTest, served: Sequence[Stratum]) -> Steps[Tail]:
+def _anchor_stages(
+    scan: Scan, test: ResampledTest, served: Sequence[Stratum], panels: set[int], base: Curve | None
+) -> Steps[Curve]:
     """Make the first stratum's curve, far enough for the variants of them all."""
     number, n_runs = served[0].number, first_runs(max(each.census.n_variants for each in served))
     key = stream_key(scan.run.options.seed, test.method.name, number)
-    tail = Tail(STRATUM, test.name, number, key, ((n_runs,) * len(test.panels),))
+    runs = tuple(n_runs * (panel in panels) for panel in range(len(test.panels)))
+    tail = Tail(STRATUM, test.name, number, key, (runs,), base=None if all(runs) else base)
     task = partial(_prepare, scan, tail, served)
     prepared = Stage("prepare-tails", scan.run.work, task, 1, branch=f"{test.name}-{number}")
     return tail_stages(scan, tail, needs=(prepared,))
@@ -89,25 +100,44 @@ def _prepare(scan: Scan, tail: Tail, served: Sequence[Stratum], _: int) -> None:
     prepare_tail(scan, tail, load_members(scan, served[0]), targets, reach)
 
 
-def _interpolate(
-    nulls: PooledNulls,
+class _Sharer(NamedTuple):
+    stratum: Stratum
+    anchors: tuple[int, int]
+    panels: set[int]
+
+
+def _shared_file(scan: Scan, test: str, stratum: int, gap: int) -> Path:
+    return scan.run.scratch / "shared-tails" / f"{test}-{stratum}-{gap}.npz"
+
+
+def _share(
+    scan: Scan,
     name: str,
+    gap: int,
     strata: Mapping[int, Stratum],
-    pairs: Mapping[int, tuple[int, int]],
+    curves: Mapping[int, Curve],
+    sharers: Sequence[_Sharer],
     _: int,
 ) -> Summary:
-    """List the strata whose variants all get the promised precision from their anchors."""
-    scan, test, shared = nulls.scan, nulls.scan.analysis.tests[name], []
+    """Interpolate each stratum's curve, and list the panels for which that does not serve."""
+    test, found = scan.analysis.tests[name], []
     strong = load_strong(scan, test)
-    shapes = {number: load_shape(scan, each) for number, each in strata.items()}
-    for number, pair in pairs.items():
-        place = place_between(shapes, number, *pair)
-        targets = strong["statistics"][strong["strata"] == number]
-        table, largest = nulls.table(name, number), strata[number].census.largest[test.columns]
+    anchors = {number: curves[number].load() for number in {n for s in sharers for n in s.anchors}}
+    shapes = {number: load_shape(scan, strata[number]) for number in anchors}
+    for stratum, (low, high), panels in sharers:
+        number, largest = stratum.number, stratum.census.largest[test.columns]
+        place = place_between(shapes | {number: load_shape(scan, stratum)}, number, low, high)
+        curve = interpolated(anchors[low], anchors[high], place)
+        if number in curves:
+            curve = with_panels(curves[number].load(), curve, panels)
+        save_arrays(_shared_file(scan, name, number, gap), **vars(curve))
+        table, targets = (
+            load_table(scan, name, number),
+            strong["statistics"][strong["strata"] == number],
+        )
         thin = single_candidates(table.at_ranks(_THIN_RANKS), largest)
         known = single_candidates(table.at_ranks(_KNOWN_RANKS), largest)
-        every = np.vstack([known, targets, thin])
-        found = nulls.from_curves(name, Between.stacked([place] * len(every)), every)
-        if resolves(found[len(known) :]) and agrees(found[: len(known)], table.p_values(known)):
-            shared.append([number, *place])
-    return {"shared": shared}
+        lacking = lacking_panels(curve, np.vstack([targets, thin]), known, table.p_values(known))
+        # Nearer anchors have no runs of the panels that served before.
+        found.append([number, place, sorted(lacking & panels)])
+    return {"strata": found}
