@@ -14,6 +14,7 @@ from daskgwas.arrays import Integers
 from daskgwas.stores.layout import DamagedStore
 from daskgwas.stores.whole_files import whole_file
 
+_PIECE_BYTES = 2**18
 _HEADER = re.compile(rb"'descr': '([^']+)', 'fortran_order': (True|False), 'shape': \(([^)]*)\)")
 
 
@@ -60,8 +61,11 @@ def load_rows(path: Path, rows: Integers) -> Any:
 def _read_member(archive: zipfile.ZipFile, name: str) -> Any:
     with archive.open(name) as file:
         dtype, shape, by_column = _read_header(file)
-        values = np.frombuffer(file.read(), dtype).copy()
-    return values.reshape(shape, order="F" if by_column else "C")
+        content = np.empty(archive.getinfo(name).file_size - file.tell(), np.uint8)
+        # Pieces are checked and copied while they are in the cache.
+        for start in range(0, len(content), _PIECE_BYTES):
+            content[start : start + _PIECE_BYTES] = np.frombuffer(file.read(_PIECE_BYTES), np.uint8)
+    return content.view(dtype).reshape(shape, order="F" if by_column else "C")
 
 
 def _read_header(file: IO[bytes]) -> tuple[Any, tuple[int, ...], bool]:

@@ -30,7 +30,7 @@ _REGION_COLUMNS = {"name": "", "label": "", "network": "", "x": np.nan, "y": np.
 
 _BLOCK_VALUES = 2**25
 _CHUNK_VALUES = 2**20
-_CHUNK_TRAITS = 4096
+_CHUNK_TRAITS, _NARROW_CHUNK_TRAITS = 4096, 1024
 _READ_VALUES = 2**25
 
 
@@ -71,7 +71,9 @@ def create_trait_store(
         layout.write_table(group, "region", regions, _REGION_COLUMNS)
     shape = (len(observations), len(traits))
     rows = block_rows(*shape)
-    chunks = (rows, min(shape[1], _CHUNK_TRAITS, _CHUNK_VALUES // rows))
+    # Of many people few traits are read together, but narrow chunks make many files.
+    width = max(_NARROW_CHUNK_TRAITS, read_width(max(1, shape[0])))
+    chunks = (rows, min(shape[1], width, _CHUNK_VALUES // rows))
     layout.create_array(group, "values", ("observation", "trait"), shape, dtype, chunks)
 
 

@@ -23,6 +23,14 @@ def test_arrays_come_back_without_the_parser_that_threads_cannot_share(
     np.testing.assert_array_equal(found["values"], values, strict=True)
 
 
+def test_an_array_of_several_pieces_is_whole_and_checked(tmp_path):
+    save_arrays(path := tmp_path / "file.npz", values=(values := np.arange(100_001.0)))
+    np.testing.assert_array_equal(load_arrays(path)["values"], values)
+    path.write_bytes(path.read_bytes().replace(values[-1].tobytes(), values[1].tobytes()))
+    with pytest.raises(DamagedStore):
+        load_arrays(path)
+
+
 def test_rows_are_read_alone_and_a_flipped_bit_is_noticed(tmp_path):
     path = tmp_path / "file.npz"
     save_arrays(path, values=MATRIX)
