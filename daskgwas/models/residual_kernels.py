@@ -251,8 +251,11 @@ def _newton(
 
 
 @kernel
-def normalise(vectors: Floats, covariates: Floats, norms: Floats, kurtosis: Floats) -> None:
-    """Project each row off the covariates and scale it to unit length, in place."""
+def normalise(vectors: Floats, covariates: Floats, moments: Floats) -> None:
+    """Project each row off the covariates and scale it to unit length, in place.
+
+    `moments` gets its norm, skewness and kurtosis.
+    """
     n_samples = vectors.shape[1]
     values = np.empty(n_samples)
     for vector in range(len(vectors)):
@@ -260,13 +263,15 @@ def normalise(vectors: Floats, covariates: Floats, norms: Floats, kurtosis: Floa
             values[sample] = vectors[vector, sample]
         for row in range(len(covariates)):
             _add_row(covariates, row, -_dot(covariates, row, values), values)
-        second = fourth = 0.0
+        second = third = fourth = 0.0
         for sample in range(n_samples):
             square = values[sample] * values[sample]
             second += square
+            third += square * values[sample]
             fourth += square * square
-        norms[vector] = np.sqrt(second)
+        moments[0, vector] = np.sqrt(second)
         scale = 1 / np.sqrt(second) if second > 1e-60 else 0.0
-        kurtosis[vector] = n_samples * fourth * scale**4
+        moments[1, vector] = np.sqrt(n_samples) * third * scale**3
+        moments[2, vector] = n_samples * fourth * scale**4
         for sample in range(n_samples):
             vectors[vector, sample] = values[sample] * scale

@@ -29,8 +29,8 @@ class Residuals:
         (variants, samples): r / ‖r‖ in the dtype of the dosages. 0 where not `testable`.
     norm
         ‖r‖.
-    kurtosis
-        The mean fourth power of r over its squared mean square.
+    skewness, kurtosis
+        The mean third and fourth powers of r, scaled to a mean square of 1.
     testable
         False where the covariates leave nothing of the variant.
     varies
@@ -39,6 +39,7 @@ class Residuals:
 
     unit: Floats
     norm: Floats
+    skewness: Floats
     kurtosis: Floats
     testable: Booleans
     varies: Booleans
@@ -65,10 +66,10 @@ def genotype_residuals(
     elif large:
         # These fits end only when their residuals are orthogonal to the covariates.
         basis = basis[:, :0]
-    norm, kurtosis = normalise(vectors, basis)
+    norm, skewness, kurtosis = normalise(vectors, basis)
     testable = varies & (norm > _SHORTEST_POM_RESIDUAL) if model == "pom" or relatives else varies
     vectors[~testable] = 0
-    return Residuals(vectors, norm, kurtosis, testable, varies)
+    return Residuals(vectors, norm, skewness, kurtosis, testable, varies)
 
 
 def _is_large(vectors: Floats) -> bool:
@@ -101,18 +102,18 @@ def _fit_together(genotypes: Genotypes, basis: Floats, model: str) -> tuple[Floa
     return vectors, varies
 
 
-def normalise(vectors: Floats, basis: Floats) -> tuple[Floats, Floats]:
+def normalise(vectors: Floats, basis: Floats) -> Floats:
     """Project C-ordered rows off the basis and give them unit length, in place.
 
-    Returns their norms after the projection, and their kurtosis.
+    Returns (3, rows): their norms after the projection, their skewness and their kurtosis.
     """
-    norm, kurtosis = np.empty(len(vectors)), np.empty(len(vectors))
+    moments = np.empty((3, len(vectors)))
     if _is_large(vectors):
         from daskgwas.models.thin import linear
 
-        linear.normalise(vectors, basis, norm, kurtosis)
+        linear.normalise(vectors, basis, moments)
     else:
         from daskgwas.models import residual_kernels
 
-        residual_kernels.normalise(vectors, np.ascontiguousarray(basis.T), norm, kurtosis)
-    return norm, kurtosis
+        residual_kernels.normalise(vectors, np.ascontiguousarray(basis.T), moments)
+    return moments

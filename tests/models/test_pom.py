@@ -107,6 +107,7 @@ def test_swapping_alleles_negates_residuals_even_under_separation(model):
     assert straight.testable.all()
     np.testing.assert_allclose(swapped.unit, -straight.unit, atol=1e-7)
     np.testing.assert_allclose(straight.unit @ basis, 0, atol=1e-12)
+    np.testing.assert_allclose(straight.skewness, 120**0.5 * (straight.unit**3).sum(axis=1))
     np.testing.assert_allclose(straight.kurtosis, 120 * (straight.unit**4).sum(axis=1))
 
 

@@ -170,3 +170,20 @@ def test_later_anchors_split_only_the_skewed_panel_and_agree_with_own_tails(monk
     assert not found["bound"].any()
     errors = np.hypot(found["log10_se"], own["log10_se"])
     assert (np.abs(found["neglog10p"] - own["neglog10p"]) < 3.5 * errors).all()
+
+
+def test_variants_of_one_kurtosis_but_another_skewness_keep_their_own_tails():
+    # Allele frequencies of 0.5 and 0.16 both give residuals a kurtosis of about 2.
+    rng = np.random.default_rng(0)
+    trait = (np.arange(N) < 30) + rng.normal(0, 0.05, N)
+    calls = np.zeros((N, 2))
+    for column, (cases, others) in enumerate(
+        [([0, 9, 21], [150, 291, 129]), ([7, 20, 3], [416, 142, 12])]
+    ):
+        calls[:, column] = np.concatenate([np.repeat([0, 1, 2], each) for each in (cases, others)])
+    study = frame(calls, "snp"), frame(trait[:, None], "trait")
+    found = columns(daskgwas.scan(*study, **EXACT, refine=0))
+    own = columns(daskgwas.scan(*study, **EXACT, no_pooling=True))
+    errors = np.hypot(found["log10_se"], own["log10_se"])
+    assert own["neglog10p"].min() > 6
+    assert (np.abs(found["neglog10p"] - own["neglog10p"]) < 3.5 * errors).all()

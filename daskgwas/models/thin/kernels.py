@@ -124,17 +124,20 @@ def pom_pass(
 
 
 @kernel
-def scale_rows(vectors: Floats, norms: Floats, kurtosis: Floats) -> None:
-    """Give each row unit length, in place."""
+def scale_rows(vectors: Floats, moments: Floats) -> None:
+    """Give each row unit length, in place. `moments` gets its norm, skewness and kurtosis."""
     n_samples = vectors.shape[1]
     for vector in range(len(vectors)):
-        second = fourth = 0.0
+        second = third = fourth = 0.0
         for sample in range(n_samples):
-            square = np.float64(vectors[vector, sample]) ** 2
+            value = np.float64(vectors[vector, sample])
+            square = value * value
             second += square
+            third += square * value
             fourth += square * square
-        norms[vector] = np.sqrt(second)
+        moments[0, vector] = np.sqrt(second)
         scale = 1 / np.sqrt(second) if second > 1e-60 else 0.0
-        kurtosis[vector] = n_samples * fourth * scale**4
+        moments[1, vector] = np.sqrt(n_samples) * third * scale**3
+        moments[2, vector] = n_samples * fourth * scale**4
         for sample in range(n_samples):
             vectors[vector, sample] *= np.float32(scale)

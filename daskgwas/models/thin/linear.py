@@ -73,13 +73,13 @@ class LinearFit:
         return self.centred
 
 
-def normalise(vectors: Floats, basis: Floats, norms: Floats, kurtosis: Floats) -> None:
+def normalise(vectors: Floats, basis: Floats, moments: Floats) -> None:
     """Project each row off the basis and scale it to unit length, in place."""
     if basis.size:
         narrow = basis.astype(np.float32)
         for rows, samples, tile in fitted_tiles(vectors @ narrow, narrow):
             vectors[rows, samples] -= tile
-    kernels.scale_rows(vectors, norms, kurtosis)
+    kernels.scale_rows(vectors, moments)
 
 
 def fitted_tiles(slopes: Floats, basis: Floats) -> Iterator[tuple[slice, slice, Floats]]:

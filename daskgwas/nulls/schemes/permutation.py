@@ -15,7 +15,7 @@ from daskgwas.nulls.splitting.chains import permutation_nulls
 from daskgwas.nulls.splitting.moves import group_layout
 from daskgwas.nulls.splitting.runs import MovingNull
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS
-from daskgwas.nulls.tables.strata import effective_carriers, kurtosis_strata
+from daskgwas.nulls.tables.strata import effective_carriers, shape_strata
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class PermutationScheme(NullScheme):
         return permutation_nulls(own, panels, basis, exchange.groups)
 
     def strata(self, residuals: Residuals) -> Integers:
-        return kurtosis_strata(residuals.kurtosis)
+        return shape_strata(residuals.skewness, residuals.kurtosis)
 
     def label(self, pooled: bool) -> str:
         return "pooled" if pooled else "own"

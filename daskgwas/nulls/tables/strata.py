@@ -1,7 +1,7 @@
 """Which variants share a table of permutations.
 
-The null depends on a variant mainly through the kurtosis of its residuals. One table for all
-would be several times too liberal for rare alleles.
+The null depends on a variant mainly through the skewness and kurtosis of its residuals. One table
+for all would be several times too liberal for rare alleles.
 """
 
 from collections.abc import Iterable
@@ -13,6 +13,8 @@ import numpy as np
 from daskgwas.arrays import Floats, Integers
 
 STRATUM_WIDTH = 0.15
+# The first stratum is this much narrower, so that it spans no more skewness than the next.
+_FIRST_CUT = 0.6
 N_MEMBERS = 64
 UNTESTED = -1
 
@@ -22,8 +24,21 @@ def effective_carriers(unit: Floats) -> Floats:
     return np.asarray(1 / np.square(np.square(unit)).sum(axis=-1))
 
 
+def shape_strata(skewness: Floats, kurtosis: Floats) -> Integers:
+    """Return each residual's stratum. Its allele's sign takes no part.
+
+    Kurtosis alone would join allele frequencies of 0.15 and 0.5, whose tails differ widely on a
+    skewed trait. So a residual counts as the two-level one of its skewness, whose kurtosis is
+    1 + skewness², unless its own is more than 1 above that.
+
+    >>> shape_strata(np.array([0.0, 0.2, 1.0, 0.0]), np.array([2.0, 1.5, 2.0, 6.0]))
+    array([ 0,  0,  5, 11], dtype=int16)
+    """
+    return kurtosis_strata(np.maximum(1 + np.square(skewness), kurtosis - 1))
+
+
 def kurtosis_strata(kurtosis: Floats) -> Integers:
-    return np.floor(np.log(np.maximum(kurtosis, 1)) / STRATUM_WIDTH).astype(np.int16)
+    return np.floor(np.log(np.maximum(kurtosis, 1)) / STRATUM_WIDTH + _FIRST_CUT).astype(np.int16)
 
 
 @dataclass(frozen=True)

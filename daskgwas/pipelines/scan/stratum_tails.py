@@ -27,7 +27,7 @@ from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
 from daskgwas.runtime.work_files import save_arrays
 
-_VARIANTS_PER_RUN = 25_000
+_VARIANTS_PER_RUN = 50_000
 # An anchor takes more runs only for strata this near. For others, a nearer anchor is cheaper.
 _NEAR_STRATA = 2
 # Ranks of a table: those that a curve must serve, and those at which it can be checked.

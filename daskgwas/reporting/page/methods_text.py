@@ -341,7 +341,7 @@ def _nulls(store: ResultStore, options: Mapping[str, Any]) -> Iterator[str]:
     yield f"P-values of {_listed(tests)} came from {null}."
     used = _nulls_used(store, tests)
     if any("pooled" in name for name in used):
-        yield "Variants with residuals of similar kurtosis shared their permutations."
+        yield "Variants with residuals of similar skewness and kurtosis shared their permutations."
     if any("split" in name or "tail" in name for name in used):
         yield "The smallest p-values were estimated by multilevel splitting."
     yield "Each such p-value has a Monte Carlo error, or is an upper bound if it was not resolved."
