@@ -163,7 +163,7 @@ def test_a_sets_panels_have_the_statistics_of_each_alone_along_a_chain(gammas):
     expected = np.hstack([draws([each], 7).statistics(states) for each in panels])
     np.testing.assert_allclose(walk.statistics(states), expected, rtol=1e-6)
     # Chains add their changes in float32.
-    np.testing.assert_allclose(statistics, expected, atol=1e-5 * expected.max())
+    np.testing.assert_allclose(statistics, expected, atol=1e-6 * expected.max())
 
 
 def test_omnibus_of_sets_finds_the_gene_that_pom_aspu_misses():

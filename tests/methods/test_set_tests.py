@@ -87,7 +87,8 @@ def test_the_reference_is_matched(name, trait, kind):
     norms = np.linalg.norm(scores.adjusted, axis=1)
     means = np.array(plain_statistics(scores.adjusted, residuals, scores.model.basis, powers))
     in_float32 = SetDraws(null, scores.adjusted / norms[:, None], norms).observed
-    np.testing.assert_allclose(in_float32, means, rtol=1e-5)
+    # Odd powers cancel, and leave the rounding of terms near 1.
+    np.testing.assert_allclose(in_float32, means, rtol=1e-6, atol=1e-7)
     means *= norms.max() * residuals.std()
     sums = [*(len(norms) * means[:-1] ** powers[:-1]), means[-1]]
     np.testing.assert_allclose(sums, np.abs(expected["spu"]), rtol=1e-8)
