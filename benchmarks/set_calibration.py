@@ -6,6 +6,7 @@ A rate is printed as a multiple of its level, with the rejections behind it at 0
 import argparse
 import logging
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -101,8 +102,11 @@ def real_sets() -> list[np.ndarray]:
     return [each for each in sets if each.size]
 
 
-def connectomes(n_regions: int, n_sets: int) -> None:
-    """Each set's genotypes come from other people, drawn anew, so that the sets are independent."""
+def scan_connectomes(n_regions: int, n_sets: int, n_copies: int = 1) -> Any:
+    """Each set's genotypes come from other people, drawn anew, so that the sets are independent.
+
+    Its copies follow it under other names, and so take other permutations.
+    """
     rng, pool = np.random.default_rng(n_regions), real_sets()
     correlations, people = real_connectomes()
     chosen = np.isin(np.arange(116), np.linspace(0, 115, n_regions).astype(int))
@@ -112,14 +116,29 @@ def connectomes(n_regions: int, n_sets: int) -> None:
     blocks = [each[rng.permutation(len(each))[: len(traits)]] for each in drawn]
     genotypes = pd.DataFrame(np.hstack(blocks)).add_prefix("v")
     owners = np.repeat(np.arange(n_sets), [block.shape[1] for block in blocks])
-    sets = pd.DataFrame({"set_id": owners, "variant_id": genotypes.columns})
+    names = (n_copies * owners[:, None] + np.arange(n_copies)).ravel()
+    sets = pd.DataFrame({"set_id": names, "variant_id": genotypes.columns.repeat(n_copies)})
     covariates = people[["AGE_AT_SCAN", "SEX", "func_mean_fd", "SITE_ID"]]
-    result = daskgwas.scan_sets(genotypes, traits, covariates=covariates, sets=sets)
-    report(f"ABIDE, {traits.shape[1]:,} edges", result, ["pom-aspu"])
+    return daskgwas.scan_sets(genotypes, traits, covariates=covariates, sets=sets)
+
+
+def stated_errors(n_sets: int, n_copies: int = 12) -> None:
+    """Compare the stated error of log10 p with its spread over permutations, on 153 edges."""
+    result = scan_connectomes(18, n_sets, n_copies)
+    depths = -np.log10(result["pom_aspu_p"].to_numpy()).reshape(-1, n_copies)
+    stated = np.square(result["pom_aspu_log10_se"].to_numpy()).reshape(-1, n_copies)
+    for high, low in pairwise((1, 0.5, 0.2, 0.05, 0)):
+        p = 10 ** -depths.mean(axis=1)
+        if (chosen := (low < p) & (p <= high)).any():
+            spread = depths[chosen].var(axis=1, ddof=1).mean() ** 0.5
+            print(
+                f"p from {high} to {low}: {chosen.sum()} sets, spread {spread:.4f}, "
+                f"stated {stated[chosen].mean() ** 0.5:.4f}"
+            )
 
 
 def main() -> None:
-    parts = [*CUTS, "153-edges", "6670-edges"]
+    parts = [*CUTS, "153-edges", "6670-edges", "errors"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=float, default=1, help="multiplies the number of p-values")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
@@ -134,7 +153,10 @@ def main() -> None:
         one_trait(arguments.size, kinds, arguments.sets, arguments.tests)
     for part, n_regions, n_sets in (("153-edges", 18, 5000), ("6670-edges", 116, 200)):
         if part in arguments.parts:
-            connectomes(n_regions, round(arguments.size * n_sets))
+            result = scan_connectomes(n_regions, round(arguments.size * n_sets))
+            report(f"ABIDE, {part}", result, ["pom-aspu"])
+    if "errors" in arguments.parts:
+        stated_errors(round(arguments.size * 150))
 
 
 if __name__ == "__main__":

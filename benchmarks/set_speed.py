@@ -170,13 +170,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--genes", type=int, default=1500, help="timed against 153 edges")
     parser.add_argument("--wide-genes", type=int, default=200, help="timed against 6,670 edges")
+    parser.add_argument("--no-ssu", action="store_true")
     parser.add_argument("--strong", action="store_true")
     arguments = parser.parse_args()
     if arguments.strong:
         time_strong_genes()
         return
     with tempfile.TemporaryDirectory() as folder:
-        time_ssu(Path(folder))
+        if not arguments.no_ssu:
+            time_ssu(Path(folder))
         for n_regions, n_genes in ((18, arguments.genes), (116, arguments.wide_genes)):
             if n_genes > 1:
                 time_aspu(Path(folder), n_regions, n_genes)

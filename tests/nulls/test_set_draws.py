@@ -110,6 +110,22 @@ def test_draws_stop_early_and_their_error_is_the_stated_one(effect, most_draws):
     assert np.median([result.n_draws for result in results]) < most_draws
 
 
+@pytest.mark.parametrize("columns", [[0], [0, 0, 0], [0, 1, 2, 3, 4, 5], [0, 1, 1, 1, 2]])
+@pytest.mark.parametrize("tail", [0.2, 0.02])
+def test_the_error_is_the_spread_however_the_candidates_overlap(columns, tail):
+    rng, found = np.random.default_rng(0), []
+    observed = np.where(np.equal(columns, 0), 1 - tail, 0.1).astype(np.float32)
+    for _ in range(400):
+        tally = Exceedances(observed, 60)
+        tally.add(rng.random((1000, 6), dtype=np.float32)[:, columns], 1)
+        p_value = tally.p_value().found
+        found.append((p_value.neglog10p[0], p_value.log10_se[0]))
+    depths, errors = np.transpose(found)
+    exact = 1 - (1 - tail) ** len(set(columns))
+    assert 10 ** -depths.mean() == pytest.approx(exact, rel=0.06)
+    assert 0.88 < depths.std() / np.sqrt(np.square(errors).mean()) < 1.12
+
+
 @pytest.mark.parametrize("side", [5, 15])
 def test_the_error_of_one_carrier_allows_for_its_few_places(side):
     """Only the carrier's part matters, so a batch is worth fewer draws than its side."""

@@ -14,7 +14,8 @@ MOST_ROWS = 20_000_000
 _MOST_VARIANTS = 20_000
 _MOST_GENOTYPES = 2**27
 # The mean numbers of draws and of products that a null set takes, with one trait and with many.
-_DRAWS, _PRODUCTS = (1800, 4500), (130, 220)
+# Splitting counts among the products.
+_DRAWS, _PRODUCTS = (1800, 3800), (130, 250)
 _VARIANTS_PER_TASK = 2**16
 _FEWEST_TASKS, _MOST_TASKS = 32, 8192
 _SECONDS_PER_TASK = (0.5, 20.0)

@@ -7,7 +7,7 @@ import numpy as np
 from daskgwas.arrays import Floats, Integers
 from daskgwas.nulls.candidates import TIE_TOLERANCE, PValues, promised_error
 from daskgwas.nulls.sets.draws import PARTS, SetDraws, crossing
-from daskgwas.nulls.tables.null_table import summarise
+from daskgwas.nulls.tables.null_table import NullTable, summarise
 
 # With fewer draws than this beyond the winning statistic, a p-value is not resolved.
 FEWEST_EXCEEDANCES = 10
@@ -56,7 +56,7 @@ class Exceedances:
     Attributes
     ----------
     correlation
-        What each further shuffle of a batch has added to the variance of the winner's count.
+        What each further shuffle of a batch has added to the variance of log p, as a share.
     """
 
     def __init__(self, observed: Floats, n_samples: int) -> None:
@@ -92,12 +92,15 @@ class Exceedances:
         depth = among_kept.neglog10p + np.log10((self.n_draws + 1) / (table.n_draws + 1))
         winner = among_kept.winner[0]
         exceedances = int(self.counts[winner])
-        clustering = self._clustering(self._numbers[self._kept[:, winner] >= self._reach[winner]])
+        influences = self._influences(table, winner)
+        independent = np.square(influences).sum() - influences.sum() ** 2 / self.n_draws
+        covariance = max(0, self._covariance(influences))
         others = sum(size * (side - 1) for _, size, side in self._rounds) / self.n_draws
-        self.correlation = (clustering - 1) / max(others, 1)
-        variance = clustering * (1 - 10**-depth + 1 / self.n_draws) / (exceedances + 1)
+        self.correlation = covariance / (independent or 1) / max(others, 1)
+        # The observed statistics count as one more draw.
+        variance = independent + covariance + 1 / (exceedances + 1) ** 2
         candidates = np.log10((self.n_draws + 1) / (self.counts[None] + 1))
-        error = np.sqrt(variance) / np.log(10)
+        error = np.sqrt([variance]) / np.log(10)
         found = PValues(depth, error, among_kept.bound, candidates, among_kept.winner)
         # Draws this far down cannot matter unless the p-value grows far beyond its error.
         rank = int(1.5 * exceedances) + 60
@@ -105,24 +108,42 @@ class Exceedances:
             self._forget_below(table.at_ranks([rank])[0] * (1 - TIE_TOLERANCE))
         return SetPValue(found, self.n_draws, exceedances, self._strength)
 
-    def _clustering(self, events: Integers) -> float:
-        """Return the variance of the count of these draws over what independent draws would give.
+    def _influences(self, table: NullTable, winner: int) -> Floats:
+        """Return what each kept draw adds to log p, to first order. The others add nothing.
+
+        With c draws beyond the winner, p counts the draws among any candidate's top c. A draw
+        adds itself to that count. If it is beyond the winner it raises c, which lets in more draws
+        of every candidate. If it is among a candidate's top c, it pushes another out.
+        """
+        beyond, count = self._kept[:, winner] >= self._reach[winner], self.counts[winner]
+        if count < FEWEST_EXCEEDANCES:
+            return beyond / (count + 1.0)
+        window = max(1, min(count, self.n_draws - count) // 3)
+        limits = table.at_ranks(count + 1 + np.array([-window, 0, window])) * (1 + TIE_TOLERANCE)
+        fewer, top, more = self._kept > limits[:, None]
+        top[:, winner] = beyond
+        # How many draws each candidate lets in as c grows by 1.
+        entering = more[more.any(axis=1) & ~fewer.any(axis=1)]
+        slopes = (entering / entering.sum(axis=1, keepdims=True)).sum(axis=0) / (2 * window)
+        counted = top.any(axis=1)
+        return np.asarray((counted + slopes.sum() * beyond - top @ slopes) / (counted.sum() + 1))
+
+    def _covariance(self, influences: Floats) -> float:
+        """Return what the crossing adds to the variance of the sum of the influences.
 
         It adds the covariances of all pairs that share a shuffle. The other pairs of a batch share
         only their deal, which counts most where a statistic is a sum over samples. That is assumed.
         """
-        share, covariance = len(events) / self.n_draws, 0.0
-        if share in (0, 1):
-            return 1.0
+        mean, covariance = influences.sum() / self.n_draws, 0.0
         for first, size, side in (each for each in self._rounds if each[2] > 1):
-            own = events[slice(*np.searchsorted(events, [first, first + size]))] - first
-            batch, draw = np.divmod(own, side**2)
+            rows = slice(*np.searchsorted(self._numbers, [first, first + size]))
+            own, (batch, draw) = influences[rows], np.divmod(self._numbers[rows] - first, side**2)
             shuffles = (batch * PARTS + np.arange(PARTS)[:, None]) * side + crossing(side)[:, draw]
-            counts = np.bincount(shuffles.ravel(), minlength=PARTS * size // side)
-            alone = len(own) * (1 - 2 * share) + size * share**2
-            pairs = np.square(counts - side * share).sum() - PARTS * alone
+            sums = np.bincount(shuffles.ravel(), np.tile(own, PARTS), PARTS * size // side)
+            alone = own @ (own - 2 * mean) + size * mean**2
+            pairs = np.square(sums - side * mean).sum() - PARTS * alone
             covariance += pairs * (1 + (side + 1 - PARTS) * (PARTS - 1) / self._n_samples)
-        return max(1.0, 1 + covariance / (len(events) * (1 - share)))
+        return covariance
 
     def _forget_below(self, cutoffs: Floats) -> None:
         self._cutoffs = np.maximum(self._cutoffs, cutoffs)
