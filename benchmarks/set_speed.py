@@ -125,7 +125,8 @@ def time_aspu(folder: Path, n_regions: int, n_genes: int) -> None:
         seconds = [scan(range(N_GENES)).cpu]
     else:
         # Another seed's few draws pick the genes, so that the choice does not favour lucky ones.
-        scan(range(n_genes), "--workers", 1, "--seed", 1, "--max-draws", 400, "--refine", 0)
+        few = "--min-draws", 400, "--max-draws", 400, "--refine", 0
+        scan(range(n_genes), "--workers", 1, "--seed", 1, *few)
         usual = np.flatnonzero(daskgwas.open_result(out)["pom_aspu_p"] > 0.1)
         # A scan of one gene measures the work that does not grow with the genes.
         fixed, timed = (scan(genes, "--workers", 1).cpu for genes in (usual[:1], usual))
