@@ -56,7 +56,7 @@ def main() -> None:
     parser.add_argument("--study", action="append", choices=imaging)
     parser.add_argument("--test", action="append", help="By default omnibus and pom-aspu.")
     parser.add_argument("--variants", type=int, default=20_000, help="In each band.")
-    parser.add_argument("--max-draws", type=int, default=40_000, help="For each stratum.")
+    parser.add_argument("--max-draws", type=int, help="Use plain draws alone, which is quicker.")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     options = {"max_draws": arguments.max_draws, "workers": arguments.workers, "refine": 0}

@@ -58,6 +58,10 @@ def observed_statistics(unit: Floats, panels: Sequence[Panel]) -> Floats:
     return candidate_statistics(unit, panels) * np.float32(1 - rounding)
 
 
+# The fields of `PValues`, as kernels write them.
+Found = tuple[Floats, Floats, Booleans, Floats, Integers]
+
+
 @dataclass(frozen=True)
 class PValues:
     """Resampling p-values of a block of variants.
@@ -94,6 +98,10 @@ class PValues:
     def join(cls, parts: Sequence["PValues"]) -> "PValues":
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
+    @property
+    def arrays(self) -> Found:
+        return self.neglog10p, self.log10_se, self.bound, self.candidates, self.winner
+
     def __getitem__(self, rows: Any) -> "PValues":
         return PValues(*(values[rows] for values in vars(self).values()))
 
@@ -102,6 +110,6 @@ class PValues:
             values[rows] = getattr(other, name)
 
 
-def promised_error(neglog10p: Floats) -> Floats:
-    """Return the largest standard error of log10 p that each p-value may have."""
-    return np.where(neglog10p <= 3, TIGHTEST_ERROR, np.where(neglog10p <= 8, 0.15, 0.3))
+def promised_error(neglog10p: Any) -> Any:
+    """Return the largest standard error of log10 p that each p-value may have. Kernels call it."""
+    return TIGHTEST_ERROR * (neglog10p <= 3) + 0.15 * (neglog10p > 3) + 0.15 * (neglog10p > 8)

@@ -2,40 +2,61 @@
 
 import numpy as np
 
-from daskgwas.arrays import Booleans, Floats, Integers
-from daskgwas.nulls.candidates import TIE_TOLERANCE
+from daskgwas.arrays import Floats, Integers
+from daskgwas.nulls.candidates import TIE_TOLERANCE, Found, promised_error
+from daskgwas.nulls.splitting.runs import FLOOR
 from daskgwas.nulls.splitting.tail_curve import DEPTH_TOLERANCE, STEP
 from daskgwas.statistics.compiled import inlined, kernel
 
+# A `TailCurve`'s quantiles, total errors, families, family quantiles and union.
+Curve = tuple[Floats, Floats, Integers, Floats, Floats]
+
+_promised_error = inlined(promised_error)
+
 
 @kernel
-def read_curve(
-    statistics: Floats, quantiles: Floats, families: Integers, nulls: Floats, union: Floats
-) -> tuple[Floats, Booleans, Floats, Integers]:
-    """Return each variant's depth, whether it lies past the curve, its candidates and its winner.
-
-    `nulls` are the families' quantiles.
-    """
-    depths, past = np.empty(len(statistics)), np.zeros(len(statistics), dtype=np.bool_)
-    candidates, winners = np.empty(statistics.shape), np.zeros(len(statistics), dtype=np.intp)
+def read_curve(statistics: Floats, rows: Integers, curve: Curve, assures: bool, out: Found) -> None:
+    """Write the p-values of some rows. If it `assures` them, vague ones become upper bounds."""
+    quantiles, errors, families, nulls, union = curve
+    depths, log10_se, bound, candidates, winners = out
     leaders = np.empty(len(nulls), dtype=np.intp)
-    for row in range(len(statistics)):
+    for row in rows:
+        past, own = False, candidates[row]
         for family in range(len(nulls)):
             leaders[family] = -1
         for candidate, family in enumerate(families):
-            lowered = statistics[row, candidate] * (1 - TIE_TOLERANCE)
-            candidates[row, candidate], beyond = _depth_at(lowered, quantiles[candidate])
-            past[row] |= beyond
-            if leaders[family] < 0 or candidates[row, candidate] > candidates[row, leaders[family]]:
+            lowered = np.float64(statistics[row, candidate]) * (1 - TIE_TOLERANCE)
+            own[candidate], beyond = _depth_at(lowered, quantiles[candidate])
+            past |= beyond
+            if leaders[family] < 0 or own[candidate] > own[leaders[family]]:
                 leaders[family] = candidate
-        best = -1.0
+        best, winner = -1.0, np.intp(0)
         for family, leader in enumerate(leaders):
-            if candidates[row, leader] > best:
-                referred = _refer(candidates[row, leader], nulls[family])
+            if own[leader] > best:
+                referred = _refer(own[leader], nulls[family])
                 if referred > best:
-                    best, winners[row] = referred, leader
-        depths[row] = _refer(best, union)
-    return depths, past, candidates, winners
+                    best, winner = referred, leader
+        # The union's size follows the winner's own tail, which therefore sets the error.
+        depth, step = _refer(best, union), int(np.ceil(own[winner] / STEP - 1e-6))
+        log10_se[row], winners[row] = errors[winner, step], winner
+        bound[row] = past or depth >= FLOOR
+        if assures:
+            if log10_se[row] > _promised_error(depth) and not (past and depth >= FLOOR):
+                depth, bound[row] = _assured(depth, errors[winner, : step + 1]), True
+            depth = min(max(depth, 0.0), FLOOR)
+            for candidate in range(len(own)):
+                own[candidate] = min(own[candidate], FLOOR)
+        depths[row] = depth
+
+
+@inlined
+def _assured(depth: float, errors: Floats) -> float:
+    """Return the best bound that a vague estimate, or any weaker one on its curve, supports."""
+    best = -np.inf
+    for back, error in enumerate(errors[::-1]):
+        weaker = depth - STEP * back
+        best = max(best, weaker - 2 * error if error > _promised_error(weaker) else weaker)
+    return best
 
 
 @inlined

@@ -1,13 +1,13 @@
 """The far tail of a null, and the small p-values and errors that it gives."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from daskgwas.arrays import Booleans, Floats, Integers
-from daskgwas.nulls.candidates import PValues, promised_error
+from daskgwas.arrays import Floats, Integers
+from daskgwas.nulls.candidates import PValues
 from daskgwas.nulls.splitting.runs import FLOOR
 
 # A depth is a -log10 p. A curve has a quantile at every multiple of this one.
@@ -68,9 +68,9 @@ class TailCurve:
             overlap_errors=padded(self.overlap_errors),
         )
 
-    def total_errors(self, candidates: Any = slice(None), steps: Any = slice(None)) -> Floats:
-        overlap = self.overlap_errors[self.families[candidates], steps]
-        return np.hypot(self.errors[candidates, steps], overlap)
+    @cached_property
+    def total_errors(self) -> Floats:
+        return np.hypot(self.errors, self.overlap_errors[self.families])
 
     def overlap_part(self, found: PValues) -> Floats:
         """Return the part of some p-values' errors that is due to the overlap between panels."""
@@ -82,20 +82,20 @@ class TailCurve:
 
         One that lies past the curve, or lacks the promised precision, becomes an upper bound.
         """
-        found, past = self._read(statistics)
-        vague = found.log10_se > promised_error(found.neglog10p)
-        vague &= ~(past & (found.neglog10p >= FLOOR))
-        depth = found.neglog10p.copy()
-        for row in np.flatnonzero(vague):
-            winner = found.winner[row]
-            errors = self.total_errors(winner)
-            depth[row] = _assured(depth[row], found.candidates[row, winner], errors)
-        candidates, bound = np.minimum(found.candidates, FLOOR), found.bound | vague
-        return PValues(depth.clip(0, FLOOR), found.log10_se, bound, candidates, found.winner)
+        return self._read_all(statistics, assures=True)
 
     def estimates(self, statistics: Floats) -> PValues:
         """Return p-values however imprecise. The bounds are those past the curve or the floor."""
-        return self._read(statistics)[0]
+        return self._read_all(statistics, assures=False)
+
+    def look_up(
+        self, statistics: Floats, rows: Integers, out: PValues, assures: bool = True
+    ) -> None:
+        """Write the `p_values` of some of the rows, or without `assures` their `estimates`."""
+        from daskgwas.nulls.splitting.curve_kernels import read_curve
+
+        curve = self.quantiles, self.total_errors, self.families, self.family_quantiles, self.union
+        read_curve(np.ascontiguousarray(statistics), rows, curve, assures, out.arrays)
 
     def statistics_at(self, depth: float) -> Floats:
         """Return each candidate's quantile at a -log10 p, which is infinite past its end."""
@@ -103,23 +103,10 @@ class TailCurve:
         known = step < self.n_steps
         return self.quantiles[:, step] if known else np.full(len(self.quantiles), np.inf)
 
-    def _read(self, statistics: Floats) -> tuple[PValues, Booleans]:
-        from daskgwas.nulls.splitting.curve_kernels import read_curve
-
-        nulls = self.quantiles, self.families, self.family_quantiles, self.union
-        depth, past, candidates, winner = read_curve(
-            np.ascontiguousarray(statistics, float), *nulls
-        )
-        # The union's size follows the winner's own tail, which therefore sets the error.
-        error = self.total_errors(winner, step_of(candidates[np.arange(len(winner)), winner]))
-        return PValues(depth, error, past | (depth >= FLOOR), candidates, winner), past
-
-
-def _assured(depth: float, candidate_depth: float, errors: Floats) -> float:
-    """Return the best bound that a vague estimate, or any weaker one on its curve, supports."""
-    errors = errors[: step_of(candidate_depth) + 1]
-    depths = depth - STEP * np.arange(len(errors))[::-1]
-    return float((depths - np.where(errors > promised_error(depths), 2 * errors, 0)).max())
+    def _read_all(self, statistics: Floats, assures: bool) -> PValues:
+        found = PValues.empty(*statistics.shape)
+        self.look_up(statistics, np.arange(len(statistics)), found, assures)
+        return found
 
 
 def step_of(depths: ArrayLike) -> Integers:

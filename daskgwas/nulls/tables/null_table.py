@@ -6,6 +6,8 @@ minimum among the draws, and repeats that over the families.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,9 +59,19 @@ class NullTable:
         """Write the `p_values` of some of the rows."""
         from daskgwas.nulls.tables.table_kernels import look_up
 
-        table, found = (tuple(vars(each).values()) for each in (self, out))
+        look_up(np.ascontiguousarray(statistics, dtype=np.float32), rows, self._arrays, out.arrays)
+
+    @cached_property
+    def _arrays(self) -> Any:
         scales = np.ascontiguousarray(self._scales.T)
-        look_up(np.ascontiguousarray(statistics, dtype=np.float32), rows, table, scales, found)
+        return (
+            self.ranks,
+            self.quantiles,
+            self.families,
+            self.family_counts,
+            self.union_counts,
+            scales,
+        )
 
     def at_ranks(self, ranks: ArrayLike) -> Floats:
         """Return the statistics that so many draws reach, as (ranks, candidates)."""

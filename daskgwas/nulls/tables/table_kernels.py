@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from daskgwas.arrays import Booleans, Floats, Integers
-from daskgwas.nulls.candidates import TIE_TOLERANCE
+from daskgwas.arrays import Floats, Integers
+from daskgwas.nulls.candidates import TIE_TOLERANCE, Found
 from daskgwas.statistics.compiled import inlined, kernel
 
 _TOGETHER, _LOG_10 = 64, np.log(10)
 
-# The fields of a `NullTable`, and those of `PValues`.
-Table = tuple[Floats, Floats, Integers, Floats, Floats]
-Found = tuple[Floats, Floats, Booleans, Floats, Integers]
+# The fields of a `NullTable`, and each candidate's median and 99th percentile.
+Table = tuple[Floats, Floats, Integers, Floats, Floats, Floats]
 
 
 @kernel
@@ -24,12 +23,9 @@ def lower_to_counts(smallest: Integers, ascending: Floats, order: Integers) -> N
 
 
 @kernel
-def look_up(statistics: Floats, rows: Integers, table: Table, scales: Floats, out: Found) -> None:
-    """Write the p-values of some rows of (variants, candidates) statistics.
-
-    `scales` has each candidate's median and 99th percentile.
-    """
-    ranks, quantiles, families, family_counts, union_counts = table
+def look_up(statistics: Floats, rows: Integers, table: Table, out: Found) -> None:
+    """Write the p-values of some rows of (variants, candidates) statistics."""
+    ranks, quantiles, families, family_counts, union_counts, scales = table
     neglog10p, log10_se, bound, candidates, winners = out
     sizes, n_draws = np.bincount(families), ranks[-1]
     by_family, counts = np.empty(len(sizes)), np.empty((_TOGETHER, len(families)))

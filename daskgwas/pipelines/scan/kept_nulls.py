@@ -69,7 +69,7 @@ def _keep_curves(finished: Mapping[int, Curve], label: str, group: Any) -> None:
     write("reach", ["curve", "candidate"], [last_known(curve.quantiles) for curve in curves])
     for field, middle, arrays in (
         ("quantiles", ["candidate"], [curve.quantiles for curve in curves]),
-        ("errors", ["candidate"], [curve.total_errors() for curve in curves]),
+        ("errors", ["candidate"], [curve.total_errors for curve in curves]),
         ("family_quantiles", ["family"], [curve.family_quantiles for curve in curves]),
         ("union", [], [curve.union for curve in curves]),
     ):

@@ -1,7 +1,7 @@
 """The Null and Summarise stages: each stratum's table grows while that is cheaper than Refine."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +18,9 @@ from daskgwas.pipelines.scan.census import census_stages
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.runtime.stage import Stage, Steps, Summary, side_by_side
 from daskgwas.runtime.work_files import load_arrays, load_or_remake, save_arrays
+
+# A variant may get its own tail beyond this -log10 p.
+LEAD_DEPTH = 5.0
 
 _MOST_ROUNDS = 8
 _FIRST_DRAWS, _MOST_FIRST_DRAWS = 10_000, 500_000
@@ -65,6 +68,11 @@ def null_stages(scan: Scan) -> Steps[list[Stratum]]:
 
 def load_table(scan: Scan, test: str, stratum: int) -> NullTable:
     return NullTable(**load_arrays(_table_file(scan, test, stratum)))
+
+
+def load_ends(scan: Scan, battery: str, stratum: int) -> Floats:
+    """Read the statistics beyond which a variant is near the end of a table, or may be a lead."""
+    return load_arrays(_ends_file(scan, battery, stratum))["ends"]
 
 
 def load_members(scan: Scan, stratum: Stratum) -> Floats:
@@ -143,6 +151,10 @@ def _table_file(scan: Scan, test: str, stratum: int) -> Path:
     return scan.run.scratch / "tables" / f"{test}-{stratum}.npz"
 
 
+def _ends_file(scan: Scan, battery: str, stratum: int) -> Path:
+    return scan.run.scratch / "table-ends" / f"{battery}-{stratum}.npz"
+
+
 def _draw(scan: Scan, stratum: Stratum, first: int, index: int) -> None:
     analysis, batch = scan.analysis, first + index
     key = stream_key(analysis.options.seed, stratum.model, stratum.number)
@@ -167,11 +179,13 @@ def _load_draws(scan: Scan, stratum: Stratum, test: str) -> Floats:
 
 def _summarise(scan: Scan, stratum: Stratum, _: int) -> Summary:
     options, battery = scan.run.options, scan.analysis.battery(stratum.battery)
-    needs = []
+    needs, ends = [], np.full(battery.n_candidates, np.inf, dtype=np.float32)
     for test in battery.tests:
         table = summarise(_load_draws(scan, stratum, test.name), test.families)
-        save_arrays(_table_file(scan, test.name, stratum.number), **vars(table))
+        save_arrays(_table_file(scan, test.name, stratum.number), **asdict(table))
         needs.append(stratum_draws_needed(table, stratum.census.largest[test.columns]))
+        ends[test.columns] = np.minimum(ends[test.columns], table.end(10**-LEAD_DEPTH))
+    save_arrays(_ends_file(scan, battery.name, stratum.number), ends=ends)
     widths = [len(test.columns) for test in battery.tests]
     if battery.band:
         aim = shared_draws_to_make(needs, widths, stratum.n_draws, options)

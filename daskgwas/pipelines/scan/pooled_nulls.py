@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
-from daskgwas.arrays import Floats, Integers, Texts
-from daskgwas.caching import loaded
+from daskgwas.arrays import Booleans, Floats, Integers, Texts
+from daskgwas.caching import loaded, remembered
 from daskgwas.nulls.candidates import TIGHTEST_ERROR, PValues
 from daskgwas.nulls.splitting.tail_curve import TailCurve
 from daskgwas.nulls.tables.null_table import NullTable
@@ -30,11 +30,11 @@ class PooledNulls(Resident):
     @loaded
     def table(self) -> Callable[[str, int], NullTable]:
         """Takes a test's name and a stratum."""
-        return cache(partial(load_table, self.scan))
+        return remembered(partial(load_table, self.scan))
 
     @loaded
     def curve(self) -> Callable[[Curve], TailCurve]:
-        return cache(Curve.load)
+        return remembered(Curve.load)
 
     def p_values(
         self, test: str, rows: Integers, strata: Integers, statistics: Floats
@@ -44,25 +44,29 @@ class PooledNulls(Resident):
         Also returns the excess of the bounds, which ranks them, and the label of each one's null.
         """
         p_values, excess = PValues.empty(*statistics.shape), np.zeros_like(statistics)
-        for stratum, inside in _by_stratum(strata, np.flatnonzero(strata != UNTESTED)):
-            self.table(test, stratum).look_up(statistics, inside, p_values)
-        thin = np.flatnonzero(p_values.bound | (p_values.log10_se > TIGHTEST_ERROR))
         curves, split = self.stratum_curves.get(test, {}), np.zeros(len(strata), dtype=bool)
+        for stratum, inside in _by_stratum(strata, strata != UNTESTED):
+            self.table(test, stratum).look_up(statistics, inside, p_values)
+        thin = p_values.bound | (p_values.log10_se > TIGHTEST_ERROR)
         for stratum, inside in _by_stratum(strata, thin):
             if stratum in curves:
-                p_values.assign(inside, self.curve(curves[stratum]).p_values(statistics[inside]))
+                self.curve(curves[stratum]).look_up(statistics, inside, p_values)
                 split[inside] = True
         labels = null_labels(self.scan.run.chosen.scheme.label(pooled=True), split)
-        own = self.own_curves.get(test, {})
-        for lead in np.flatnonzero(np.isin(rows, list(own))):
-            p_values.assign([lead], self.curve(own[rows[lead]]).p_values(statistics[[lead]]))
+        for row, curve in self.own_curves.get(test, {}).items():
+            lead = np.flatnonzero(rows == row)
+            self.curve(curve).look_up(statistics, lead, p_values)
             labels[lead] = "own-tail"
-        for stratum, inside in _by_stratum(strata, np.flatnonzero(p_values.bound)):
+        for stratum, inside in _by_stratum(strata, p_values.bound):
             excess[inside] = self.table(test, stratum).excess(statistics[inside])
         return p_values, excess, labels
 
 
-def _by_stratum(strata: Integers, places: Integers) -> Iterator[tuple[int, Integers]]:
-    places = places[np.argsort(strata[places], kind="stable")]
-    numbers, firsts = np.unique(strata[places], return_index=True)
-    return zip(numbers.tolist(), np.split(places, firsts)[1:], strict=True)
+def _by_stratum(strata: Integers, among: Booleans) -> Iterator[tuple[int, Integers]]:
+    places = np.flatnonzero(among)
+    own = strata[places]
+    places, end = places[own.argsort(kind="stable")], 0
+    for stratum, count in enumerate(np.bincount(own).tolist()):
+        end += count
+        if count:
+            yield stratum, places[end - count : end]

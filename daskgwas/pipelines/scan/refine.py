@@ -12,10 +12,10 @@ from daskgwas.methods.resampling.base import ResampledTest
 from daskgwas.nulls.splitting.runs import FLOOR, FULL, LIGHT
 from daskgwas.nulls.splitting.tail_rounds import FIRST_RUNS
 from daskgwas.pipelines.columns import rank_scores
-from daskgwas.pipelines.scan.null_tables import Stratum
+from daskgwas.pipelines.scan.null_tables import LEAD_DEPTH, Stratum
 from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
 from daskgwas.pipelines.scan.stratum_tails import stratum_tail_stages
-from daskgwas.pipelines.scan.strong import LEAD_DEPTH, load_strong, strong_stage
+from daskgwas.pipelines.scan.strong import load_strong, strong_stage
 from daskgwas.pipelines.scan.tails import OWN, Curve, Tail, prepare_tail, tail_stages
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.pipelines.summary import GENOME_WIDE
@@ -39,7 +39,7 @@ def refine_stages(scan: Scan, strata: Sequence[Stratum]) -> Steps[PooledNulls]:
     seeks_leads &= bool(wanting) or any(stratum.n_draws > 10**LEAD_DEPTH for stratum in strata)
     nulls = PooledNulls(scan)
     if wanting or seeks_leads:
-        yield strong_stage(nulls)
+        yield strong_stage(scan)
         made = yield from side_by_side(
             stratum_tail_stages(scan, scan.analysis.tests[name], own)
             for name, own in wanting.items()

@@ -1,6 +1,7 @@
 """One test's tail curves: for a few anchors, then for more where those cannot serve."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -130,7 +131,7 @@ def _share(
         curve = interpolated(anchors[low], anchors[high], place)
         if number in curves:
             curve = with_panels(curves[number].load(), curve, panels)
-        save_arrays(_shared_file(scan, name, number, gap), **vars(curve))
+        save_arrays(_shared_file(scan, name, number, gap), **asdict(curve))
         table, targets = (
             load_table(scan, name, number),
             strong["statistics"][strong["strata"] == number],

@@ -1,28 +1,26 @@
 """The Select and Gather stages: find the variants that are near or past the end of their tables."""
 
-from functools import partial
-from itertools import product
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from daskgwas.arrays import Floats
 from daskgwas.methods.resampling.base import ResampledTest
 from daskgwas.nulls.tables.strata import UNTESTED
-from daskgwas.pipelines.scan.pooled_nulls import PooledNulls
+from daskgwas.pipelines.scan.null_tables import load_ends
 from daskgwas.pipelines.scan.score import load_scores
 from daskgwas.pipelines.scan.workspace import Scan
 from daskgwas.runtime.stage import Stage
 from daskgwas.runtime.work_files import load_arrays, save_arrays
 
-# A variant may get its own tail beyond this -log10 p.
-LEAD_DEPTH = 5.0
 _FIELDS = ("rows", "strata", "keys", "statistics")
 
 
-def strong_stage(nulls: PooledNulls) -> Stage:
-    scan = nulls.scan
-    select = Stage("select", scan.run.work, partial(_select, nulls), len(scan.quick_tasks))
+def strong_stage(scan: Scan) -> Stage:
+    select = Stage("select", scan.run.work, partial(_select, scan), len(scan.quick_tasks))
     n_batteries = len(scan.analysis.batteries)
     return Stage("gather", scan.run.work, partial(_gather, scan), n_batteries, needs=(select,))
 
@@ -36,21 +34,20 @@ def _file(scan: Scan, name: int | str) -> Path:
     return scan.run.scratch / "strong" / f"{name}.npz"
 
 
-def _select(nulls: PooledNulls, task: int) -> None:
-    found = [_strong(nulls, chunk) for chunk in nulls.scan.quick_tasks[task]]
-    save_arrays(_file(nulls.scan, task), **_joined(found))
+def _select(scan: Scan, task: int) -> None:
+    ends_of = cache(partial(load_ends, scan))
+    found = [_strong(scan, ends_of, chunk) for chunk in scan.quick_tasks[task]]
+    save_arrays(_file(scan, task), **_joined(found))
 
 
-def _strong(nulls: PooledNulls, chunk: int) -> dict[str, Any]:
-    scan, arrays = nulls.scan, dict[str, Any]()
-    rows = np.arange(*scan.result.chunk_rows(chunk))
+def _strong(scan: Scan, ends_of: Callable[[str, int], Floats], chunk: int) -> dict[str, Any]:
+    rows, arrays = np.arange(*scan.result.chunk_rows(chunk)), dict[str, Any]()
     for battery in scan.analysis.batteries:
         scores = load_scores(scan, chunk, battery.name)
         strata, places = np.unique(scores.strata, return_inverse=True)
         ends = np.full((len(strata), battery.n_candidates), np.inf, dtype=np.float32)
-        for place, test in product(np.flatnonzero(strata != UNTESTED), battery.tests):
-            end = nulls.table(test.name, int(strata[place])).end(10**-LEAD_DEPTH)
-            ends[place, test.columns] = np.minimum(ends[place, test.columns], end)
+        for place in np.flatnonzero(strata != UNTESTED):
+            ends[place] = ends_of(battery.name, int(strata[place]))
         beyond = np.flatnonzero(scores.statistics > ends.take(places, axis=0))
         variants, columns = np.divmod(beyond, battery.n_candidates)
         for test in battery.tests:

@@ -1,7 +1,7 @@
 """Stages that make a tail curve by multilevel splitting: rounds of runs, each then summarised."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -149,7 +149,7 @@ def _summarise(scan: Scan, tail: Tail, _: int) -> Summary:
     curve = complete_runs(runs, tail.base.load()) if tail.base else combine_runs(runs, families)
     if number:
         curve = spliced(curve, tail.curve(scan, number - 1).load(), last.reach, last.depth)
-    save_arrays(tail.curve(scan, number).file, **vars(curve))
+    save_arrays(tail.curve(scan, number).file, **asdict(curve))
     targets = load_arrays(tail.file(scan, "targets"))["targets"]
     following = next_round(curve, last, targets, crowded=tail.kind == STRATUM)
     if following is None:
