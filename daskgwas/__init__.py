@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from daskgwas.api.simulate import simulate
     from daskgwas.api.status import status
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "InputError",

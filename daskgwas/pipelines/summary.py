@@ -27,12 +27,11 @@ def summarise_tests(
         ranks = columns.get(f"{method.prefix}_rank_score", neglog10p)[tested]
         top = np.flatnonzero(ranks >= np.sort(ranks)[-_N_TOP:].min(initial=np.inf))
         top = top[np.argsort(-ranks[top], kind="stable")[:_N_TOP]]
-        bins, counts = np.unique(
-            (np.sqrt(neglog10p[tested].clip(0, 1e4)) / _BIN).astype(int), return_counts=True
-        )
+        counts = np.bincount((np.sqrt(neglog10p[tested].clip(0, 1e4)) / _BIN).astype(int))
+        bins = np.flatnonzero(counts)
         summaries[method.name] = {
             "bins": bins.tolist(),
-            "counts": counts.tolist(),
+            "counts": counts[bins].tolist(),
             "n_significant": int((neglog10p > -np.log10(level)).sum()),
             "n_bounds": int(np.sum(columns.get(f"{method.prefix}_bound", 0))),
             "top": list(zip((-ranks[top]).tolist(), (start + tested[top]).tolist(), strict=True)),

@@ -65,5 +65,8 @@ def power_sums(vectors: Floats, tiles: Sequence[Floats], powers: Sequence[float]
 
 def sums_to_norms(sums: Floats, exponents: Floats) -> Floats:
     """Return |SPU(γ)|^(1/γ) in float32 from (vectors, powers) absolute sums. `**` is slower."""
+    # Higher powers were summed in float64, and may not fit in less.
+    dtype = np.float32 if exponents.max() <= 8 else np.float64
     with np.errstate(divide="ignore"):
-        return np.exp((np.log(sums) * (1 / exponents)).astype(np.float32))
+        logs = np.log(sums.astype(dtype)) * (1 / exponents).astype(dtype)
+    return np.exp(logs.astype(np.float32, copy=False))

@@ -97,10 +97,10 @@ def _between(
 
     Of the two shares it takes the one that gives the larger p, and the gap between them as error.
     """
-    values = np.unique(np.concatenate([low, high], dtype=np.float64))
-    values = values[np.isfinite(values)]
-    # The depth jumps at a tie, so each value is also approached from below.
-    values = np.column_stack([np.nextafter(values, -np.inf), values]).ravel()
+    values, counts = np.unique(np.concatenate([low, high], dtype=np.float64), return_counts=True)
+    # The depth jumps at a tie, which is therefore also approached from below.
+    tied = values[(counts > 1) & np.isfinite(values)]
+    values = np.sort(np.append(values[np.isfinite(values)], np.nextafter(tied, -np.inf)))
     first, second = depths_at(values, low), depths_at(values, high)
     rise, shift = second - first, place.skewed_share - place.share
     share = np.where(rise * shift < 0, place.skewed_share, place.share)

@@ -2,11 +2,15 @@
 
 from functools import partial
 
+import numpy as np
+
 from daskgwas.pipelines.summary import GENOME_WIDE, merge_summaries, summarise_tests
 from daskgwas.pipelines.workspace import Run
 from daskgwas.runtime.stage import Stage, Steps, Summary
 from daskgwas.stores.result import ResultStore
 from daskgwas.stores.result_groups import GroupColumns
+
+_CHUNKS_AT_ONCE = 6
 
 
 def group_summaries(run: Run) -> Steps[Summary]:
@@ -28,9 +32,10 @@ def _summarise(run: Run, columns: GroupColumns, band: int) -> Summary:
     ends = ("_neglog10p", "_rank_score", "_bound")
     wanted = [m.prefix + end for m in methods for end in ends if m.prefix + end in columns.names]
     chunks: dict[str, list[Summary]] = {name: [] for name in names}
-    for chunk in range(columns.result.n_chunks):
-        read = {name: columns.read(name, band, chunk) for name in wanted}
-        start = columns.result.chunk_rows(chunk)[0]
+    every = range(columns.result.n_chunks)
+    for first in every[::_CHUNKS_AT_ONCE]:
+        some, start = every[first : first + _CHUNKS_AT_ONCE], columns.result.chunk_rows(first)[0]
+        read = {name: np.hstack([columns.read(name, band, n) for n in some]) for name in wanted}
         for place, summaries in enumerate(chunks.values()):
             own = {name: values[place] for name, values in read.items()}
             summaries.append(
