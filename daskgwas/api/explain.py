@@ -65,5 +65,8 @@ def explain(
         count = options.permutations or USUAL_PERMUTATIONS
         explanation = explain_row(store, find_variant(store, variant), count)
     if out is not None:
-        write_explanation(explanation, Path(out))
+        from daskgwas.reporting.figures.style import save_figure
+
+        for name, figure in write_explanation(explanation, Path(out)).items():
+            save_figure(figure, Path(out, name))
     return explanation

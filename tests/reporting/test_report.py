@@ -14,6 +14,7 @@ import daskgwas
 from daskgwas import InputError
 from daskgwas.cli.main import main
 from daskgwas.options.results import LociOptions
+from daskgwas.reporting.page import pictures
 from daskgwas.reporting.page.methods_text import command_text, methods_paragraph, references
 from daskgwas.stores.result import ResultStore
 
@@ -21,13 +22,16 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 DRIVER = shutil.which("chromedriver")
 
 
+def report_options(study):
+    lead = study.variants.loc[study.hit]
+    gene = {"chromosome": lead.chromosome, "start": 1, "end": lead.position, "name": "<img src=x>"}
+    return {"genes": pd.DataFrame([gene]), "clump_p1": 0.01, "top": 1}
+
+
 @pytest.fixture(scope="module")
 def page(table_study, tmp_path_factory):
     file = tmp_path_factory.mktemp("report") / "study report.html"
-    lead = table_study.variants.loc[table_study.hit]
-    gene = {"chromosome": lead.chromosome, "start": 1, "end": lead.position, "name": "<img src=x>"}
-    options = {"genes": pd.DataFrame([gene]), "clump_p1": 0.01, "top": 1}
-    return daskgwas.report(table_study.result, file, **options)
+    return daskgwas.report(table_study.result, file, **report_options(table_study))
 
 
 @pytest.fixture
@@ -110,6 +114,19 @@ def test_the_page_agrees_with_the_scan_and_marks_bounds(page, table_study):
     assert re.search(r"peaks at p ≤ 5e-08 under pom-aspu; \d+ unresolved", text)
     assert re.search(r'class="number bound"[^>]*>≤ ', text)
     assert "could only be bounded" in text and "only one allele" in text
+
+
+def test_processes_save_the_same_report(page, table_study, tmp_path, monkeypatch):
+    monkeypatch.setattr(pictures, "_MANY_LOCI", 1)
+    monkeypatch.setattr(pictures.loky, "cpu_count", lambda: 2)
+    # Only this process's saving is broken.
+    monkeypatch.setattr(pictures, "save_figure", None)
+    monkeypatch.chdir(tmp_path)
+    daskgwas.report(table_study.result, page.name, **report_options(table_study))
+    expected = {file.relative_to(page.parent): file for file in page.parent.rglob("*.*")}
+    assert {file.relative_to(tmp_path) for file in tmp_path.rglob("*.*")} == expected.keys()
+    for name in (name for name in expected if name.suffix in (".png", ".html")):
+        assert (tmp_path / name).read_bytes() == expected[name].read_bytes(), name
 
 
 def test_an_earlier_report_is_kept(page, table_study):

@@ -34,7 +34,6 @@ from daskgwas.stores.study import StoredStudy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from PIL.Image import Image
 
     from daskgwas.reporting.explaining.set_explanation import SetExplanation
 
@@ -235,10 +234,8 @@ def draw_figure(explanation: Explanation, name: str) -> "Figure | None":
 
 def write_explanation(
     explanation: "Explanation | SetExplanation", folder: Path
-) -> dict[str, "Image"]:
-    """Write the summary, the tables and the figures, and return each figure's pixels."""
-    from daskgwas.reporting.figures.style import save_figure
-
+) -> dict[str, "Figure"]:
+    """Write the summary and the tables, and return the figures that are to be saved beside them."""
     figures = explanation.figures()
     clear_explanation(folder)
     with text_output(folder / "summary.txt") as file:
@@ -250,7 +247,7 @@ def write_explanation(
         ending, content = template.fill(explanation.traits.set_index("trait")["z"], "z")
         with staged(folder / f"z{ending}") as path:
             path.write_bytes(content)
-    return {name: save_figure(figure, folder / name) for name, figure in figures.items()}
+    return figures
 
 
 def clear_explanation(folder: Path) -> None:

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -31,7 +31,6 @@ from daskgwas.reporting.explaining.explanation import (
 from daskgwas.reporting.explaining.winning_panels import WinningPanels
 from daskgwas.reporting.explaining.wording import p_statement
 from daskgwas.reporting.figures import ancestry, genome
-from daskgwas.reporting.figures.style import save_figure
 from daskgwas.reporting.figures.trait_groups import loci_by_groups
 from daskgwas.reporting.loci import Unlinked, describe_rows, find_loci, load_genes, open_linkage
 from daskgwas.reporting.page import page_tables as tables
@@ -45,7 +44,8 @@ from daskgwas.reporting.page.overview import (
     row_labels,
     separate_peaks,
 )
-from daskgwas.reporting.page.rendering import Picture, render_page
+from daskgwas.reporting.page.pictures import Picture, Pictures
+from daskgwas.reporting.page.rendering import render_page
 from daskgwas.stores.result import ResultStore
 from daskgwas.study.genotypes.clumping import LinkageSource
 from daskgwas.study.wording import counted
@@ -118,7 +118,7 @@ class _Report:
     folder: Path
     options: ReportOptions
     scan: Associations
-    executor: Executor = field(default_factory=lambda: ThreadPoolExecutor(1))
+    pictures: Pictures
     genes: Genes | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -126,7 +126,7 @@ class _Report:
         return self.options.significance or scan.default_threshold
 
     def picture(self, figure: Any, kind: str, name: str) -> Picture:
-        return Picture.of(save_figure(figure, self.folder / name), _CAPTIONS[kind], self.executor)
+        return self.pictures.add(figure, self.folder / name, _CAPTIONS[kind])
 
 
 def files_folder(file: Path) -> Path:
@@ -141,17 +141,27 @@ def write_report(
     genotypes: Sequence[Any],
 ) -> None:
     scan = read_associations(store, choose_test(store, clumping.test))
-    report = _Report(store, files_folder(file), options, scan)
+    with Pictures() as pictures:
+        report = _Report(store, files_folder(file), options, scan, pictures)
+        page = _page(report, clumping, genotypes)
+    with text_output(file) as text:
+        text.write(page)
+
+
+def _page(report: _Report, clumping: LociOptions, genotypes: Sequence[Any]) -> str:
+    store, scan = report.store, report.scan
     lead_p = clumping.clump_p1 or _lead_threshold(scan, report.threshold(scan))
     clumping = replace(clumping, test=scan.test, merge=True, clump_p1=lead_p)
     details: dict[int, LocusPart] = {}
     with _linkage(report, clumping, genotypes) as source:
         loci = None if source is None else find_loci(store, source, scan, clumping, report.genes)
+        explained = [] if loci is None else _top_loci(report, loci)
+        report.pictures.expect(len(explained))
         _clear(report.folder)
         tests, comparison = _tests(report)
         if source is not None and loci is not None:
             write_tsv(report.folder / "loci.tsv", loci)
-            for row, explanation in _explanations(store, _top_loci(report, loci)):
+            for row, explanation in _explanations(store, explained):
                 details[row] = _locus(report, source, loci.loc[row], explanation)
         groups = _groups(report, source, clumping, loci)
     permutations = USUAL_PERMUTATIONS if details else None
@@ -162,7 +172,7 @@ def write_report(
         store, tests[0].threshold, None if loci is None else clumping, permutations, linkage
     )
     components = store.study.principal_components
-    page = render_page(
+    return render_page(
         **_study(store),
         **_hits(report, loci, tests, {row: part.anchor for row, part in details.items()}),
         warnings=[f.text for f in store.findings if f.warning]
@@ -181,8 +191,6 @@ def write_report(
         references=references(methods),
         folder=report.folder.name,
     )
-    with text_output(file) as text:
-        text.write(page)
 
 
 def _lead_threshold(scan: Associations, significance: float) -> float:
@@ -371,10 +379,8 @@ def _locus(
     name, threshold = f"locus-{locus['locus']}", report.threshold(scan)
     label = row_labels(store, [row]).iloc[0]
     logger.info(f"Explaining {label}")
-    saved = write_explanation(explanation, report.folder / name)
-    pictures = {
-        kind: Picture.of(image, _CAPTIONS[kind], report.executor) for kind, image in saved.items()
-    }
+    figures = write_explanation(explanation, report.folder / name)
+    pictures = {kind: report.picture(own, kind, f"{name}/{kind}") for kind, own in figures.items()}
     if scan.positions[row] > 0 and not isinstance(source, Unlinked):
         figure = regional_figure(store, source, scan, row, threshold, report.genes)
         pictures["locus"] = report.picture(figure, "locus", f"{name}/locus")
