@@ -82,6 +82,8 @@ def computing(options: ClusterOptions, client: Any = None) -> Iterator[Callable[
         return
     with ExitStack() as stack:
         stack.enter_context(exit_on_signals())
+        # A client's workers may be threads of this process, which cannot set a limit after it has.
+        stack.enter_context(one_blas_thread())
         work = Path.cwd()
         if options.cluster:
             # The nodes must see the keys and write their logs.
