@@ -9,13 +9,15 @@ from daskgwas.nulls.splitting.tail_curve import DEPTH_TOLERANCE, STEP
 from daskgwas.statistics.compiled import inlined, kernel
 
 # A `TailCurve`'s quantiles, total errors, families, family quantiles and union.
-Curve = tuple[Floats, Floats, Integers, Floats, Floats]
+CurveArrays = tuple[Floats, Floats, Integers, Floats, Floats]
 
 _promised_error = inlined(promised_error)
 
 
 @kernel
-def read_curve(statistics: Floats, rows: Integers, curve: Curve, assures: bool, out: Found) -> None:
+def read_curve(
+    statistics: Floats, rows: Integers, curve: CurveArrays, assures: bool, out: Found
+) -> None:
     """Write the p-values of some rows. If it `assures` them, vague ones become upper bounds."""
     quantiles, errors, families, nulls, union = curve
     depths, log10_se, bound, candidates, winners = out

@@ -54,9 +54,9 @@ class PooledNulls(Resident):
                 split[inside] = True
         labels = null_labels(self.scan.run.chosen.scheme.label(pooled=True), split)
         for row, curve in self.own_curves.get(test, {}).items():
-            lead = np.flatnonzero(rows == row)
-            self.curve(curve).look_up(statistics, lead, p_values)
-            labels[lead] = "own-tail"
+            if len(lead := np.flatnonzero(rows == row)):
+                self.curve(curve).look_up(statistics, lead, p_values)
+                labels[lead] = "own-tail"
         for stratum, inside in _by_stratum(strata, p_values.bound):
             excess[inside] = self.table(test, stratum).excess(statistics[inside])
         return p_values, excess, labels

@@ -132,10 +132,8 @@ def _share(
         if number in curves:
             curve = with_panels(curves[number].load(), curve, panels)
         save_arrays(_shared_file(scan, name, number, gap), **asdict(curve))
-        table, targets = (
-            load_table(scan, name, number),
-            strong["statistics"][strong["strata"] == number],
-        )
+        table = load_table(scan, name, number)
+        targets = strong["statistics"][strong["strata"] == number]
         thin = single_candidates(table.at_ranks(_THIN_RANKS), largest)
         known = single_candidates(table.at_ranks(_KNOWN_RANKS), largest)
         lacking = lacking_panels(curve, np.vstack([targets, thin]), known, table.p_values(known))
